@@ -1,0 +1,109 @@
+"""The contract between the container and the pipelines that turn samples into bytes.
+
+A pipeline is a module with two functions. Alpha never reaches a lossy one.
+
+    encode(pixels, colour, max_value, settings, workers) -> Encoded
+    decode(streams, out, colour, max_value, settings, workers) -> None
+
+`pixels` and `out` are H×W×C arrays that may be strided views; `decode` fills `out`.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from cabaccli.errors import CorruptError
+from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Progress
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+ONE_SEGMENT_PIXELS = 1 << 20
+SEGMENT_PIXELS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Resolved options. Decoders see only `scheme` and `q`."""
+
+    scheme: str
+    q: float = DEFAULT_Q
+    tune: str = DEFAULT_TUNE
+    effort: int = DEFAULT_EFFORT
+
+
+@dataclass
+class Streams:
+    """What a pipeline stores."""
+
+    parameters: bytes = b""
+    codebooks: list[bytes] = field(default_factory=list)
+    segments: list[bytes] = field(default_factory=list)
+
+
+@dataclass
+class Encoded:
+    streams: Streams
+    # What the streams decode to; None when that is the input.
+    decoded: np.ndarray | None = None
+    # First-order entropy of all symbols, for η; None where symbols have no common alphabet.
+    entropy_bits: float | None = None
+
+
+class Workers:
+    """Runs a pipeline's segments on threads, and reports progress."""
+
+    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+        self.threads = threads or available_cores()
+        self._progress = progress
+
+    def map(
+        self, work: Callable[[Job], Result], jobs: Sequence[Job], share: tuple[float, float] = (0.0, 1.0)
+    ) -> Iterator[Result]:
+        """Yields results in order, with few in flight. `share` is this pass's span of the progress."""
+        for done, result in enumerate(self._run(work, jobs), 1):
+            if self._progress:
+                self._progress(share[0] + (share[1] - share[0]) * done / len(jobs))
+            yield result
+
+    def _run(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+        if self.threads == 1 or len(jobs) <= 1:
+            yield from map(work, jobs)
+            return
+        pool = ThreadPoolExecutor(self.threads)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for job in jobs:
+                pending.append(pool.submit(work, job))
+                if len(pending) > 2 * self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def segment_count(height: int, width: int, unit: int) -> int:
+    """The encoders' choice: one segment for a small image, else an even number, to keep threads level."""
+    pixels = height * width
+    count = 1 if pixels <= ONE_SEGMENT_PIXELS else 2 * -(-pixels // (2 * SEGMENT_PIXELS))
+    return min(count, -(-height // unit))
+
+
+def segment_rows(height: int, unit: int, count: int) -> list[slice]:
+    """Splits rows into `count` bands of whole units. Decoders take `count` from the file."""
+    units = -(-height // unit)
+    if not 1 <= count <= units:
+        raise CorruptError("the file is damaged: its segments do not fit the image; restore it from a copy")
+    edges = [min(height, units * index // count * unit) for index in range(count + 1)]
+    return [slice(top, bottom) for top, bottom in pairwise(edges)]

@@ -1,0 +1,76 @@
+"""Builds the Cython kernels. Everything else is declared in pyproject.toml.
+
+CABAC_KERNELS=regex   builds only the kernels whose path matches
+CABAC_CHECKED=1       turns Cython's bounds checks on
+"""
+
+import os
+import platform
+import re
+import shutil
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# These kernels are compiled once per instruction set; cabaccli/codec/simd picks one at run time.
+SIMD_FOLDERS = {"learned", "adaptive"}
+INSTRUCTION_SETS = {"portable": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2"]
+
+# Without fused multiply-add, the encoders' floats agree between instruction sets.
+FLAGS = ["-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+if not re.search(r"(^|\s)-O", os.environ.get("CFLAGS", "")):
+    FLAGS.append("-O3")
+
+CHECKED = os.environ.get("CABAC_CHECKED") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+
+def kernel(name: str, source: Path, flags: list[str]) -> Extension:
+    return Extension(
+        name,
+        [source.as_posix()],
+        include_dirs=["."],
+        depends=[header.as_posix() for header in Path("cabaccli").rglob("*.h") if flags],
+        extra_compile_args=FLAGS + flags,
+    )
+
+
+def builds_of(source: Path) -> list[Extension]:
+    (translated,) = cythonize(
+        [kernel(".".join(source.with_suffix("").parts), source, [])],
+        build_dir="build/cython",
+        compiler_directives=DIRECTIVES,
+    )
+    if source.parent.name not in SIMD_FOLDERS:
+        return [translated]
+    builds = []
+    for name, flags in INSTRUCTION_SETS.items():
+        # A copy each, or parallel builds would share one object file.
+        copy = Path("build", name, source.stem + ".c")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(translated.sources[0], copy)
+        module = f"cabaccli.codec.simd.{name}.{source.stem}"
+        builds.append(kernel(module, copy, [*flags, f"-DCABAC_{name.upper()}"]))
+    return builds
+
+
+sources = sorted(Path("cabaccli").rglob("*.pyx"))
+wanted = re.compile(os.environ.get("CABAC_KERNELS", ""))
+setup(
+    ext_modules=[build for source in sources if wanted.search(source.as_posix()) for build in builds_of(source)],
+    data_files=[
+        (f"share/man/man{section}", sorted(page.as_posix() for page in Path("man").glob(f"*.{section}")))
+        for section in (1, 5)
+    ],
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
