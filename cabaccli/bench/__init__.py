@@ -1,0 +1,1 @@
+"""The study of binarizations, its extensions, and comparisons with other codecs."""
