@@ -1,0 +1,1 @@
+"""JPEG files to coefficients and back, bit for bit. Nothing here models or compresses."""

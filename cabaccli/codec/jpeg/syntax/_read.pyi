@@ -1,0 +1,9 @@
+import numpy as np
+
+from cabaccli.codec.jpeg.syntax.coefficients import Walk
+
+SCRATCH_MARGIN: int
+
+def read_scan(
+    source: Walk, tables: np.ndarray, data: memoryview, scratch: np.ndarray, quirks: np.ndarray
+) -> tuple[int, int, int]: ...

@@ -1,0 +1,46 @@
+"""Reads a scan's data into coefficients, and writes it back from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cabaccli.codec.jpeg.syntax import _read, _write, huffman
+from cabaccli.codec.jpeg.syntax.coefficients import Walk
+from cabaccli.codec.jpeg.syntax.markers import NotModelledError
+
+MAX_QUIRKS = 1 << 20
+QUIRK_KINDS, GAP = 8, 5  # as in _walk.pxd
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Where a scan's data lies in the file, and what it takes beyond the coefficients to write it."""
+
+    start: int
+    stop: int
+    # int64 rows of key and value; `_walk.pxd` lists the kinds.
+    quirks: np.ndarray
+    gaps: bytes
+
+
+def read_scan(walk: Walk, data: memoryview, start: int) -> tuple[Scan, int]:
+    """Also returns how many blocks the scan reaches."""
+    data = data[start:]
+    tables = np.stack([huffman.reading_table(table) for pair in walk.header.huffman for table in pair])
+    scratch = np.empty(len(data) + _read.SCRATCH_MARGIN, np.uint8)
+    quirks = np.empty((min(MAX_QUIRKS, 4 * walk.blocks), 3), np.int64)
+    length, blocks, count = _read.read_scan(walk, tables, data, scratch, quirks)
+    if not blocks:
+        raise NotModelledError("its picture data is missing or damaged")
+    if count > len(quirks):
+        raise NotModelledError("its picture data is too irregular")
+    quirks = quirks[:count]
+    gaps = b"".join(data[at : at + size] for _, size, at in quirks[quirks[:, 0] % QUIRK_KINDS == GAP])
+    return Scan(start, start + length, quirks[:, :2].copy(), gaps), blocks
+
+
+def write_scan(walk: Walk, scan: Scan, file: memoryview) -> bool:
+    """Returns whether the coefficients and quirks fill the scan's place exactly."""
+    tables = np.stack([huffman.writing_table(table) for pair in walk.header.huffman for table in pair])
+    scratch = np.empty(_write.RUN_SCRATCH, np.uint64)
+    return _write.write_scan(walk, tables, scan.quirks, scan.gaps, scratch, file[scan.start : scan.stop])
