@@ -1,5 +1,8 @@
 """The failures that bad input can cause. Each message is one line: the cause, then the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class CabacError(Exception):
     """Base of every failure that bad input can cause."""
@@ -23,3 +26,24 @@ class UnsupportedError(CabacError):
 
 class OptionError(CabacError, ValueError):
     """An option is out of range, or contradicts another."""
+
+
+class UnreachableError(CabacError):
+    """No step gives the size or PSNR that was asked for."""
+
+
+def damaged(why: str) -> CorruptError:
+    return CorruptError(f"the file is damaged: {why}; restore it from a copy")
+
+
+def newer_version(what: str) -> NewerVersionError:
+    return NewerVersionError(f"the file was written by a newer version ({what}); upgrade cabac")
+
+
+@contextmanager
+def out_of_memory() -> Iterator[None]:
+    """Reports a failed allocation as a limit, since a file's claimed size can cause one."""
+    try:
+        yield
+    except MemoryError:
+        raise LimitError("there is not enough memory for this image; free some, or use fewer jobs") from None

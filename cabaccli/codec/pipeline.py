@@ -11,15 +11,14 @@ A pipeline is a module with two functions. Alpha never reaches a lossy one.
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
-from cabaccli.errors import CorruptError
-from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Progress
+from cabaccli.errors import damaged
+from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Q_UNITS, Progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -36,6 +35,11 @@ class Settings:
     q: float = DEFAULT_Q
     tune: str = DEFAULT_TUNE
     effort: int = DEFAULT_EFFORT
+
+    @property
+    def q_units(self) -> int:
+        """q as the file stores it. Decoders derive their integer steps from this."""
+        return round(self.q * Q_UNITS)
 
 
 @dataclass
@@ -63,6 +67,13 @@ class Workers:
         self.threads = threads or available_cores()
         self._progress = progress
 
+    def within(self, start: float, end: float) -> "Workers":
+        """The same threads, for a stage that takes this span of the progress."""
+        progress = self._progress
+        if progress is None:
+            return self
+        return Workers(self.threads, lambda done: progress(start + (end - start) * done))
+
     def map(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], share: tuple[float, float] = (0.0, 1.0)
     ) -> Iterator[Result]:
@@ -72,10 +83,18 @@ class Workers:
                 self._progress(share[0] + (share[1] - share[0]) * done / len(jobs))
             yield result
 
+    def run(self, work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
+        """`map`, for work that fills a buffer."""
+        for _ in self.map(work, jobs):
+            pass
+
     def _run(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         if self.threads == 1 or len(jobs) <= 1:
             yield from map(work, jobs)
             return
+        # Imported here because it brings in logging, which a small image would wait for.
+        from concurrent.futures import Future, ThreadPoolExecutor
+
         pool = ThreadPoolExecutor(self.threads)
         pending: deque[Future[Result]] = deque()
         try:
@@ -104,6 +123,6 @@ def segment_rows(height: int, unit: int, count: int) -> list[slice]:
     """Splits rows into `count` bands of whole units. Decoders take `count` from the file."""
     units = -(-height // unit)
     if not 1 <= count <= units:
-        raise CorruptError("the file is damaged: its segments do not fit the image; restore it from a copy")
+        raise damaged("its segments do not fit the image")
     edges = [min(height, units * index // count * unit) for index in range(count + 1)]
     return [slice(top, bottom) for top, bottom in pairwise(edges)]

@@ -1,0 +1,131 @@
+"""The Python functions, and the layer below them that the commands and the Pillow plugin call."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cabaccli.codec.samples import psnr
+from cabaccli.decoder import ExactJpeg, decompress, describe
+from cabaccli.encoder import Compressed, compress_jpeg, compress_picture, luma_of
+from cabaccli.errors import UnsupportedError
+from cabaccli.options import DEFAULT_EFFORT, DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options
+from cabaccli.picture import Picture
+
+__all__ = [
+    "Compressed",
+    "ExactJpeg",
+    "compress_jpeg",
+    "compress_picture",
+    "decode",
+    "decompress",
+    "describe",
+    "encode",
+    "luma_of",
+    "pack_jpeg",
+    "psnr",
+    "unpack_jpeg",
+]
+
+Buffer = bytes | bytearray | memoryview
+
+
+def encode(
+    pixels: ArrayLike,
+    q: float | None = None,
+    *,
+    lossless: bool = False,
+    size: int | None = None,
+    psnr: float | None = None,
+    scheme: str = DEFAULT_SCHEME,
+    transform: str | None = None,
+    tune: str | None = None,
+    effort: int = DEFAULT_EFFORT,
+    luma: bool = False,
+    verify: bool = True,
+    threads: int | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+) -> bytes:
+    """Compresses an H×W or H×W×C array of uint8 or uint16: grey, grey and alpha, RGB or RGBA.
+
+    Give at most one of `q` (the step; 8 if none is given), `lossless`, `size` (bytes) and `psnr` (dB).
+    """
+    options = Options(
+        q=q,
+        lossless=lossless,
+        size=size,
+        psnr=psnr,
+        scheme=scheme,
+        transform=transform,
+        tune=tune,
+        effort=effort,
+        luma=luma,
+        verify=verify,
+        threads=threads,
+        max_pixels=max_pixels,
+    )
+    return compress_picture(_picture_of(pixels), options).data
+
+
+def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> np.ndarray:
+    """The samples of a compressed file: H×W if it has one channel, else H×W×C.
+
+    A packed JPEG gives its upright picture.
+    """
+    result = decompress(_bytes_of(data), threads, max_pixels)
+    if isinstance(result, ExactJpeg):
+        from cabaccli.images import read_picture
+
+        result = read_picture(result.data, max_pixels=max_pixels)
+    return result.pixels[..., 0] if result.pixels.shape[2] == 1 else result.pixels
+
+
+def pack_jpeg(
+    data: Buffer,
+    *,
+    scheme: str = DEFAULT_SCHEME,
+    verify: bool = True,
+    threads: int | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+) -> bytes:
+    """Compresses a JPEG file so that `unpack_jpeg` gives back every byte."""
+    options = Options(scheme=scheme, verify=verify, threads=threads, max_pixels=max_pixels)
+    return compress_jpeg(_bytes_of(data), options, {}).data
+
+
+def unpack_jpeg(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> bytes:
+    """The JPEG file that `pack_jpeg` or `cabac compress` was given."""
+    result = decompress(_bytes_of(data), threads, max_pixels)
+    if not isinstance(result, ExactJpeg):
+        raise UnsupportedError("the file holds pixels, not a JPEG file; use decode")
+    return result.data
+
+
+def _bytes_of(data: Buffer) -> bytes:
+    if isinstance(data, bytes):
+        return data
+    try:
+        return memoryview(data).tobytes()
+    except TypeError:
+        raise UnsupportedError(f"cannot read a {type(data).__name__}; give the file's bytes") from None
+
+
+def _picture_of(pixels: ArrayLike) -> Picture:
+    # NumPy would take a palette's indices for greys, and CMYK for RGBA.
+    mode = getattr(pixels, "mode", None)
+    if isinstance(mode, str) and mode not in ("L", "LA", "RGB", "RGBA") and not mode.startswith("I;16"):
+        raise UnsupportedError(
+            f"an array cannot stand for a mode {mode} image; save it through cabaccli.pillow"
+        )
+    try:
+        array = np.asarray(pixels)
+    except ValueError:
+        raise UnsupportedError("the pixels are not rectangular; give an H×W or H×W×C array") from None
+    if array.dtype.kind != "u" or array.itemsize > 2:
+        raise UnsupportedError(f"cannot code samples of type {array.dtype}; give uint8 or uint16")
+    if array.ndim == 2:
+        array = array[..., np.newaxis]
+    if array.ndim != 3 or not 1 <= array.shape[2] <= 4:
+        raise UnsupportedError(
+            f"cannot code an array of shape {array.shape}; give H×W, or H×W×C with C up to 4"
+        )
+    array = np.require(array, np.uint8 if array.itemsize == 1 else np.uint16, "A")
+    return Picture(array, "grey" if array.shape[2] < 3 else "rgb", np.iinfo(array.dtype).max)

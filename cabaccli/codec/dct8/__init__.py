@@ -1,0 +1,59 @@
+"""The study's lossy pipeline. Every scheme codes the same levels, so all give the same pixels."""
+
+import numpy as np
+
+from cabaccli.codec import tables
+from cabaccli.codec.dct8.transform import BLOCK, Transform, empty_levels
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.errors import damaged
+from cabaccli.picture import Colour
+
+
+def encode(
+    pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> Encoded:
+    height, width, _ = pixels.shape
+    bands = segment_rows(height, BLOCK, segment_count(height, width, BLOCK))
+    decoded = np.empty(pixels.shape, pixels.dtype)
+    if settings.scheme == "learned":
+        from cabaccli.codec.dct8 import learned
+
+        return learned.encode(pixels, decoded, bands, colour, max_value, settings, workers)
+
+    transform = Transform(colour, max_value, settings, ZIGZAG)
+    levels_of = tables.keep_if_alone(lambda rows: transform.quantize(pixels[rows]), bands)
+
+    def restoring_levels_of(rows: slice) -> np.ndarray:
+        levels = levels_of(rows)
+        transform.restore(levels, decoded[rows])
+        return levels
+
+    histograms = tables.count(levels_of, bands, workers)
+    streams = tables.encode(restoring_levels_of, bands, histograms, settings.scheme, workers)
+    return Encoded(streams, decoded, tables.entropy_bits(histograms))
+
+
+def decode(
+    streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> None:
+    if settings.scheme == "learned":
+        from cabaccli.codec.dct8 import learned
+
+        learned.decode(streams, out, colour, max_value, settings, workers)
+        return
+
+    if streams.parameters:
+        raise damaged("it has parameters that its scheme does not take")
+    transform = Transform(colour, max_value, settings, ZIGZAG)
+    reader = tables.Reader(streams, settings.scheme, planes=out.shape[2])
+    bands = segment_rows(len(out), BLOCK, reader.bands)
+
+    def decode_band(band: int) -> None:
+        pixels = out[bands[band]]
+        levels = empty_levels(pixels)
+        for plane, symbols in enumerate(levels):
+            reader.decode(band, plane, symbols)
+        transform.restore(levels, pixels)
+
+    workers.run(decode_band, range(len(bands)))

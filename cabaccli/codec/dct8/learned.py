@@ -1,0 +1,57 @@
+"""dct8's levels under the `learned` scheme, which codes all planes of a band together."""
+
+import numpy as np
+
+from cabaccli.codec import tables
+from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels
+from cabaccli.codec.learned.grid import MODEL, GridPlane, decode_grid, encode_grid
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_rows
+from cabaccli.codec.schemes import Histogram
+from cabaccli.errors import damaged
+from cabaccli.picture import Colour
+
+ROW_MAJOR = np.arange(BLOCK * BLOCK, dtype=np.uint8)
+GRID_STEP_ONE = 16
+
+
+def _grid_planes(levels: np.ndarray, transform: Transform) -> list[GridPlane]:
+    step = max(1, (transform.step * GRID_STEP_ONE + STEP_ONE // 2) // STEP_ONE)
+    return [GridPlane(plane, np.full(BLOCK * BLOCK, step, np.int32)) for plane in levels]
+
+
+def encode(
+    pixels: np.ndarray,
+    decoded: np.ndarray,
+    bands: list[slice],
+    colour: Colour,
+    max_value: int,
+    settings: Settings,
+    workers: Workers,
+) -> Encoded:
+    transform = Transform(colour, max_value, settings, ROW_MAJOR)
+
+    def encode_band(rows: slice) -> tuple[bytes, list[Histogram]]:
+        levels = transform.quantize(pixels[rows])
+        transform.restore(levels, decoded[rows])
+        return encode_grid(_grid_planes(levels, transform)), tables.histograms_of(levels)
+
+    segments, histograms = zip(*workers.map(encode_band, bands), strict=True)
+    streams = Streams(bytes([MODEL]), segments=list(segments))
+    return Encoded(streams, decoded, tables.entropy_bits(tables.merge(histograms)))
+
+
+def decode(
+    streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> None:
+    if len(streams.parameters) != 1 or streams.codebooks:
+        raise damaged("its parameters or codebooks do not suit its scheme")
+    transform = Transform(colour, max_value, settings, ROW_MAJOR)
+    bands = segment_rows(len(out), BLOCK, len(streams.segments))
+
+    def decode_band(band: int) -> None:
+        pixels = out[bands[band]]
+        levels = empty_levels(pixels)
+        decode_grid(streams.segments[band], _grid_planes(levels, transform), streams.parameters[0])
+        transform.restore(levels, pixels)
+
+    workers.run(decode_band, range(len(bands)))

@@ -1,0 +1,65 @@
+"""Measures and views of sample arrays. Each works a strip at a time, so that none copies a large image."""
+
+import math
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+STRIP_SAMPLES = 1 << 17
+LUMA_WEIGHTS = np.array([299, 587, 114], np.int32)  # BT.601, in thousandths
+
+FLATNESS_ROWS = 32
+# In a flat graphic, at least this share of the pixels equal their left neighbour,
+FLAT_REPEATS = 0.6
+# or there are at most this many colours. Any 8-bit grey photograph has 256, hence the lower bar.
+FEW_COLOURS, FEW_GREYS = 256, 16
+
+
+def _strips(pixels: np.ndarray) -> Iterator[slice]:
+    rows = max(1, STRIP_SAMPLES // pixels[0].size)
+    return (slice(top, top + rows) for top in range(0, len(pixels), rows))
+
+
+def checksum(*parts: np.ndarray) -> int:
+    """The CRC-32 of the image whose channels are those of `parts`, with little-endian samples."""
+    crc = 0
+    for rows in _strips(parts[0]):
+        strip = parts[0][rows] if len(parts) == 1 else np.concatenate([part[rows] for part in parts], axis=2)
+        crc = zlib.crc32(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
+    return crc
+
+
+def identical(first: np.ndarray, second: np.ndarray) -> bool:
+    return all(np.array_equal(first[rows], second[rows]) for rows in _strips(first))
+
+
+def psnr(first: np.ndarray, second: np.ndarray, max_value: int) -> float:
+    """In dB over all samples of two arrays of one shape; infinite when they are equal."""
+    squared_error = 0
+    for rows in _strips(first):
+        difference = np.subtract(first[rows], second[rows], dtype=np.int32).reshape(-1)
+        squared_error += int(np.einsum("i,i", difference, difference, dtype=np.int64))
+    return 10 * math.log10(max_value**2 * first.size / squared_error) if squared_error else math.inf
+
+
+def luma(pixels: np.ndarray) -> np.ndarray:
+    """Replaces the first three channels, which are RGB, by their luma."""
+    height, width, channels = pixels.shape
+    out = np.empty((height, width, channels - 2), pixels.dtype)
+    out[..., 1:] = pixels[..., 3:]
+    for rows in _strips(pixels):
+        out[rows, :, 0] = (pixels[rows, :, :3] @ LUMA_WEIGHTS + 500) // 1000
+    return out
+
+
+def looks_flat(pixels: np.ndarray) -> bool:
+    """A guess, from a few rows, at whether this is a graphic that lossless coding may suit better."""
+    rows = pixels[:: max(1, len(pixels) // FLATNESS_ROWS)]
+    colours = np.zeros(rows.shape[:2], np.uint64)
+    for channel in range(rows.shape[2]):
+        colours = colours << np.uint64(16) | rows[..., channel]
+    if np.count_nonzero(colours[:, 1:] == colours[:, :-1]) >= FLAT_REPEATS * colours.size:
+        return True
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(colours, axis=None)))
+    return bool(distinct <= (FEW_GREYS if rows.shape[2] == 1 else FEW_COLOURS))

@@ -1,0 +1,35 @@
+"""Which pipeline codes a still picture. Each is imported on first use, to keep start-up short."""
+
+from importlib import import_module
+from typing import Protocol, cast
+
+import numpy as np
+
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers
+from cabaccli.picture import Colour
+
+
+class Pipeline(Protocol):
+    def encode(
+        self, pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+    ) -> Encoded: ...
+
+    def decode(
+        self,
+        streams: Streams,
+        out: np.ndarray,
+        colour: Colour,
+        max_value: int,
+        settings: Settings,
+        workers: Workers,
+    ) -> None: ...
+
+
+def pipeline_for(coding: str, scheme: str) -> Pipeline:
+    """`coding` is "lossless" or the name of a lossy transform."""
+    modules = {
+        "dct8": "dct8",
+        "adaptive": "adaptive",
+        "lossless": "learned.lossless" if scheme == "learned" else "predictive",
+    }
+    return cast(Pipeline, import_module(f"cabaccli.codec.{modules[coding]}"))

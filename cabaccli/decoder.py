@@ -1,0 +1,113 @@
+"""Turns a compressed file back into its picture or JPEG file, or into a description of itself."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cabaccli import format, limits
+from cabaccli.codec import samples
+from cabaccli.codec.pipeline import Settings, Streams, Workers
+from cabaccli.codec.still import pipeline_for
+from cabaccli.errors import damaged, out_of_memory
+from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
+from cabaccli.picture import Picture
+
+
+@dataclass(frozen=True)
+class ExactJpeg:
+    data: bytes
+    metadata: dict[str, bytes]
+
+
+@out_of_memory()
+def decompress(
+    data: bytes,
+    threads: int | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+    progress: Progress | None = None,
+) -> Picture | ExactJpeg:
+    """Decodes in full, and checks every checksum."""
+    options = Options(threads=threads, max_pixels=max_pixels)
+    workers = Workers(options.threads, progress)
+    contents = format.read(data)
+    header = contents.header
+    if isinstance(header, format.JpegHeader):
+        from cabaccli.codec import jpeg
+
+        original = jpeg.unpack(contents.streams, header.scheme, header.size, workers, max_pixels)
+        _check_content(len(original) == header.size and zlib.crc32(original) == header.checksum)
+        return ExactJpeg(original, contents.metadata)
+    limits.check_pixels(header.width, header.height, max_pixels)
+    pixels = _decode_pixels(header, contents.streams, contents.alpha, workers)
+    _check_content(samples.checksum(pixels) == header.checksum)
+    return Picture(pixels, header.colour, header.max_value, contents.metadata)
+
+
+def _decode_pixels(
+    header: format.PictureHeader, streams: Streams, alpha: Streams | None, workers: Workers
+) -> np.ndarray:
+    pixels = np.empty((header.height, header.width, header.channels), np.min_scalar_type(header.max_value))
+    settings = Settings(header.scheme, header.q or DEFAULT_Q)
+    out = pixels
+    if alpha is not None:
+        pipeline = pipeline_for("lossless", header.scheme)
+        pipeline.decode(
+            alpha, pixels[..., -1:], "grey", header.max_value, settings, workers.within(0.0, 0.25)
+        )
+        out, workers = pixels[..., :-1], workers.within(0.25, 1.0)
+    pipeline = pipeline_for(header.coding, header.scheme)
+    pipeline.decode(streams, out, header.colour, header.max_value, settings, workers)
+    return pixels
+
+
+def _check_content(matches: bool) -> None:
+    if not matches:
+        raise damaged("what it decodes to does not match its checksum")
+
+
+def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
+    """What `cabac info` shows. Checks the chunks' checksums, but decodes nothing."""
+    contents = format.read(data)
+    header = contents.header
+    picture = header if isinstance(header, format.PictureHeader) else None
+    all_streams = [contents.streams, contents.alpha] if contents.alpha else [contents.streams]
+    books = [codebook for streams in all_streams for codebook in streams.codebooks]
+    segments = [segment for streams in all_streams for segment in streams.segments]
+    sizes = {
+        "codebook_bytes": sum(map(len, books)),
+        "metadata_bytes": contents.metadata_bytes,
+        "payload_bytes": sum(map(len, segments)),
+    }
+    pixels = header.width * header.height
+    description = {
+        "format_version": format.VERSION,
+        "mode": header.mode,
+        "scheme": header.scheme,
+        "transform": picture and picture.transform,
+        "q": picture and picture.q,
+        "width": header.width,
+        "height": header.height,
+        "channels": header.channels,
+        "bit_depth": header.bit_depth,
+        "colour": picture and picture.colour,
+        "alpha": bool(picture and picture.has_alpha),
+        "original_bytes": header.size if isinstance(header, format.JpegHeader) else None,
+        "file_bytes": len(data),
+        "bpp": 8 * len(data) / pixels if pixels else None,
+        "header_bytes": len(data) - sum(sizes.values()),
+        **sizes,
+        "segments": len(segments),
+        "metadata": {key: len(value) for key, value in contents.metadata.items()},
+    }
+    if codebooks:
+        description["codebooks"] = [_describe_codebook(header.scheme, codebook) for codebook in books]
+    return description
+
+
+def _describe_codebook(scheme: str, codebook: bytes) -> dict[str, Any]:
+    from cabaccli.codec.schemes import TABLE_SCHEMES, scheme_named
+
+    content = scheme_named(scheme).describe(codebook) if scheme in TABLE_SCHEMES else {}
+    return {"bytes": len(codebook), **content}

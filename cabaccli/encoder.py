@@ -1,0 +1,245 @@
+"""Turns a picture or a JPEG file into a compressed file."""
+
+import math
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from cabaccli import format, limits
+from cabaccli.codec import samples
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers
+from cabaccli.codec.still import pipeline_for
+from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
+from cabaccli.options import DEFAULT_Q, Q_UNITS, Options, Progress
+from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
+from cabaccli.search import Goal, search
+
+MAX_SIZE_SHORTFALL = 0.03
+# Measured on photographs: log size and PSNR against log q.
+SIZE_SLOPE, PSNR_SLOPE = 0.8, -6.5
+SIZE_TOLERANCE, PSNR_TOLERANCE = 0.015, 0.02
+# Below this step, a lossy file of 8-bit samples is nearly as large as the lossless one.
+NEAR_LOSSLESS_Q = 2.0
+
+
+@dataclass(frozen=True)
+class Compressed:
+    data: bytes
+    mode: str
+    scheme: str
+    transform: str | None
+    q: float | None
+    width: int
+    height: int
+    # Over the colour channels; None unless lossy, and infinite when nothing was lost.
+    psnr: float | None = None
+    # The study's η, as a fraction: the payload's excess over the first-order entropy of its symbols.
+    eta: float | None = None
+    # Something the user should be told.
+    note: str | None = None
+
+
+@out_of_memory()
+def compress_jpeg(
+    data: bytes, options: Options, metadata: dict[str, bytes], progress: Progress | None = None
+) -> Compressed:
+    if options.asks_lossy:
+        raise OptionError(
+            "a JPEG cannot be both kept byte for byte and coded lossily; drop the lossy options"
+        )
+    if not data.startswith(b"\xff\xd8"):
+        raise UnsupportedError("not a JPEG file; give the bytes of one")
+    limits.check_jpeg_bytes(len(data))
+    from cabaccli.codec import jpeg
+
+    workers = Workers(options.threads, progress)
+    packed = jpeg.pack(data, options.scheme, options.verify, workers, options.max_pixels)
+    frame = packed.frame
+    header = format.JpegHeader(
+        options.scheme,
+        zlib.crc32(data),
+        frame.width,
+        frame.height,
+        frame.channels,
+        frame.bit_depth,
+        len(data),
+    )
+    file = format.write(format.Contents(header, packed.streams, metadata=metadata))
+    note = packed.fallback and f"stored with a general-purpose compressor: {packed.fallback}"
+    return Compressed(file, "exact", options.scheme, None, None, frame.width, frame.height, note=note)
+
+
+@out_of_memory()
+def compress_picture(picture: Picture, options: Options, progress: Progress | None = None) -> Compressed:
+    _check_picture(picture, options.max_pixels)
+    workers = Workers(options.threads, progress)
+    if options.lossless:
+        return _PictureEncoder(picture, options).lossless(workers)
+    return _PictureEncoder(luma_of(picture) if options.luma else picture, options).lossy(workers)
+
+
+def luma_of(picture: Picture) -> Picture:
+    """The grey picture that `luma` codes."""
+    if picture.colour == "grey":
+        return picture
+    if picture.colour != "rgb":
+        raise UnsupportedError(f"a {picture.colour.upper()} image has no luma; drop --luma")
+    # A colour profile cannot describe a grey image.
+    metadata = {key: value for key, value in picture.metadata.items() if key != "icc"}
+    return Picture(samples.luma(picture.pixels), "grey", picture.max_value, metadata)
+
+
+def _check_picture(picture: Picture, max_pixels: int) -> None:
+    pixels = picture.pixels
+    height, width, channels = pixels.shape
+    if not pixels.size:
+        raise UnsupportedError("the image has no pixels; give one of at least 1×1")
+    limits.check_pixels(width, height, max_pixels)
+    if channels - COLOUR_CHANNELS[picture.colour] not in (0, 1):
+        raise UnsupportedError(f"a {picture.colour} image cannot have {channels} channels; drop the others")
+    if not 1 <= picture.max_value <= 0xFFFF or pixels.dtype != np.min_scalar_type(picture.max_value):
+        raise UnsupportedError("the samples do not suit their maximum; give uint8 up to 255, else uint16")
+    if picture.max_value < np.iinfo(pixels.dtype).max and pixels.max() > picture.max_value:
+        raise UnsupportedError(
+            f"a sample is above the image's maximum of {picture.max_value}; repair the image"
+        )
+
+
+class _PictureEncoder:
+    def __init__(self, picture: Picture, options: Options) -> None:
+        self.picture = picture
+        self.options = options
+        colours = COLOUR_CHANNELS[picture.colour]
+        self.colour_pixels, self.alpha_pixels = picture.pixels[..., :colours], picture.pixels[..., colours:]
+        # A lossless file stands for its original, so one of luma alone must never be written.
+        self.may_turn_lossless = options.lossy_transform == "adaptive" and not options.luma
+
+    def lossless(self, workers: Workers, at_most: float = math.inf) -> Compressed:
+        """A file past `at_most` bytes is of no use to the caller, so is not verified."""
+        pixels, colour = self.picture.pixels, self.picture.colour
+        middle = 0.5 if self.options.verify else 1.0
+        encoded = self._encode_exactly(pixels, colour, workers.within(0.0, middle))
+        result = self._wrap("lossless", None, encoded, samples.checksum(pixels), None)
+        if len(result.data) <= at_most:
+            self._verify(encoded.streams, pixels, colour, workers.within(middle, 1.0))
+        return result
+
+    def lossy(self, workers: Workers) -> Compressed:
+        options = self.options
+        flat = self.may_turn_lossless and samples.looks_flat(self.colour_pixels)
+        lossy_workers = workers.within(0.0, 0.5) if flat else workers
+        if options.size is not None:
+            return self._within_size(options.size, flat, lossy_workers, workers)
+        if options.psnr is not None:
+            result = self._reaching_psnr(options.psnr, lossy_workers)
+        else:
+            result = self._at_step(DEFAULT_Q if options.q is None else options.q, lossy_workers)
+        if flat:
+            exact = self.lossless(workers.within(0.5, 1.0), at_most=len(result.data) - 1)
+            if len(exact.data) < len(result.data):
+                return replace(exact, note="written losslessly, which is smaller than lossy for this image")
+        return result
+
+    def _within_size(self, size: int, flat: bool, lossy_workers: Workers, workers: Workers) -> Compressed:
+        goal = Goal[Compressed](
+            margin=lambda trial: math.log(size) - math.log(len(trial.data)),
+            slope=SIZE_SLOPE,
+            tolerance=SIZE_TOLERANCE,
+            cost=lambda trial: -math.inf if trial.psnr == math.inf else -len(trial.data),
+        )
+        result = self._search(goal, lossy_workers)
+        if self.may_turn_lossless and (flat or result.psnr == math.inf or (result.q or 0) < NEAR_LOSSLESS_Q):
+            exact = self.lossless(
+                workers.within(0.5, 1.0) if flat else Workers(workers.threads), at_most=size
+            )
+            if len(exact.data) <= size:
+                return replace(exact, note="written losslessly, which fits the size")
+        if len(result.data) > size:
+            hint = "a larger --size, or add --strip" if self.picture.metadata else "a larger --size"
+            raise UnreachableError(
+                f"{size:,} bytes is unreachable: the coarsest step gives {len(result.data):,}; give {hint}"
+            )
+        if len(result.data) < size * (1 - MAX_SIZE_SHORTFALL):
+            why = "nothing is lost at this size" if result.psnr == math.inf else "no step comes closer"
+            return replace(result, note=f"more than 3% under {size:,} bytes: {why}")
+        return result
+
+    def _reaching_psnr(self, psnr: float, workers: Workers) -> Compressed:
+        goal = Goal[Compressed](
+            margin=lambda trial: (trial.psnr or 0.0) - psnr,
+            slope=PSNR_SLOPE,
+            tolerance=PSNR_TOLERANCE,
+            cost=lambda trial: len(trial.data),
+        )
+        result = self._search(goal, workers)
+        if goal.margin(result) < 0:
+            raise UnreachableError(
+                f"{psnr:g} dB is unreachable: the finest step gives {result.psnr:.2f} dB; use --lossless"
+            )
+        return result
+
+    def _search(self, goal: Goal[Compressed], workers: Workers) -> Compressed:
+        # The number of trials is unknown, so each takes a third of the progress that is left.
+        spans = ((1 - (2 / 3) ** done, 1 - (2 / 3) ** (done + 1)) for done in count())
+        return search(lambda q: self._at_step(q, workers.within(*next(spans))), goal)
+
+    def _at_step(self, q: float, workers: Workers) -> Compressed:
+        picture, options = self.picture, self.options
+        settings = Settings(options.scheme, round(q * Q_UNITS) / Q_UNITS, options.lossy_tune, options.effort)
+        pipeline = pipeline_for(options.lossy_transform, options.scheme)
+        alpha = self._alpha_streams
+        encoded = pipeline.encode(self.colour_pixels, picture.colour, picture.max_value, settings, workers)
+        decoded = self.colour_pixels if encoded.decoded is None else encoded.decoded
+        checksum = samples.checksum(decoded, self.alpha_pixels) if alpha else samples.checksum(decoded)
+        psnr = samples.psnr(self.colour_pixels, decoded, picture.max_value)
+        encoded.decoded = None
+        del decoded  # before the file is assembled, to lower the peak
+        return replace(self._wrap(options.lossy_transform, settings, encoded, checksum, alpha), psnr=psnr)
+
+    @cached_property
+    def _alpha_streams(self) -> Streams | None:
+        if not self.picture.has_alpha:
+            return None
+        workers = Workers(self.options.threads)
+        streams = self._encode_exactly(self.alpha_pixels, "grey", workers).streams
+        self._verify(streams, self.alpha_pixels, "grey", workers)
+        return streams
+
+    def _encode_exactly(self, pixels: np.ndarray, colour: Colour, workers: Workers) -> Encoded:
+        settings = Settings(self.options.scheme, effort=self.options.effort)
+        pipeline = pipeline_for("lossless", settings.scheme)
+        return pipeline.encode(pixels, colour, self.picture.max_value, settings, workers)
+
+    def _verify(self, streams: Streams, pixels: np.ndarray, colour: Colour, workers: Workers) -> None:
+        if not self.options.verify:
+            return
+        settings = Settings(self.options.scheme)
+        restored = np.empty(pixels.shape, pixels.dtype)
+        pipeline = pipeline_for("lossless", settings.scheme)
+        pipeline.decode(streams, restored, colour, self.picture.max_value, settings, workers)
+        if not samples.identical(restored, pixels):
+            raise CabacError("the result does not decode to the image, which is a bug; try another --scheme")
+
+    def _wrap(
+        self, coding: str, lossy: Settings | None, encoded: Encoded, checksum: int, alpha: Streams | None
+    ) -> Compressed:
+        picture, scheme = self.picture, self.options.scheme
+        height, width, _ = picture.pixels.shape
+        header = format.PictureHeader(
+            coding=coding,
+            scheme=scheme,
+            checksum=checksum,
+            width=width,
+            height=height,
+            colour=picture.colour,
+            has_alpha=picture.has_alpha,
+            max_value=picture.max_value,
+            q_units=lossy.q_units if lossy else None,
+        )
+        data = format.write(format.Contents(header, encoded.streams, alpha, picture.metadata))
+        payload_bits = 8 * sum(map(len, encoded.streams.segments))
+        eta = payload_bits / encoded.entropy_bits - 1 if encoded.entropy_bits else None
+        return Compressed(data, header.mode, scheme, header.transform, header.q, width, height, eta=eta)
