@@ -1,0 +1,5 @@
+import numpy as np
+
+from cabaccli.codec.schemes import CodedSymbols
+
+def decode_rescanning(coded: CodedSymbols) -> np.ndarray: ...

@@ -1,0 +1,20 @@
+import numpy as np
+
+def trace_paths(
+    incoming: np.ndarray,
+    leaf_edges: np.ndarray,
+    node_contexts: np.ndarray,
+    starts: np.ndarray,
+    steps: np.ndarray,
+) -> None: ...
+def encode(
+    symbols: np.ndarray, starts: np.ndarray, steps: np.ndarray, contexts: np.ndarray, out: np.ndarray
+) -> tuple[int, int]: ...
+def decode(
+    payload: bytes,
+    children: np.ndarray,
+    node_contexts: np.ndarray,
+    values: np.ndarray,
+    contexts: np.ndarray,
+    out: np.ndarray,
+) -> bool: ...

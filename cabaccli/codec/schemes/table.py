@@ -1,0 +1,61 @@
+"""The codebook of schemes with an alphabet: rising values, each with one integer label.
+
+Neighbouring values have similar labels, so both columns are stored as differences, through the M-coder.
+"""
+
+import numpy as np
+
+from cabaccli.codec.schemes.base import MAX_BINS_PER_BYTE, damaged
+from cabaccli.codec.schemes.ueg import UegCoder
+from cabaccli.errors import LimitError
+
+DIFFERENCES = UegCoder(cutoff=4, order=1, signed=True)
+MAX_SIZE_BYTES = 5
+MORE = 0x80
+
+
+def write_table(values: np.ndarray, labels: np.ndarray) -> bytes:
+    if not values.size:
+        return b""
+    columns = np.array((values, labels), np.int32)
+    differences = columns.copy()
+    differences[:, 1:] -= columns[:, :-1]  # wraps around, as the reader's sum does
+    differences[0, 1:] -= 1
+    return _write_size(values.size) + DIFFERENCES.encode(differences.ravel()).payload
+
+
+def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarray]:
+    if not codebook:
+        return np.empty(0, np.int32), np.empty(0, np.int32)
+    size, stream = _read_size(codebook)
+    if 2 * size > MAX_BINS_PER_BYTE * len(stream):
+        raise damaged("codebook")
+    if size > max_alphabet:
+        raise LimitError(
+            f"a codebook lists {size:,} symbols, past the limit of {max_alphabet:,}; "
+            "the ueg and rice schemes have no such limit"
+        )
+    differences = np.empty((2, size), np.int32)
+    if not DIFFERENCES._decode(stream, differences.ravel()):
+        raise damaged("codebook")
+    differences[0, 1:] += 1
+    values, labels = differences.cumsum(axis=1, dtype=np.int32)
+    if (values[1:] <= values[:-1]).any():
+        raise damaged("codebook")
+    return values, labels
+
+
+def _write_size(size: int) -> bytes:
+    return bytes((size,)) if size < MORE else bytes((size % MORE | MORE,)) + _write_size(size // MORE)
+
+
+def _read_size(codebook: bytes) -> tuple[int, bytes]:
+    """Unsigned LEB128, in its shortest form and not zero. Also returns what follows."""
+    size = 0
+    for index, byte in enumerate(codebook[:MAX_SIZE_BYTES]):
+        size += byte % MORE * MORE**index
+        if not byte:
+            break
+        if byte < MORE:
+            return size, codebook[index + 1 :]
+    raise damaged("codebook")

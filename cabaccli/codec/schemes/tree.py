@@ -1,0 +1,47 @@
+"""Codes symbols along a binary tree whose nodes name contexts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cabaccli.codec.schemes import _tree
+from cabaccli.codec.schemes.base import Coder, fresh_contexts, positions_in
+
+NO_CHILD = 0
+BYPASS_CONTEXT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class TreeCoder(Coder):
+    """Node 0 is the root, and a node's number is above its parent's. All arrays are int32."""
+
+    values: np.ndarray
+    # The depth of each value's leaf.
+    lengths: np.ndarray
+    # At the edge 2 * node + bin: a node, ~i for the leaf of values[i], or NO_CHILD.
+    children: np.ndarray
+    # Each node's context: a number below the count of nodes, or BYPASS_CONTEXT.
+    contexts: np.ndarray
+
+    @cached_property
+    def _paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every value's bins in one array, and where each value's start. Decoders never need them."""
+        nodes = self.contexts.size
+        # Leaves are negative, so their edges land at the end, backwards.
+        incoming = np.empty(nodes + self.values.size, np.int32)
+        incoming[self.children] = np.arange(self.children.size)
+        starts = np.zeros(self.values.size + 1, np.int64)
+        self.lengths.cumsum(out=starts[1:])
+        steps = np.empty(starts[-1], np.int32)
+        _tree.trace_paths(incoming, incoming[nodes:][::-1].copy(), self.contexts, starts, steps)
+        return starts, steps
+
+    def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+        symbols = positions_in(self.values, values)
+        starts, steps = self._paths
+        return _tree.encode(symbols, starts, steps, fresh_contexts(self.contexts.size), out)
+
+    def _decode(self, payload: bytes, out: np.ndarray) -> bool:
+        states = fresh_contexts(self.contexts.size)
+        return _tree.decode(payload, self.children, self.contexts, self.values, states, out)
