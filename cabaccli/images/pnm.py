@@ -1,0 +1,166 @@
+"""Netpbm's PBM, PGM, PPM and PAM. Image libraries rescale any unusual maximum value, so none is used."""
+
+import io
+import re
+from itertools import pairwise
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from cabaccli.errors import UnsupportedError
+from cabaccli.images.request import Request, Warn, floating_point_error
+from cabaccli.images.samples import pack_rows, sample_type, strips
+from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
+
+_FORMATS = dict(zip(b"1234567", 2 * ["pbm", "pgm", "ppm"] + ["pam"], strict=True))
+_TUPLE_TYPES: dict[Colour, bytes] = {"grey": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK"}
+_COMMENT = re.compile(rb"# ?([^\r\n]*)")
+_GAP = rb"(?:\s|#[^\r\n]*+)++"
+_NUMBER = _GAP + rb"(\d{1,10})"
+_HEADER = re.compile(
+    rb"P(?:[14]%s|[2356]%s)(?:#[^\r\n]*+)?\s|P7\s(?s:.*?)\nENDHDR[ \t\r]*\n" % (2 * _NUMBER, 3 * _NUMBER)
+)
+_MAX_HEADER_BYTES = 1 << 20
+
+
+class _Header(NamedTuple):
+    format: str
+    is_text: bool
+    width: int
+    height: int
+    channels: int
+    max_value: int
+    colour: Colour
+    comment: bytes
+    raster_start: int
+
+    @property
+    def raster_bytes(self) -> int:
+        if self.format == "pbm":
+            return (self.width + 7) // 8 * self.height
+        return self.width * self.height * self.channels * (1 + (self.max_value > 255))
+
+
+def read(file: BinaryIO, request: Request) -> Picture:
+    headers = _headers(file, request.warn)
+    header = headers[request.choose_frame(len(headers))]
+    request.check_size(header.width, header.height)
+    file.seek(header.raster_start)
+    samples = _text_samples(file.read(), header) if header.is_text else _binary_samples(file, header)
+    if samples.min() < 0 or samples.max() > header.max_value:
+        raise ValueError(f"a sample is outside 0 to {header.max_value}")
+    pixels = samples.astype(sample_type(header.max_value), copy=False).reshape(
+        header.height, header.width, -1
+    )
+    if header.format == "pbm":
+        pixels ^= 1  # there, 1 is black
+    metadata = {"format": header.format.encode(), "comment": header.comment}
+    return Picture(pixels, header.colour, header.max_value, metadata)
+
+
+def _headers(file: BinaryIO, warn: Warn) -> list[_Header]:
+    """Binary images may follow one another in a file."""
+    file_size = file.seek(0, io.SEEK_END)
+    headers = [_header(file, 0)]
+    while not headers[-1].is_text:
+        end = headers[-1].raster_start + headers[-1].raster_bytes
+        if end > file_size:
+            raise ValueError("it is cut short")
+        file.seek(end)
+        following = file.read(256).lstrip()
+        if not re.match(rb"P[1-7]\s", following):
+            if following:
+                warn(f"left out {file_size - end} bytes that follow the image")
+            break
+        headers.append(_header(file, file.tell() - len(following)))
+    return headers
+
+
+def _header(file: BinaryIO, position: int) -> _Header:
+    for size in (256, _MAX_HEADER_BYTES):
+        file.seek(position)
+        start = file.read(size)
+        if start[1] in b"Ff":
+            raise floating_point_error()
+        if found := _HEADER.match(start):
+            break
+    else:
+        raise ValueError("its header is malformed")
+    format = _FORMATS[start[1]]
+    words = _COMMENT.sub(b" ", found[0][2:]).split()
+    if format == "pam":
+        fields = dict(pairwise(words))
+        width, height, channels, max_value = (
+            int(fields.get(name, 0)) for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")
+        )
+        is_cmyk = fields.get(b"TUPLTYPE", b"").startswith(b"CMYK")
+    else:
+        width, height, max_value = [*map(int, words), 1][:3]
+        channels, is_cmyk = 3 if format == "ppm" else 1, False
+    if min(width, height, channels, max_value) < 1 or max_value > 65535:
+        raise ValueError("its size or maximum value is out of range")
+    colour: Colour = "cmyk" if is_cmyk else "grey" if channels < 3 else "rgb"
+    if channels - COLOUR_CHANNELS[colour] not in (0, 1):
+        raise UnsupportedError(
+            f"{channels} channels are not {colour} with at most one alpha; split the image first"
+        )
+    comment = b"\n".join(_COMMENT.findall(found[0]))
+    return _Header(
+        format,
+        start[1] in b"123",
+        width,
+        height,
+        channels,
+        max_value,
+        colour,
+        comment,
+        position + found.end(),
+    )
+
+
+def _binary_samples(file: BinaryIO, header: _Header) -> np.ndarray:
+    stored = np.empty(header.raster_bytes, np.uint8)
+    if file.readinto(stored) != len(stored):  # type: ignore[attr-defined]
+        raise ValueError("it is cut short")
+    if header.format == "pbm":
+        return np.unpackbits(stored.reshape(header.height, -1), axis=1, count=header.width)
+    return stored.view(">u2") if header.max_value > 255 else stored
+
+
+def _text_samples(text: bytes, header: _Header) -> np.ndarray:
+    text = _COMMENT.sub(b" ", text).strip()
+    if re.search(rb"[^\d\s]|\d{10}" if header.format != "pbm" else rb"[^01\s]", text):
+        raise ValueError("its samples are not all numbers in range")
+    if header.format == "pbm":
+        samples = np.frombuffer(text.translate(None, b" \t\n\r\v\f"), np.uint8) - ord("0")
+    else:
+        samples = np.fromstring(text, np.int32, sep=" ")
+    expected = header.width * header.height * header.channels
+    if len(samples) != expected:
+        raise ValueError(f"it has {len(samples)} samples, not {expected}")
+    return samples
+
+
+def stores_range(picture: Picture) -> bool:
+    return True
+
+
+def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
+    pixels = picture.pixels
+    height, width, channels = pixels.shape
+    comment = b"".join(b"# %s\n" % line for line in picture.metadata.get("comment", b"").splitlines())
+    if format == "pbm" or (format == "pnm" and channels == picture.max_value == 1):
+        file.write(b"P4\n%s%d %d\n" % (comment, width, height) + pack_rows(pixels ^ 1, 1).tobytes())
+        return
+    if format == "pam":
+        tuple_type = _TUPLE_TYPES[picture.colour] + b"_ALPHA" * picture.has_alpha
+        file.write(
+            b"P7\n%sWIDTH %d\nHEIGHT %d\nDEPTH %d\nMAXVAL %d\nTUPLTYPE %s\nENDHDR\n"
+            % (comment, width, height, channels, picture.max_value, tuple_type)
+        )
+    else:
+        file.write(
+            b"P%d\n%s%d %d\n%d\n" % (5 if channels == 1 else 6, comment, width, height, picture.max_value)
+        )
+    for rows in strips(pixels):
+        file.write(pixels[rows].astype(pixels.dtype.newbyteorder(">"), copy=False).tobytes())

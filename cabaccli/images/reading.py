@@ -1,0 +1,74 @@
+"""Any image file to an upright `Picture`."""
+
+from __future__ import annotations
+
+import io
+import os
+from typing import TYPE_CHECKING, BinaryIO
+
+from cabaccli.errors import CabacError, LimitError, UnsupportedError
+from cabaccli.images.formats import SIGNATURE_BYTES, module_named, reader_of
+from cabaccli.images.quiet import quiet_pillow
+from cabaccli.images.request import Request, Warn, ignore
+from cabaccli.options import DEFAULT_MAX_PIXELS
+
+if TYPE_CHECKING:
+    from cabaccli.picture import Picture
+
+
+def read_picture(
+    data: bytes | os.PathLike[str],
+    frame: int | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+    warn: Warn = ignore,
+) -> Picture:
+    """Read a file's content, or the file at a path, which takes less memory. Frames count from 0."""
+    request = Request(frame, max_pixels, warn)
+    if not isinstance(data, os.PathLike):
+        return _read(io.BytesIO(data), request)
+    with open(data, "rb") as file:
+        return _read(file if file.seekable() else io.BytesIO(file.read()), request)
+
+
+def _read(file: BinaryIO, request: Request) -> Picture:
+    from PIL.Image import DecompressionBombError
+
+    from cabaccli.images.orientation import turn_upright
+
+    start = file.read(SIGNATURE_BYTES)
+    name = reader_of(start)
+    if name is None:
+        raise UnsupportedError(_why_unknown(start))
+    reader = module_named(name)
+    file.seek(0)
+    try:
+        with quiet_pillow(request.max_pixels):
+            picture = reader.read(file, request)
+    except CabacError:
+        raise
+    except DecompressionBombError as error:
+        raise LimitError(
+            f"the image has more than the limit of {request.max_pixels} pixels; raise --max-pixels"
+        ) from error
+    except MemoryError as error:
+        raise LimitError("the image does not fit in memory; free some, or use a larger machine") from error
+    except Exception as error:  # the libraries raise nearly every type on damaged input
+        raise UnsupportedError(
+            f"cannot read this {name.upper()} file ({one_line(error)}); check that it is whole and undamaged"
+        ) from error
+    picture.metadata = {"format": name.encode()} | {k: v for k, v in picture.metadata.items() if v}
+    return turn_upright(picture)
+
+
+def one_line(problem: object) -> str:
+    """A library's message, which may quote the file, as short and printable text."""
+    text = " ".join(str(problem).split())[:160] or type(problem).__name__
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _why_unknown(start: bytes) -> str:
+    if not start:
+        return "the file is empty; check how it was made"
+    if start[1:4] == b"PNG" or start[4:8] == b"\r\n\x1a\n":
+        return "the PNG signature is damaged, perhaps by a transfer as text; fetch the file again"
+    return "not a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PNM image; convert it to one of those"

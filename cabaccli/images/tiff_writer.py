@@ -1,0 +1,113 @@
+"""Writing TIFF.
+
+tifffile cannot write Exif's directories, nor Pillow 16-bit colour. An Exif block is already a TIFF file
+without an image, so the output is that block, with every offset in it still right, then the strips, then
+a new first directory.
+"""
+
+import zlib
+from fractions import Fraction
+from itertools import accumulate
+from typing import BinaryIO
+
+import numpy as np
+
+from cabaccli.errors import UnsupportedError
+from cabaccli.images import exif
+from cabaccli.images import tiff_tags as tags
+from cabaccli.images.exif import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Entry, entry_of
+from cabaccli.images.metadata import Unit, resolution_of
+from cabaccli.images.palette import index_as_before
+from cabaccli.images.request import Warn
+from cabaccli.images.samples import flip_lab_signs, pack_rows, strips
+from cabaccli.picture import Picture
+
+_PHOTOMETRICS = {"grey": tags.BLACK_IS_ZERO, "rgb": tags.RGB, "cmyk": tags.SEPARATED, "lab": tags.CIE_LAB}
+_DEFLATE, _HORIZONTAL_DIFFERENCES = 8, 2
+_COMPRESSION_LEVEL = 2
+_MAX_FILE_BYTES = 2**32 - 2**20
+
+
+def stores_range(picture: Picture) -> bool:
+    """TIFF allows any depth, but few programs read the odd ones: those are only for giving a TIFF back."""
+    if picture.max_value != 2**picture.bit_depth - 1:
+        return False
+    is_usual = picture.bit_depth == 16 or (picture.bit_depth in (1, 2, 4) and picture.pixels.shape[2] == 1)
+    return is_usual or (picture.metadata.get("format") == b"tiff" and picture.colour != "lab")
+
+
+def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
+    block = picture.metadata.get("exif", b"")
+    if opened := exif.open_exif(block):
+        order = opened[0].order
+        directory = {tag: entry for tag, entry in opened[1].items() if tag not in tags.STORAGE_TAGS}
+    else:
+        if block:
+            warn("the Exif data is malformed and was left out; write PNG to keep it")
+        order, directory, block = "<", {}, bytes(exif.HEADER_BYTES)
+    layout, compressed = _image(picture, order)
+    *offsets, end = accumulate(map(len, compressed), initial=len(block))
+    if end + sum(map(len, picture.metadata.values())) > _MAX_FILE_BYTES:
+        raise UnsupportedError("TIFF cannot hold more than 4 GiB; write PAM or NPY instead")
+    directory |= layout | _metadata_entries(picture.metadata, order)
+    directory[tags.STRIP_OFFSETS] = entry_of(order, LONG, *offsets)
+    directory[tags.STRIP_BYTE_COUNTS] = entry_of(order, LONG, *map(len, compressed))
+    padding = bytes(end % 2)
+    position = end + len(padding)
+    head = exif.pack_header(order, position) + block[exif.HEADER_BYTES :]
+    for part in (head, *compressed, padding + exif.pack_directory(order, directory, position)):
+        file.write(part)
+
+
+def _image(picture: Picture, order: str) -> tuple[Directory, list[bytes]]:
+    """The tags that say how the samples are stored, and the compressed strips."""
+    pixels, depth, photometric = picture.pixels, picture.bit_depth, _PHOTOMETRICS[picture.colour]
+    shorts: dict[int, list[int]] = {tags.COMPRESSION: [_DEFLATE]}
+    if picture.has_alpha:
+        kinds = {name: number for number, name in tags.ALPHA_KINDS.items()}
+        shorts[tags.EXTRA_SAMPLES] = [kinds.get(picture.metadata.get("alpha", b""), tags.STRAIGHT_ALPHA)]
+    elif indexed := index_as_before(picture):
+        pixels, depth, photometric = indexed.indices[:, :, None], indexed.depth, tags.PALETTE
+        colour_map = np.zeros((3, 2**depth), int)
+        colour_map[:, : len(indexed.colours)] = indexed.colours.T
+        shorts[tags.COLOUR_MAP] = (colour_map * 257).ravel().tolist()
+    if depth in (8, 16):
+        shorts[tags.PREDICTOR] = [_HORIZONTAL_DIFFERENCES]
+    height, width, channels = pixels.shape
+    shorts |= {
+        tags.PHOTOMETRIC: [photometric],
+        tags.BITS_PER_SAMPLE: [depth] * channels,
+        tags.SAMPLES_PER_PIXEL: [channels],
+    }
+    longs = {exif.WIDTH: width, exif.HEIGHT: height, tags.ROWS_PER_STRIP: next(strips(pixels)).stop}
+    layout = {tag: entry_of(order, SHORT, *numbers) for tag, numbers in shorts.items()}
+    layout |= {tag: entry_of(order, LONG, number) for tag, number in longs.items()}
+    is_lab = picture.colour == "lab"
+    return layout, [
+        _compress(flip_lab_signs(pixels[rows]) if is_lab else pixels[rows], depth, order)
+        for rows in strips(pixels)
+    ]
+
+
+def _compress(strip: np.ndarray, depth: int, order: str) -> bytes:
+    if depth in (8, 16):
+        stored = strip.astype(strip.dtype.newbyteorder(order))
+        stored[:, 1:] -= strip[:, :-1]
+    else:
+        stored = pack_rows(strip, depth)
+    return zlib.compress(stored.tobytes(), _COMPRESSION_LEVEL)
+
+
+def _metadata_entries(metadata: dict[str, bytes], order: str) -> Directory:
+    entries = {
+        tag: Entry(BYTE if key in ("xmp", "photoshop") else UNDEFINED, len(metadata[key]), metadata[key])
+        for key, tag in tags.METADATA_TAGS.items()
+        if key in metadata
+    }
+    if resolution := resolution_of(metadata):
+        unit = min(resolution.unit, Unit.CENTIMETRE)
+        entries[exif.RESOLUTION_UNIT] = entry_of(order, SHORT, unit + 1)
+        for tag, value in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), resolution.per(unit), strict=True):
+            ratio = Fraction(value).limit_denominator(max(1, int(2**31 / (value + 1))))
+            entries[tag] = entry_of(order, RATIONAL, ratio.numerator, ratio.denominator)
+    return entries
