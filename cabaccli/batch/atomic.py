@@ -1,0 +1,134 @@
+"""Files that appear whole or not at all: written as a hidden draft, then given their name."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+from typing import BinaryIO
+
+from cabaccli.batch.terminal import explain
+from cabaccli.errors import CabacError
+
+DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
+
+
+@dataclass(frozen=True)
+class Access:
+    """Who may read a source, and so its output."""
+
+    mode: int
+    group: int
+
+    @classmethod
+    def of(cls, descriptor: int, status: os.stat_result) -> "Access":
+        mode = status.st_mode & 0o666
+        with suppress(OSError, AttributeError):
+            # With an access list, the mode bits no longer tell who is shut out.
+            os.getxattr(descriptor, "system.posix_acl_access")
+            mode &= 0o600
+        return cls(mode, status.st_gid)
+
+    def grant(self, descriptor: int) -> None:
+        if not hasattr(os, "fchown"):
+            return
+        mode = self.mode
+        if os.fstat(descriptor).st_gid != self.group:
+            try:
+                os.fchown(descriptor, -1, self.group)
+            except OSError:
+                # Under another group, anyone may have changed sides: allow only what both sides had.
+                common = mode >> 3 & mode & 0o7
+                mode = mode & 0o700 | common << 3 | common
+        with suppress(OSError, AttributeError):
+            os.removexattr(descriptor, "system.posix_acl_access")  # inherited from the folder
+        with suppress(OSError):  # FAT and some network disks have no modes
+            os.fchmod(descriptor, mode)
+
+
+class Drafts:
+    """The drafts of one output. Whoever made this can remove them, whichever process wrote them.
+
+    There are several only when a cluster has run the same task again.
+    """
+
+    def __init__(self, folder: str) -> None:
+        self._stem = os.path.join(folder, DRAFT_PREFIX + os.urandom(8).hex())
+        self._last = 0
+
+    def _path(self, attempt: int) -> str:
+        return f"{self._stem}-{attempt}{DRAFT_SUFFIX}"
+
+    def create(self, access: Access | None) -> tuple[int, BinaryIO]:
+        """Opens a new draft, private until `access` is granted, and returns its number too."""
+        mode = 0o600 if access else 0o666
+        for attempt in count():
+            with suppress(FileExistsError):
+                file = open(  # noqa: SIM115
+                    self._path(attempt), "x+b", opener=lambda path, flags: os.open(path, flags, mode)
+                )
+                break
+        return attempt, file
+
+    def publish(self, attempt: int, target: str, replace: bool) -> None:
+        """Without `replace`, fails even if the target appeared a moment ago."""
+        self._last = attempt
+        draft = self._path(attempt)
+        if not replace:
+            try:
+                os.link(draft, target)
+                return
+            except OSError:  # the target exists, or the disk has no hard links
+                if os.path.lexists(target):
+                    raise exists_error(target) from None
+        os.replace(draft, target)
+
+    def discard(self) -> None:
+        for attempt in count():
+            try:
+                os.unlink(self._path(attempt))
+            except OSError:
+                if attempt > self._last:
+                    return
+
+
+def is_draft(name: str) -> bool:
+    return name.startswith(DRAFT_PREFIX) and name.endswith(DRAFT_SUFFIX)
+
+
+def exists_error(target: str) -> CabacError:
+    return CabacError(f"{target} already exists; use -f to replace it")
+
+
+@contextmanager
+def writing(target: str) -> Iterator[None]:
+    """Names the output in a failure that would otherwise seem to be the input's."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise CabacError(f"cannot write {target}: {explain(error)}") from error
+
+
+def finish(file: BinaryIO, replacing: bool) -> None:
+    file.flush()
+    if replacing:
+        # Or a power cut could lose the old file and the new one both.
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
+    """Writes one file outside a batch."""
+    target = os.fspath(path)
+    drafts = Drafts(os.path.dirname(target))
+    try:
+        with writing(target):
+            attempt, file = drafts.create(None)
+            with file:
+                yield file
+                finish(file, os.path.lexists(target))
+            drafts.publish(attempt, target, force)
+    finally:
+        drafts.discard()

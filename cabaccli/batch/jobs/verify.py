@@ -1,0 +1,68 @@
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+
+from cabaccli import api, images
+from cabaccli import format as container
+from cabaccli.batch.inputs import is_compressed
+from cabaccli.batch.jobs.stored import read_compressed
+from cabaccli.batch.task import SUFFIX, Task
+from cabaccli.batch.terminal import explain
+from cabaccli.codec.samples import identical
+from cabaccli.errors import CabacError
+from cabaccli.images.samples import widened
+from cabaccli.picture import COLOUR_CHANNELS, Picture
+
+HINT = "check that --against names its original"
+
+
+def verify_file(against: str | None, frame: int | None, max_pixels: int, task: Task) -> None:
+    fields = task.result.fields
+    if against:
+        fields |= {"psnr": None, "identical": False}
+    data = read_compressed(task)
+    decoded = api.decompress(data, task.threads, max_pixels, task.progress)
+    mode = fields["mode"] = container.read(data).header.mode
+    del data
+    if not against:
+        return
+    if os.path.isdir(task.locate(against)):
+        relative = task.relative[: -len(SUFFIX)] if is_compressed(task.relative) else task.relative
+        against = os.path.join(against, relative)
+    fields["against"] = against
+    try:
+        source: bytes | Path = Path(task.locate(against))
+        if isinstance(decoded, api.ExactJpeg):
+            source = Path(task.locate(against)).read_bytes()
+            fields["identical"] = source == decoded.data
+            if fields["identical"]:
+                return
+        original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=task.warn)
+    except (CabacError, OSError) as error:
+        raise CabacError(f"cannot compare with {against}: {explain(error)}") from error
+
+    if isinstance(decoded, api.ExactJpeg):
+        decoded = images.read_picture(decoded.data, max_pixels=max_pixels)
+    elif mode == "lossy" and (decoded.colour, original.colour) == ("grey", "rgb"):
+        original = api.luma_of(original)
+        fields["luma"] = True
+    if decoded.max_value < original.max_value:
+        decoded = widened(decoded)  # as writing an odd range to PNG does
+    if _kind(decoded) != _kind(original):
+        raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}; {HINT}")
+    colours = COLOUR_CHANNELS[decoded.colour]
+    ours, theirs = (np.split(picture.pixels, [colours], axis=2) for picture in (decoded, original))
+    fields["psnr"] = api.psnr(ours[0], theirs[0], decoded.max_value)
+    if decoded.has_alpha and not identical(ours[1], theirs[1]):
+        raise CabacError(f"its alpha differs from that of {against}; {HINT}")
+    fields["identical"] = fields["psnr"] == math.inf and mode != "exact" and "luma" not in fields
+    if mode != "lossy" and not fields["identical"]:
+        raise CabacError(f"it is {mode}, yet differs from {against}; {HINT}")
+
+
+def _kind(picture: Picture) -> str:
+    height, width = picture.pixels.shape[:2]
+    alpha = " with alpha" if picture.has_alpha else ""
+    return f"{width}×{height} {picture.colour}{alpha} of 0 to {picture.max_value}"

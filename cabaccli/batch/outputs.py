@@ -1,0 +1,138 @@
+"""Where outputs go, and whether each may take its name. Only the main process names them, in input order."""
+
+import os
+import stat
+import sys
+from contextlib import suppress
+
+import click
+
+from cabaccli.batch.atomic import Drafts, exists_error, writing
+from cabaccli.batch.inputs import Inputs
+from cabaccli.batch.task import STREAM, Result, Task
+from cabaccli.batch.terminal import is_terminal
+from cabaccli.errors import CabacError
+
+
+class Outputs:
+    def __init__(self, inputs: Inputs, output: str | None, force: bool, skip_existing: bool) -> None:
+        if force and skip_existing:
+            raise click.UsageError("-f and --skip-existing contradict each other; give one")
+        if output == "":
+            raise click.UsageError("-o is empty; name a file or a folder")
+        self._inputs, self._force, self._skip_existing = inputs, force, skip_existing
+        piped = inputs.names == [STREAM]
+        if (piped and output is None) or (output and _is_standard_output(output)):
+            output = STREAM
+        self.streamed = output is not None and (output == STREAM or _is_device(output))
+        self.folder: str | None = None
+        self.file = output
+        if output and output != STREAM and (inputs.several or _names_folder(output)):
+            self.folder, self.file = output, None
+        if inputs.several and (self.file or (self.folder and _is_other_than_folder(self.folder))):
+            raise click.UsageError(f"several inputs cannot share the output {output}; give -o a folder")
+        if piped and self.folder:
+            raise click.UsageError("standard input has no name to use in a folder; give -o a file")
+        if output and self.streamed and _reaches_terminal(output):
+            raise click.UsageError("binary data will not go to a terminal; redirect it, or give -o a file")
+        self._claims = Claims() if inputs.several else None
+
+    def direct(self, task: Task) -> None:
+        task.output, task.force = self.file, self._force
+        if self.folder:
+            task.folder = os.path.join(self.folder, os.path.dirname(task.relative)).rstrip(os.sep) or os.sep
+            task.mirrored = True
+        else:
+            task.folder = os.path.dirname(self.file or task.name)
+        if not self.streamed:
+            task.drafts = Drafts(task.locate(task.folder))
+
+    def settle(self, task: Task, result: Result) -> None:
+        """Gives a finished draft its name, or records in `result` why not."""
+        if result.target is None or result.error or result.skipped:
+            return
+        try:
+            with writing(result.target):
+                self._place(task, result, result.target)
+        except CabacError as error:
+            result.error = str(error)
+
+    def _place(self, task: Task, result: Result, target: str) -> None:
+        if os.path.lexists(target):
+            if self._inputs.include(target):
+                raise CabacError(f"the output {target} is also an input; choose another with -o")
+            if self._claims and (owner := self._claims.owner(target)):
+                raise CabacError(f"{target} is already the output of {owner}; run this one alone, with -o")
+            if os.path.isdir(target):
+                raise CabacError(f"the output {target} is a folder; choose another with -o")
+            if self._skip_existing:
+                result.skipped = f"{target} exists"
+        if not result.skipped:
+            if result.draft is None or task.drafts is None:
+                raise exists_error(target)
+            task.drafts.publish(result.draft, target, self._force)
+        if self._claims:
+            self._claims.add(target, task.name)
+
+    def close(self) -> None:
+        if self._claims:
+            self._claims.close()
+
+
+class Claims:
+    """Which input each output belongs to, in a table that spills to disk so that memory stays bounded."""
+
+    def __init__(self) -> None:
+        import sqlite3
+
+        self._table = sqlite3.connect("")
+        self._table.execute("CREATE TABLE claims (output BLOB PRIMARY KEY, input BLOB) WITHOUT ROWID")
+
+    def add(self, target: str, source: str) -> None:
+        self._table.execute("INSERT OR IGNORE INTO claims VALUES (?, ?)", (_key(target), os.fsencode(source)))
+
+    def owner(self, target: str) -> str | None:
+        row = self._table.execute("SELECT input FROM claims WHERE output = ?", (_key(target),)).fetchone()
+        return os.fsdecode(row[0]) if row else None
+
+    def close(self) -> None:
+        self._table.close()
+
+
+def _key(path: str) -> bytes:
+    """One value for a folder's entry, whether reached through links or, where disks allow, in other case."""
+    folder, name = os.path.split(path)
+    status = os.lstat(path)
+    return os.fsencode(f"{status.st_dev} {status.st_ino} {os.stat(folder or '.').st_ino} {name.casefold()}")
+
+
+def _names_folder(path: str) -> bool:
+    return path.endswith(("/", os.sep)) or os.path.isdir(path)
+
+
+def _is_other_than_folder(path: str) -> bool:
+    return os.path.lexists(path) and not os.path.isdir(path)
+
+
+def _is_standard_output(path: str) -> bool:
+    """/dev/stdout and its like, which must be written through and never replaced."""
+    with suppress(OSError):
+        return os.path.islink(path) and os.path.samestat(os.stat(path), os.fstat(1))
+    return False
+
+
+def _is_device(path: str) -> bool:
+    with suppress(OSError):
+        mode = os.stat(path).st_mode
+        return stat.S_ISCHR(mode) or stat.S_ISFIFO(mode)
+    return False
+
+
+def _reaches_terminal(path: str) -> bool:
+    if path == STREAM:
+        return is_terminal(sys.stdout)
+    with suppress(OSError):
+        if stat.S_ISCHR(os.stat(path).st_mode):
+            with open(path, "wb") as device:
+                return device.isatty()
+    return False

@@ -1,0 +1,112 @@
+"""What a batch shows: a line or a JSON object for each input, a progress bar, and the total."""
+
+import json
+import math
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, TextIO
+
+from cabaccli.batch.task import STREAM, Result, Task
+from cabaccli.batch.terminal import complain, is_terminal, printable, size_change, warn, write_line
+
+# An image done sooner than this shows no bar, and saves importing one.
+BAR_DELAY_SECONDS = 0.2
+
+# Puts an input's fields into words.
+Summary = Callable[[dict[str, Any]], Iterable[str]]
+
+
+class Report:
+    def __init__(self, summary: Summary, stream: TextIO, as_json: bool, quiet: bool) -> None:
+        self._summary, self._stream, self._as_json, self._quiet = summary, stream, as_json, quiet
+        self.shows_progress = not quiet and is_terminal(sys.stderr)
+        self.counts: Counter[str] = Counter()
+        self._bar: Any = None
+        self._lock = threading.Lock()
+        self._started = time.perf_counter()
+
+    def count_files(self, total: int) -> None:
+        self._bar = _bar(total=total, unit="file")
+
+    def advance(self, fraction: float) -> None:
+        """Progress within the only image."""
+        with self._lock:
+            if self._bar is None:
+                if fraction >= 1 or time.perf_counter() - self._started < BAR_DELAY_SECONDS:
+                    return
+                self._bar = _bar(total=1, initial=fraction, bar_format="{l_bar}{bar}| {remaining} left")
+            self._bar.update(max(0, min(fraction, 1) - self._bar.n))
+
+    def add(self, task: Task, result: Result) -> None:
+        outcome = "failed" if result.error else "skipped" if result.skipped else "done"
+        self.counts[outcome] += 1
+        if outcome == "done":
+            self.counts.update({key: result.fields.get(key, 0) for key in ("input_bytes", "output_bytes")})
+        if self._bar is None:
+            self._show(task, result)
+            return
+        if self._bar.unit == "file":
+            self._bar.update()
+        covers_bar = result.error or result.warnings or is_terminal(self._stream)
+        if covers_bar:
+            self._bar.clear()
+        self._show(task, result)
+        if covers_bar:
+            self._bar.refresh()
+
+    def _show(self, task: Task, result: Result) -> None:
+        name = "standard input" if task.name == STREAM else task.name
+        for warning in result.warnings:
+            warn(f"{name}: {warning}")
+        if result.error:
+            complain(f"{name}: {result.error}")
+        if self._as_json:
+            write_line(self._stream, json.dumps(_finite(_record(task, result))))
+        elif not self._quiet and not result.error:
+            fields = {"input": name, **result.fields}
+            for line in [f"{name}: skipped, {result.skipped}"] if result.skipped else self._summary(fields):
+                write_line(self._stream, printable(line))
+
+    def hide_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def total(self) -> None:
+        if self._quiet or self._as_json:
+            return
+        counts = self.counts
+        parts = [f"{counts['done']} {'file' if counts['done'] == 1 else 'files'} done"]
+        parts += [f"{counts[outcome]} {outcome}" for outcome in ("skipped", "failed") if counts[outcome]]
+        if counts["output_bytes"]:
+            parts.append(size_change(counts["input_bytes"], counts["output_bytes"]))
+        write_line(self._stream, f"Total: {', '.join(parts)}, {time.perf_counter() - self._started:.2f} s")
+
+
+def _bar(**settings: Any) -> Any:
+    from tqdm import tqdm
+
+    # Neither a thread nor a semaphore of tqdm's should be alive when workers fork.
+    tqdm.monitor_interval = 0
+    tqdm.set_lock(threading.RLock())
+    return tqdm(file=sys.stderr, leave=False, miniters=0, **settings)
+
+
+def _record(task: Task, result: Result) -> dict[str, Any]:
+    fields = result.fields
+    if result.error and "output" in fields:
+        fields = {}  # they describe a file that was not written
+    elif result.skipped:
+        fields = {"output": result.target, "skipped": result.skipped}
+    record = {"input": task.name, "ok": not result.error, "error": result.error, **fields}
+    return record | {"warnings": result.warnings} if result.warnings else record
+
+
+def _finite(record: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, which is the PSNR of identical pictures."""
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in record.items()
+    }

@@ -1,0 +1,135 @@
+"""The loop of a batch: a bounded window of tasks in flight, whose results are taken in order."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any, Protocol
+
+import click
+
+from cabaccli.batch.inputs import Inputs
+from cabaccli.batch.outputs import Outputs
+from cabaccli.batch.report import Report, Summary
+from cabaccli.batch.task import STREAM, Job, Result, Task, perform
+from cabaccli.batch.terminal import is_terminal, warn
+from cabaccli.codec.pipeline import available_cores
+
+
+class Runner(Protocol):
+    window: int
+
+    def submit(self, task: Task) -> Any: ...
+
+    def result(self, task: Task, future: Any) -> Result: ...
+
+    def close(self, abandon: bool) -> None:
+        """With `abandon`, tasks are still in flight; none may leave a draft from now on."""
+
+
+class InProcess:
+    window = 1
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def submit(self, task: Task) -> None:
+        pass
+
+    def result(self, task: Task, future: None) -> Result:
+        return perform(self._job, task)
+
+    def close(self, abandon: bool) -> None:
+        pass
+
+
+@dataclass
+class Batch:
+    inputs: Inputs
+    outputs: Outputs | None
+    jobs: int | None
+    scheduler: str | None
+    as_json: bool
+    quiet: bool
+
+    def run(self, job: Job, summary: Summary) -> None:
+        """Ends the command, with status 1 if any input failed."""
+        self._check_streams()
+        data_on_stdout = self.outputs and self.outputs.file == STREAM
+        report = Report(summary, sys.stderr if data_on_stdout else sys.stdout, self.as_json, self.quiet)
+        cores = self.jobs or available_cores()
+        tasks = iter(self.inputs)
+        first = list(islice(tasks, cores))
+        if not first:
+            warn(f"found no file to work on in {', '.join(self.inputs.names)}")
+        runner = self._runner(job, len(first))
+        try:
+            if report.shows_progress and not self.scheduler and len(first) == 1 and not self.inputs.several:
+                first[0].progress = report.advance
+            elif report.shows_progress:
+                report.count_files(sum(1 for _ in self.inputs))
+            # Files take the cores first; those left over become threads within each image.
+            threads = (self.jobs or 1) if self.scheduler else cores // max(1, len(first))
+            self._drain(self._prepared(chain(first, tasks), threads), runner, report)
+        finally:
+            report.hide_progress()
+            if self.outputs:
+                self.outputs.close()
+        if self.inputs.several:
+            report.total()
+        raise click.exceptions.Exit(1 if report.counts["failed"] else 0)
+
+    def _check_streams(self) -> None:
+        piped = STREAM in self.inputs.names
+        if piped and self.inputs.several:
+            raise click.UsageError("standard input cannot be one of several inputs; give it alone")
+        if piped and is_terminal(sys.stdin):
+            raise click.UsageError("standard input is a terminal; pipe a file in, or name one")
+        if self.scheduler and (piped or (self.outputs and self.outputs.streamed)):
+            raise click.UsageError("workers cannot reach this command's pipes; give --scheduler files")
+
+    def _runner(self, job: Job, processes: int) -> Runner:
+        if self.scheduler:
+            from cabaccli.batch.cluster import Cluster
+
+            return Cluster(job, self.scheduler)
+        if processes > 1:
+            from cabaccli.batch.processes import Processes
+
+            return Processes(job, processes)
+        return InProcess(job)
+
+    def _prepared(self, tasks: Iterator[Task], threads: int) -> Iterator[Task]:
+        home = os.getcwd() if self.scheduler else ""
+        for task in tasks:
+            task.threads, task.home = threads, home
+            if self.outputs:
+                self.outputs.direct(task)
+            yield task
+
+    def _drain(self, tasks: Iterator[Task], runner: Runner, report: Report) -> None:
+        # A task is listed before it starts and until its drafts are gone, so that no interruption loses one.
+        flying: deque[Task] = deque()
+        futures: deque[Any] = deque()
+        try:
+            while True:
+                for task in islice(tasks, max(0, runner.window - len(flying))):
+                    flying.append(task)
+                    futures.append(runner.submit(task))
+                if not flying:
+                    return
+                task = flying[0]
+                result = runner.result(task, futures.popleft())
+                if self.outputs:
+                    self.outputs.settle(task, result)
+                if task.drafts:
+                    task.drafts.discard()
+                flying.popleft()
+                report.add(task, result)
+        finally:
+            runner.close(abandon=bool(flying))
+            for task in flying:
+                if task.drafts:
+                    task.drafts.discard()

@@ -1,0 +1,159 @@
+"""One input on its way through a job, in whichever process runs it."""
+
+import io
+import os
+import stat
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+from cabaccli.batch.atomic import Access, Drafts, finish, writing
+from cabaccli.batch.terminal import explain
+from cabaccli.options import Progress
+
+STREAM = "-"
+SUFFIX = ".cabac"
+
+
+@dataclass
+class Result:
+    """What a job hands back. `fields` are those of --json."""
+
+    fields: dict[str, Any] = field(default_factory=dict)
+    error: str | None = None
+    skipped: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
+    target: str | None = None
+    draft: int | None = None
+
+
+class TargetExists(Exception):
+    """Ends a job early. The batch decides whether that is a failure."""
+
+
+@dataclass
+class Task:
+    name: str
+    # The path below the folder that all inputs share.
+    relative: str = ""
+    # Met in a folder, rather than named by the user.
+    found: bool = False
+    # The output goes to `output` if the user named it, and otherwise into `folder`.
+    output: str | None = None
+    folder: str = ""
+    mirrored: bool = False
+    drafts: Drafts | None = None
+    force: bool = False
+    # The working folder, for workers that have another.
+    home: str = ""
+    threads: int = 1
+    progress: Progress | None = None
+    result: Result = field(default_factory=Result)
+    # Known once a regular file has been opened.
+    access: Access | None = None
+    mtime: int | None = None
+    size: int | None = None
+
+    def locate(self, path: str) -> str:
+        return os.path.join(self.home, path) if self.home else path
+
+    def warn(self, message: str) -> None:
+        self.result.warnings.append(message)
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        piped = self.name == STREAM
+        with open(0 if piped else self.locate(self.name), "rb", closefd=not piped) as file:
+            status = os.fstat(file.fileno())
+            if stat.S_ISREG(status.st_mode):
+                self.access = Access.of(file.fileno(), status)
+                if not piped:
+                    self.mtime, self.size = status.st_mtime_ns, status.st_size
+            yield file
+
+    def read(self, file: BinaryIO, head: bytes) -> bytes:
+        """The whole input, of which `head` has been read."""
+        if self.size is None or self.size <= len(head):
+            return head + file.read()
+        file.seek(0)
+        return file.read(self.size) + file.read()
+
+    def aim(self, name: str) -> None:
+        """Settles the output, which is called `name` unless the user named it. Call it early."""
+        target = self.output or os.path.join(self.folder, name)
+        self.result.fields["output"] = target
+        if self.drafts:
+            self.result.target = target
+            if not self.force and os.path.lexists(self.locate(target)):
+                raise TargetExists
+
+    def write(self, content: bytes | Callable[[BinaryIO], None], mtime: int | None) -> int:
+        """Returns the number of bytes written."""
+        target = self.result.fields["output"]
+        with writing("standard output" if target == STREAM else target):
+            if not self.drafts:
+                return _pour(content, target)
+            if self.mirrored:
+                _mirror(self.locate(self.folder), os.path.dirname(self.locate(self.name)), self.relative)
+            attempt, file = self.drafts.create(self.access)
+            with file:
+                if callable(content):
+                    content(file)
+                else:
+                    file.write(content)
+                finish(file, self.force and os.path.lexists(self.locate(target)))
+                if self.access:
+                    self.access.grant(file.fileno())
+                if mtime is not None:
+                    with suppress(OSError, OverflowError):
+                        handle = file.fileno() if os.utime in os.supports_fd else file.name
+                        os.utime(handle, ns=(time.time_ns(), mtime))
+                size = file.seek(0, os.SEEK_END)
+        self.result.draft = attempt
+        return size
+
+
+Job = Callable[[Task], None]
+
+
+def perform(job: Job, task: Task) -> Result:
+    """No failure of one input gets past here."""
+    result = task.result
+    if result.error or result.skipped:
+        return result
+    started = time.perf_counter()
+    try:
+        job(task)
+        if "output" in result.fields:
+            result.fields["seconds"] = round(time.perf_counter() - started, 6)
+    except TargetExists:
+        pass
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        result.error = explain(error)
+    return result
+
+
+def _pour(content: bytes | Callable[[BinaryIO], None], target: str) -> int:
+    """Writes to a pipe or device, once there is a whole output: they can neither seek nor take it back."""
+    if callable(content):
+        buffer = io.BytesIO()
+        content(buffer)
+        content = buffer.getvalue()
+    piped = target == STREAM
+    with open(1 if piped else target, "wb", closefd=not piped) as file:
+        file.write(content)
+    return len(content)
+
+
+def _mirror(folder: str, source: str, relative: str) -> None:
+    """Makes an output folder and its parents, each no more open than the one it stands for."""
+    if not folder or os.path.isdir(folder):
+        return
+    if relative := os.path.dirname(relative):
+        _mirror(os.path.dirname(folder), os.path.dirname(os.path.abspath(source)), relative)
+    os.makedirs(folder, os.stat(source or ".").st_mode & 0o777 | 0o700, exist_ok=True)

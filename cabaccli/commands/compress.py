@@ -1,0 +1,93 @@
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from cabaccli import options
+from cabaccli.batch.terminal import size_change
+from cabaccli.commands import shared
+
+
+@click.command(short_help="Compress images.")
+@shared.inputs("INPUT")
+@click.option(
+    "-q",
+    type=float,
+    metavar="STEP",
+    help=f"Quantization step: larger is smaller and coarser.  [default: {options.DEFAULT_Q:g}]",
+)
+@click.option("--lossless", is_flag=True, help="Keep every sample.")
+@click.option("--size", type=shared.ByteCount(), help="Make the best file within this size, such as 50k.")
+@click.option("--psnr", type=float, metavar="DB", help="Make the smallest file that reaches this quality.")
+@click.option(
+    "--scheme",
+    type=click.Choice(options.SCHEMES),
+    default=options.DEFAULT_SCHEME,
+    metavar="NAME",
+    help=f"Entropy coder: {', '.join(options.SCHEMES)}.  [default: {options.DEFAULT_SCHEME}]",
+)
+@click.option(
+    "--transform",
+    type=click.Choice(options.TRANSFORMS),
+    help="Lossy pipeline.  [default: adaptive with learned, otherwise dct8]",
+)
+@click.option(
+    "--tune",
+    type=click.Choice(options.TUNES),
+    help=f"What adaptive spends its bits on.  [default: {options.DEFAULT_TUNE}]",
+)
+@click.option(
+    "--effort",
+    type=int,
+    default=options.DEFAULT_EFFORT,
+    show_default=True,
+    metavar="N",
+    help=f"From {options.MIN_EFFORT} to {options.MAX_EFFORT}: higher is slower and smaller.",
+)
+@click.option("--luma", is_flag=True, help="Keep only luma, as a grey image.")
+@shared.frame
+@click.option("--strip", is_flag=True, help="Drop metadata that does not change how the picture looks.")
+@click.option("--no-verify", is_flag=True, help="Do not decode and compare lossless and exact results.")
+@shared.output_options
+@shared.batch_options
+def compress(
+    names: tuple[str, ...],
+    frame: int | None,
+    strip: bool,
+    no_verify: bool,
+    output: str | None,
+    force: bool,
+    skip_existing: bool,
+    recursive: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    quiet: bool,
+    **coding: Any,
+) -> None:
+    """Compress images: photo.png becomes photo.png.cabac, and is never deleted.
+
+    A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
+    is given. An INPUT of - is standard input.
+    """
+    from cabaccli.batch.inputs import Inputs, is_uncompressed
+    from cabaccli.batch.jobs.compress import compress_file
+    from cabaccli.batch.outputs import Outputs
+    from cabaccli.batch.run import Batch
+
+    job = partial(compress_file, options.Options(verify=not no_verify, **coding), frame, strip)
+    inputs = Inputs(names, recursive, is_uncompressed)
+    outputs = Outputs(inputs, output, force, skip_existing)
+    Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)
+
+
+def summary(fields: dict[str, Any]) -> Iterator[str]:
+    parts = [size_change(fields["input_bytes"], fields["output_bytes"]), fields["mode"]]
+    for key, layout in (("q", "q {:.3g}"), ("bpp", "{:.3f} bpp"), ("psnr", "PSNR {:.2f} dB")):
+        if fields[key] is not None:
+            parts.append(layout.format(fields[key]))
+    if fields["eta"] is not None:
+        parts.append(f"η {fields['eta']:+.2%}")
+    note = f" ({fields['note']})" if fields["note"] else ""
+    yield f"{shared.route(fields)}: {', '.join(parts)}, {fields['seconds']:.2f} s{note}"

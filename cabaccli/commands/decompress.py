@@ -1,0 +1,61 @@
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from cabaccli.batch.terminal import size_text
+from cabaccli.commands import shared
+from cabaccli.images import OUTPUT_FORMATS, format_of_suffix
+
+
+class FormatName(click.Choice):
+    """Also takes a format's suffixes, such as jpg and tif."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(format_of_suffix(value) or value, param, ctx)
+
+
+@click.command(short_help="Restore images and JPEG files.")
+@shared.inputs("FILE")
+@click.option(
+    "--format",
+    type=FormatName(OUTPUT_FORMATS),
+    metavar="NAME",
+    help=f"Write this format: {', '.join(OUTPUT_FORMATS)}.  [default: the suffix of -o, or the original's]",
+)
+@shared.output_options
+@shared.batch_options
+def decompress(
+    names: tuple[str, ...],
+    format: str | None,
+    output: str | None,
+    force: bool,
+    skip_existing: bool,
+    recursive: bool,
+    max_pixels: int,
+    **running: Any,
+) -> None:
+    """Restore images and JPEG files.
+
+    Exact and lossless files get their name back. A lossy photo.png.cabac becomes photo.decoded.png.
+    A FILE of - is standard input.
+    """
+    from cabaccli.batch.inputs import Inputs, is_compressed
+    from cabaccli.batch.jobs.decompress import decompress_file
+    from cabaccli.batch.outputs import Outputs
+    from cabaccli.batch.run import Batch
+
+    inputs = Inputs(names, recursive, is_compressed)
+    outputs = Outputs(inputs, output, force, skip_existing)
+    named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
+    if format and named and format != named:
+        raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")
+    job = partial(decompress_file, format or named, max_pixels, skip_existing)
+    Batch(inputs, outputs, **running).run(job, summary)
+
+
+def summary(fields: dict[str, Any]) -> Iterator[str]:
+    sizes = f"{size_text(fields['input_bytes'])} -> {size_text(fields['output_bytes'])}"
+    yield f"{shared.route(fields)}: {sizes}, {fields['mode']}, {fields['seconds']:.2f} s"

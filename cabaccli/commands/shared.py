@@ -1,0 +1,99 @@
+"""Options that several subcommands have."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import click
+
+from cabaccli.options import DEFAULT_MAX_PIXELS
+
+Decorator = Callable[[Any], Any]
+
+# Nothing is checked here: an unreadable input fails alone, and is no wrong usage.
+PATH = click.Path(readable=False, allow_dash=True)
+
+
+class ByteCount(click.ParamType):
+    name = "bytes"
+    _PATTERN = re.compile(r"(\d{1,18}(?:\.\d{0,9})?|\.\d{1,9}) ?(?:([kmg])(i?))?b?", re.IGNORECASE | re.ASCII)
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        if match := self._PATTERN.fullmatch(value):
+            number, prefix, binary = match.groups()
+            unit = (1024 if binary else 1000) ** (" kmg".index(prefix.lower()) if prefix else 0)
+            if count := math.floor(Decimal(number) * unit):
+                return count
+        self.fail(f"{value!r} is not a size; write it like 50000, 50k, 1.5M or 64KiB", param, ctx)
+
+
+class AtLeast(click.ParamType):
+    """As click.IntRange, with plainer help and errors."""
+
+    name = "integer"
+
+    def __init__(self, lowest: int) -> None:
+        self._lowest = lowest
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        number: int = click.INT.convert(value, param, ctx)
+        if number < self._lowest:
+            self.fail(f"{number} is too small; give {self._lowest} or more", param, ctx)
+        return number
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def inputs(metavar: str) -> Decorator:
+    return click.argument("names", nargs=-1, required=True, type=PATH, metavar=f"{metavar}...")
+
+
+force = click.option("-f", "--force", is_flag=True, help="Replace outputs that exist.")
+jobs = click.option("-j", "--jobs", type=AtLeast(1), metavar="N", help="Cores to use.  [default: all]")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+quiet = click.option("--quiet", is_flag=True, help="Print no results or progress, only problems.")
+max_pixels = click.option(
+    "--max-pixels",
+    type=AtLeast(1),
+    default=DEFAULT_MAX_PIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse larger images.",
+)
+frame = click.option(
+    "--frame", type=AtLeast(0), metavar="N", help="Take this frame or page, counting from 0."
+)
+recursive = click.option("-r", "--recursive", is_flag=True, help="Take the files in folders, at any depth.")
+
+output_options = together(
+    click.option(
+        "-o",
+        "--output",
+        type=PATH,
+        metavar="PATH",
+        help="A file, - for standard output, or a folder that mirrors the inputs' tree.",
+    ),
+    force,
+    click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists, to resume."),
+)
+batch_options = together(
+    recursive,
+    jobs,
+    click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."),
+    max_pixels,
+    as_json,
+    quiet,
+)
+
+
+def route(fields: dict[str, Any]) -> str:
+    return f"{fields['input']} -> {'standard output' if fields['output'] == '-' else fields['output']}"

@@ -1,0 +1,52 @@
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from cabaccli.commands import shared
+
+
+@click.command(short_help="Check that files decode, and compare them with originals.")
+@shared.inputs("FILE")
+@click.option(
+    "--against",
+    type=click.Path(readable=False),
+    metavar="ORIGINAL",
+    help="Compare with this image, or with the originals in this folder.",
+)
+@shared.frame
+@shared.batch_options
+def verify(
+    names: tuple[str, ...],
+    against: str | None,
+    frame: int | None,
+    recursive: bool,
+    max_pixels: int,
+    **running: Any,
+) -> None:
+    """Check every checksum and decode in full, writing nothing.
+
+    With --against, a lossless or exact file must equal its original, and a lossy one reports its PSNR.
+    """
+    from cabaccli.batch.inputs import Inputs, is_compressed
+    from cabaccli.batch.jobs.verify import verify_file
+    from cabaccli.batch.run import Batch
+
+    if against == "":
+        raise click.UsageError("--against is empty; name a file or a folder")
+    if frame is not None and not against:
+        raise click.UsageError("--frame picks a frame of the original; add --against")
+    job = partial(verify_file, against, frame, max_pixels)
+    Batch(Inputs(names, recursive, is_compressed), None, **running).run(job, summary)
+
+
+def summary(fields: dict[str, Any]) -> Iterator[str]:
+    line = f"{fields['input']}: ok, {fields['mode']}"
+    if fields.get("identical"):
+        line += f", identical to {fields['against']}"
+    elif "against" in fields:
+        quality = "no loss" if fields["psnr"] == math.inf else f"PSNR {fields['psnr']:.2f} dB"
+        line += f", {quality} against {'the luma of ' if fields.get('luma') else ''}{fields['against']}"
+    yield line
