@@ -46,7 +46,8 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     if depth == 16:
         from cabaccli.images.libraries import imagecodecs
 
-        encoded = imagecodecs.png_encode(np.ascontiguousarray(samples), _COMPRESSION_LEVEL)
+        # imagecodecs checks even the strides of axes of length 1, which this makes regular.
+        encoded = imagecodecs.png_encode(samples.ravel().reshape(samples.shape), _COMPRESSION_LEVEL)
         file.write(memoryview(encoded)[_HEAD_BYTES:])
     else:
         # Packed rows of few bits are filtered exactly as 8-bit grey is.
