@@ -24,6 +24,10 @@ SIZE_TOLERANCE, PSNR_TOLERANCE = 0.015, 0.02
 # Below this step, a lossy file of 8-bit samples is nearly as large as the lossless one.
 NEAR_LOSSLESS_Q = 2.0
 
+# Metadata that is wrong for a grey picture, and that is of no use once samples have changed.
+COLOUR_METADATA = ("icc", "palette", "colour_key")
+LOSSLESS_METADATA = ("palette",)
+
 
 @dataclass(frozen=True)
 class Compressed:
@@ -87,9 +91,12 @@ def luma_of(picture: Picture) -> Picture:
         return picture
     if picture.colour != "rgb":
         raise UnsupportedError(f"a {picture.colour.upper()} image has no luma; drop --luma")
-    # A colour profile cannot describe a grey image.
-    metadata = {key: value for key, value in picture.metadata.items() if key != "icc"}
+    metadata = _without(picture.metadata, COLOUR_METADATA)
     return Picture(samples.luma(picture.pixels), "grey", picture.max_value, metadata)
+
+
+def _without(metadata: dict[str, bytes], keys: tuple[str, ...]) -> dict[str, bytes]:
+    return {key: value for key, value in metadata.items() if key not in keys}
 
 
 def _check_picture(picture: Picture, max_pixels: int) -> None:
@@ -239,7 +246,8 @@ class _PictureEncoder:
             max_value=picture.max_value,
             q_units=lossy.q_units if lossy else None,
         )
-        data = format.write(format.Contents(header, encoded.streams, alpha, picture.metadata))
+        metadata = _without(picture.metadata, LOSSLESS_METADATA if lossy else ())
+        data = format.write(format.Contents(header, encoded.streams, alpha, metadata))
         payload_bits = 8 * sum(map(len, encoded.streams.segments))
         eta = payload_bits / encoded.entropy_bits - 1 if encoded.entropy_bits else None
         return Compressed(data, header.mode, scheme, header.transform, header.q, width, height, eta=eta)

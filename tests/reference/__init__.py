@@ -1,0 +1,40 @@
+"""A slow, plain decoder with one module for each page of the specification, which starts at docs/format.md.
+
+It shares no code with the package. Bad input raises ValueError.
+"""
+
+import zlib
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from reference import container
+
+
+def decode(data):
+    """A picture's samples as an H×W×C array, or the bytes of a JPEG file."""
+    header, _, alpha, streams = container.read(data)
+    if header.coding == "exact":
+        result = content = _page("jpeg").decode(streams, header.scheme, header.size)
+        container.require(len(content) == header.size, "wrong JPEG size")
+    else:
+        if alpha is None:
+            result = _samples(streams, header)
+        else:
+            colours = _samples(streams, replace(header, channels=header.channels - 1))
+            opacity = _samples(alpha, replace(header, coding="lossless", colour="grey", channels=1))
+            result = np.concatenate([colours, opacity], axis=2)
+        result = result.astype("u1" if header.max_value < 256 else "<u2")
+        content = result.tobytes()
+    container.require(zlib.crc32(content) == header.checksum, "wrong content checksum")
+    return result
+
+
+def _samples(streams, header):
+    is_predictive = header.coding == "lossless" and header.scheme != "learned"
+    return _page("predictive" if is_predictive else header.coding).decode(streams, header)
+
+
+def _page(name):
+    return import_module(f"reference.{name}")

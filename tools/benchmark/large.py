@@ -1,0 +1,83 @@
+"""Memory, scaling and threads of whole commands on a large mosaic of the folder's PNG files.
+
+OPTIONS go to `cabac compress`, as in `large.py FOLDER --scheme huffpos`. The targets default to those of
+dct8; the adaptive transform's are `--memory 6 --speedup 1.7`.
+"""
+
+import filecmp
+import math
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import cycle, product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+from measure import CABAC, Report, fastest, folder_argument, png_files, repeats_option, require, run
+from PIL import Image
+
+TILE = 512
+
+
+def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> int:
+    """Returns the number of pixels."""
+    height = round(math.sqrt(megapixels * 1e6 * 3 / 4))
+    mosaic = Image.new("RGB", (height * 4 // 3, height))
+    corners = product(range(0, mosaic.width, TILE), range(0, mosaic.height, TILE))
+    for corner, path in zip(corners, cycle(tiles)):
+        with Image.open(path) as image:
+            mosaic.paste(image.convert("RGB").crop((0, 0, TILE, TILE)), corner)
+    for output in outputs:
+        mosaic.save(output, compress_level=1)
+    return mosaic.width * mosaic.height
+
+
+@click.command(help=__doc__, context_settings={"ignore_unknown_options": True})
+@folder_argument
+@click.argument("options", nargs=-1, type=click.UNPROCESSED)
+@click.option("--megapixels", default=48.0, show_default=True, help="Compared with a tenth of this.")
+@click.option("--memory", default=4.0, show_default=True, help="Target: peak over raw size.")
+@click.option("--speedup", default=1.6, show_default=True, help="Target: two threads over one.")
+@repeats_option
+def main(
+    folder: Path, options: tuple[str, ...], megapixels: float, memory: float, speedup: float, repeats: int
+) -> None:
+    report = Report()
+    with TemporaryDirectory() as name:
+        work = Path(name)
+        with ProcessPoolExecutor(1) as painter:  # keeps this process small
+            paint = partial(painter.submit, write_mosaic, png_files(folder))
+            large = paint(megapixels, [work / "large.ppm", work / "large.png"]).result()
+            small = paint(megapixels / 10, [work / "small.ppm"]).result()
+
+        def command(direction: str, image: str, threads: int) -> tuple[str | Path, ...]:
+            packed = work / f"{image}.{threads}.cabac"
+            if direction == "compress":
+                files = (work / image, *options, "-o", packed)
+            else:
+                files = (packed, "-o", work / f"decoded.{image}")
+            return (*CABAC, direction, *files, "-j", str(threads), "--force", "--quiet")
+
+        for direction in ("compress", "decompress"):
+            for image in ("large.ppm", "large.png"):
+                peak = run(*command(direction, image, 2)).peak_bytes
+                label = f"{direction} {image}: peak / raw size"
+                report.at_most(label, peak / (3 * large), memory, f"{peak / 1e6:.0f} MB")
+            # PPM, so that these times are the codec's and not zlib's.
+            cases = {"small": ("small.ppm", 1), "one": ("large.ppm", 1), "two": ("large.ppm", 2)}
+            times = fastest(
+                {key: partial(run, *command(direction, *case)) for key, case in cases.items()}, repeats
+            )
+            label = f"{direction}: time a megapixel, large / small"
+            report.time_ratio(label, times["one"] * 1e6 / large, times["small"] * 1e6 / small, 1.2)
+            detail = f"{times['two']:.2f} s against {times['one']:.2f} s"
+            report.at_least(
+                f"{direction}: speed-up on two threads", times["one"] / times["two"], speedup, detail
+            )
+        same = filecmp.cmp(work / "large.ppm.1.cabac", work / "large.ppm.2.cabac", shallow=False)
+        require(same, "the bytes depend on the number of threads")
+    report.finish()
+
+
+if __name__ == "__main__":
+    main()
