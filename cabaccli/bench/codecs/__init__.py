@@ -1,0 +1,1 @@
+"""Real files from cabac, compared with those of other codecs."""

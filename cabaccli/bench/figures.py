@@ -1,0 +1,69 @@
+"""Draws charts with Matplotlib."""
+
+import io
+import math
+import warnings
+
+from matplotlib import rc_context, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cabaccli.batch.terminal import printable
+from cabaccli.bench.report import Chart, Panel
+
+# Okabe and Ito's colour-blind-safe palette, then two of Paul Tol's.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933")
+MARKERS = "os^DvP*X"
+PANELS_ACROSS = 2
+STYLE = {
+    "text.parse_math": False,
+    "svg.hashsalt": "cabac",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+
+
+def draw(chart: Chart, formats: tuple[str, ...]) -> dict[str, bytes]:
+    with rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = _figure(chart)
+        files = {format: io.BytesIO() for format in formats}
+        for format, file in files.items():
+            figure.savefig(file, format=format, dpi=150)
+    return {format: file.getvalue() for format, file in files.items()}
+
+
+def _figure(chart: Chart) -> Figure:
+    across = min(len(chart.panels), PANELS_ACROSS)
+    down = math.ceil(len(chart.panels) / across)
+    figure = Figure(figsize=(4.8 * across + 1.8, 4 * down), layout="constrained")
+    labels = list(dict.fromkeys(line.label for panel in chart.panels for line in panel.lines))
+    handles = {}
+    for position, panel in enumerate(chart.panels, 1):
+        axes = figure.add_subplot(down, across, position)
+        for line in panel.lines:
+            index = labels.index(line.label)
+            style: dict = {"color": "grey", "linestyle": ":"}
+            if not line.guide:
+                style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+            every = max(1, len(line.x) // 8)
+            (handles[line.label],) = axes.plot(
+                line.x, line.y, linewidth=1.3, markersize=4, markevery=every, **style
+            )
+        _label(axes, chart, panel)
+    figure.legend(handles.values(), map(printable, handles), loc="outside right center", frameon=False)
+    return figure
+
+
+def _label(axes: Axes, chart: Chart, panel: Panel) -> None:
+    axes.set(title=printable(panel.title), xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.grid(alpha=0.25)
+    if not any(line.x for line in panel.lines):
+        return
+    for axis, set_scale, logarithmic in (
+        (axes.xaxis, axes.set_xscale, chart.log_x),
+        (axes.yaxis, axes.set_yscale, chart.log_y),
+    ):
+        if logarithmic:
+            set_scale("log", base=2)
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

@@ -1,0 +1,140 @@
+"""Finds and reads the user's images and symbol files."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from cabaccli.bench.plan import Plan
+from cabaccli.bench.report import Report
+from cabaccli.errors import UnsupportedError
+from cabaccli.images import IMAGE_SUFFIXES, is_image, read_picture
+from cabaccli.picture import COLOUR_CHANNELS
+
+TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".dat", ".prn"}
+HEAD_BYTES = 4096
+NPY_MAGIC = b"\x93NUMPY"
+INT32 = np.iinfo(np.int32)
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Spreadsheets add quotes, empty cells and zero decimals. "1.000" may mean a thousand, so it is refused.
+PADDING = " \t\"',;\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
+INTEGER = re.compile(r"([+-]?\d{1,20})(?:[.,](?:0{1,2}|0{4,}))?")
+SCIENTIFIC = re.compile(r"[+-]?\d\.\d{10,}[eE][+-]?\d{1,2}")  # numpy.savetxt's default, which drops no digit
+HEADING = re.compile(r"[^\W\d]|#")
+MISSING_VALUE = re.compile(r"(?i)nan|inf|na|null|none|#?n/a|#[\w/]+[!?]")
+
+
+def holds_symbols(path: Path) -> bool:
+    return path.suffix.lower() not in IMAGE_SUFFIXES and not is_image(head_of(path))
+
+
+def head_of(path: Path) -> bytes:
+    if path.exists() and not path.is_file():
+        raise UnsupportedError("not a regular file; save it as one first")
+    with path.open("rb") as file:
+        return file.read(HEAD_BYTES)
+
+
+def find_sources(plan: Plan, report: Report, reserved: Iterable[str] = ()) -> dict[str, list[Path]]:
+    """Files by source name. Images belong to their folder; a named symbol file is a source by itself."""
+    groups: dict[tuple[Path, bool], dict[Path, Path]] = {}
+    for path in plan.inputs:
+        try:
+            files = _files_in(path, plan.recursive) if path.is_dir() else [path]
+            for file in files:
+                symbols = holds_symbols(file)
+                home = path if path.is_dir() or symbols else path.parent
+                groups.setdefault((home.resolve(), symbols), {})[file.resolve()] = file
+        except (OSError, UnsupportedError) as error:
+            report.fail(path, error)
+    sources: dict[str, list[Path]] = {}
+    for (home, _), members in groups.items():
+        name = stem = (home.name if home.is_dir() else home.stem) or "images"
+        copies = 1
+        while name in sources or name in reserved:
+            copies += 1
+            name = f"{stem}-{copies}"
+        sources[name] = list(members.values())
+    return sources
+
+
+def _files_in(folder: Path, recursive: bool) -> list[Path]:
+    entries = folder.rglob("*") if recursive else folder.iterdir()
+    files = sorted(path for path in entries if path.is_file() and not path.name.startswith("."))
+    chosen = [path for path in files if path.suffix.lower() == ".npy" or not holds_symbols(path)]
+    # Text that lies beside images is their documentation.
+    chosen = chosen or [path for path in files if path.suffix.lower() in TEXT_SUFFIXES]
+    if not chosen:
+        remedy = "name a folder that has some" + ("" if recursive else ", or add -r to search below it")
+        raise UnsupportedError(f"no images or symbol files in this folder; {remedy}")
+    return chosen
+
+
+def read_colours(path: Path, max_pixels: int, report: Report) -> np.ndarray:
+    """An image's grey or RGB channels from 0 to 255: uint8 if it has 8 bits, real-valued otherwise."""
+    picture = read_picture(
+        path, max_pixels=max_pixels, warn=lambda message: report.note(f"{path}: {message}")
+    )
+    if picture.colour not in ("grey", "rgb"):
+        raise UnsupportedError(f"the benchmark takes grey and RGB, not {picture.colour.upper()}; convert it")
+    colours = picture.pixels[..., : COLOUR_CHANNELS[picture.colour]]
+    return colours if picture.max_value == 255 else colours * (255 / picture.max_value)
+
+
+def read_symbols(path: Path) -> np.ndarray:
+    data = path.read_bytes()
+    is_array = data.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
+    values = _parse_array(data) if is_array else _parse_text(_decode(data))
+    if values.size == 0:
+        raise UnsupportedError("no symbols in this file; give one integer a line, or a .npy array")
+    for extreme in (values.min(), values.max()):
+        if not INT32.min <= int(extreme) <= INT32.max:
+            raise UnsupportedError(f"the symbol {int(extreme)} does not fit 32 bits; use smaller values")
+    return values.astype(np.int32).ravel()
+
+
+def _parse_array(data: bytes) -> np.ndarray:
+    try:
+        values = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # NumPy's header parser raises many kinds
+        raise UnsupportedError("not a readable .npy array of numbers; write it with numpy.save") from error
+    whole = values.dtype.kind == "f" and np.all(np.isfinite(values) & (values == np.floor(values)))
+    if values.dtype.kind not in "iub" and not whole:
+        raise UnsupportedError(f"this {values.dtype} array does not hold integers; quantize it first")
+    return values
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode("latin-1")  # digits are the same in every legacy code page
+
+
+def _parse_text(text: str) -> np.ndarray:
+    if "\0" in text:
+        raise UnsupportedError("neither an image nor symbols; give an image, .npy, or one integer a line")
+    values: list[int] = []
+    for line_number, line in enumerate(text.replace("\N{MINUS SIGN}", "-").splitlines(), 1):
+        entry = line.strip().strip(PADDING)
+        if match := INTEGER.fullmatch(entry):
+            values.append(int(match[1]))
+        elif SCIENTIFIC.fullmatch(entry) and float(entry).is_integer():
+            values.append(int(float(entry)))
+        elif entry and (values or not HEADING.match(entry) or MISSING_VALUE.fullmatch(entry)):
+            raise UnsupportedError(
+                f"line {line_number} holds {entry[:40]!r}; write one plain integer a line, with no separators"
+            )
+    return np.array(values, dtype=object)

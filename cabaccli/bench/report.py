@@ -1,0 +1,101 @@
+"""What a suite finds, apart from how it is shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from cabaccli.batch.terminal import explain
+
+Record = dict[str, Any]
+ABSENT = "n/a"
+
+
+class Best(str):
+    """The best entry of its row."""
+
+
+@dataclass
+class Table:
+    """The first `labels` columns are words, the others numbers."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+    note: str = ""
+
+
+@dataclass
+class Line:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    guide: bool = False
+
+
+@dataclass
+class Panel:
+    title: str
+    lines: list[Line]
+
+
+@dataclass
+class Chart:
+    name: str
+    caption: str
+    x_label: str
+    y_label: str
+    panels: list[Panel]
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass
+class Report:
+    """`results` are the rows of results.csv. Any of `failures` fails the run; `notes` do not."""
+
+    title: str
+    results: list[Record] = field(default_factory=list)
+    trials: list[Record] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failures: list[tuple[str, str]] = field(default_factory=list)
+
+    def fail(self, subject: object, cause: str | Exception) -> None:
+        failure = (str(subject), cause if isinstance(cause, str) else explain(cause))
+        if failure not in self.failures:
+            self.failures.append(failure)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def number(value: float | None, spec: str) -> str:
+    return ABSENT if value is None else format(value, spec)
+
+
+def mark_lowest(values: Sequence[float | None], texts: Sequence[str]) -> list[str]:
+    known = [value for value in values if value is not None]
+    lowest = min(known) if len(known) > 1 else float("nan")
+    return [Best(text) if value == lowest else text for value, text in zip(values, texts, strict=True)]
+
+
+def percent_over(value: float, reference: float) -> float | None:
+    return 100 * (value - reference) / reference if reference > 0 else None
+
+
+def grouped(records: Sequence[Record], *keys: str) -> dict[Any, list[Record]]:
+    """Records by their values of `keys` (a tuple if several), in order of first appearance."""
+    groups: dict[Any, list[Record]] = {}
+    for record in records:
+        key = tuple(record[name] for name in keys)
+        groups.setdefault(key if len(keys) > 1 else key[0], []).append(record)
+    return groups
+
+
+def mean(records: Sequence[Record], key: str) -> Any:
+    """The mean of the known values of `key`, or None."""
+    known = [record[key] for record in records if record[key] is not None]
+    return sum(known) / len(known) if known else None

@@ -1,0 +1,60 @@
+"""Runs a plan's suite, and shows and saves what it finds."""
+
+import os
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import click
+
+from cabaccli.batch.terminal import complain, is_terminal, printable, write_line
+from cabaccli.bench.output import json_line, prepare_folder, write_folder
+from cabaccli.bench.plan import Plan
+from cabaccli.bench.report import Best, Report
+from cabaccli.bench.text import LEGEND, render_table
+
+
+def run_suite(plan: Plan) -> Report:
+    if plan.suite == "codecs":
+        from cabaccli.bench.codecs.suite import run_codecs
+
+        return run_codecs(plan)
+    from cabaccli.bench.study import run_study
+
+    return run_study(plan)
+
+
+def run(plan: Plan, folder: Path | None, force: bool, as_json: bool, quiet: bool) -> bool:
+    """Tells whether everything passed."""
+    if folder:
+        prepare_folder(folder, force)
+    with redirect_stdout(sys.stderr):  # a user's scheme may print
+        report = run_suite(plan)
+    try:
+        if folder and report.results:
+            write_folder(report, folder, force)
+            report.note(f"Wrote {folder / 'report.html'} and the files beside it.")
+    finally:  # a full disk must not lose the run
+        _show(report, as_json, quiet)
+    return not report.failures
+
+
+def _show(report: Report, as_json: bool, quiet: bool) -> None:
+    if as_json:
+        failures = [{"input": subject, "ok": False, "error": cause} for subject, cause in report.failures]
+        for record in report.results + failures:
+            write_line(sys.stdout, json_line(record))
+    elif not quiet and report.results:
+        for table in report.tables:
+            write_line(sys.stdout, render_table(table, _bold) + "\n")
+        if any(isinstance(entry, Best) for table in report.tables for row in table.rows for entry in row):
+            write_line(sys.stdout, LEGEND)
+    for note in [] if quiet else report.notes:
+        write_line(sys.stderr if as_json else sys.stdout, printable(note))
+    for subject, cause in report.failures:
+        complain(f"{subject}: {cause}")
+
+
+def _bold(text: str) -> str:
+    plain = not is_terminal(sys.stdout) or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+    return text if plain else click.style(text, bold=True)

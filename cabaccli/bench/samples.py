@@ -1,0 +1,103 @@
+"""Turns a plan's sources into arrays of symbols, one at a time, for all schemes to share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cabaccli.bench import published, sources
+from cabaccli.bench.inputs import find_sources, holds_symbols, read_colours, read_symbols
+from cabaccli.bench.plan import STUDY_SEEDS, STUDY_STEPS, Plan
+from cabaccli.bench.report import Record, Report
+from cabaccli.codec.schemes import Histogram
+from cabaccli.errors import CabacError
+
+BUILT_IN = (*sources.SYNTHETIC, "procedural")
+
+
+@dataclass
+class Sample:
+    """`levels` are block rows × block columns × 64 if there is a `step`, and flat otherwise."""
+
+    source: str
+    name: str
+    index: int
+    step: float | None
+    levels: np.ndarray
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.levels.ravel()
+
+    @cached_property
+    def histogram(self) -> Histogram:
+        return Histogram.of(self.values)
+
+    @cached_property
+    def facts(self) -> Record:
+        symbols, alphabet, entropy = (
+            self.levels.size,
+            len(self.histogram.values),
+            float(self.histogram.entropy),
+        )
+        return {
+            "source": self.source,
+            "q": self.step,
+            "input": self.name,
+            "symbols": symbols,
+            "alphabet": alphabet,
+            "entropy": entropy,
+            "entropy_miller_madow": entropy + (alphabet - 1) / (2 * symbols * float(np.log(2))),
+        }
+
+
+class Samples:
+    """After iteration, `published_as` maps each source that the paper has to the paper's name for it."""
+
+    def __init__(self, plan: Plan, report: Report) -> None:
+        self.plan, self.report = plan, report
+        self.steps = plan.steps or STUDY_STEPS
+        self.seeds = STUDY_SEEDS if plan.seeds is None else plan.seeds
+        self.files = find_sources(plan, report, reserved=BUILT_IN)
+        self.published_as = {name: name for name in BUILT_IN}
+
+    def __len__(self) -> int:
+        built_in = self.seeds * (len(sources.SYNTHETIC) + len(self.steps))
+        paths = [path for paths in self.files.values() for path in paths]
+        return built_in + sum(1 if holds_symbols(path) else len(self.steps) for path in paths)
+
+    def __iter__(self) -> Iterator[Sample]:
+        seeds = range(self.seeds)
+        for source in sources.SYNTHETIC:
+            for seed in seeds:
+                yield Sample(source, f"seed {seed}", seed, None, sources.synthetic_symbols(source, seed))
+        for seed in seeds:
+            yield from self._of_plane("procedural", f"seed {seed}", seed, sources.procedural_image(seed))
+        for source, paths in self.files.items():
+            yield from self._of_files(source, paths)
+
+    def _of_plane(self, source: str, name: str, index: int, plane: np.ndarray) -> Iterator[Sample]:
+        coefficients = sources.block_dct(plane)
+        for step in self.steps:
+            yield Sample(source, name, index, step, sources.quantize(coefficients, step))
+
+    def _of_files(self, source: str, paths: list[Path]) -> Iterator[Sample]:
+        fingerprints = []
+        for index, path in enumerate(paths):
+            try:
+                if holds_symbols(path):
+                    yield Sample(source, str(path), index, None, read_symbols(path))
+                else:
+                    colours = read_colours(path, self.plan.max_pixels, self.report)
+                    yield from self._of_plane(source, str(path), index, sources.luma(colours))
+                    fingerprints.append(published.fingerprint(colours))
+            except (CabacError, OSError) as error:
+                self.report.fail(path, error)
+        if sorted(fingerprints) == sorted(published.KODAK):
+            self.published_as[source] = "kodak"
+        elif known := set(fingerprints) & set(published.KODAK):
+            self.report.note(
+                f"{source} has {len(known)} of the Kodak images; published values need exactly the 24."
+            )

@@ -1,0 +1,24 @@
+"""A report as text for a terminal."""
+
+import textwrap
+from collections.abc import Callable
+
+from cabaccli.batch.terminal import printable
+from cabaccli.bench.report import Best, Table
+
+LEGEND = "* marks the best of a row."
+NOTE_WIDTH = 100
+
+
+def render_table(table: Table, bold: Callable[[str], str]) -> str:
+    rows = [table.columns, *table.rows]
+    widths = [max(len(printable(entry)) for entry in column) for column in zip(*rows, strict=True)]
+
+    def render(entry: str, column: int) -> str:
+        pad = str.ljust if column < table.labels else str.rjust
+        padded = pad(printable(entry), widths[column])
+        return bold(padded + "*") if isinstance(entry, Best) else padded + " "
+
+    lines = [" ".join(render(entry, column) for column, entry in enumerate(row)).rstrip() for row in rows]
+    lines.insert(1, "-" * (sum(widths) + 2 * len(widths) - 2))
+    return "\n".join([bold(printable(table.title)), *lines, *textwrap.wrap(table.note, NOTE_WIDTH)])

@@ -1,0 +1,82 @@
+"""`cabac bench`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cabaccli import options
+from cabaccli.batch.terminal import is_terminal
+from cabaccli.bench.plan import METRICS, PEERS, STUDY_SEEDS, SUITES, Plan
+from cabaccli.commands import shared
+
+PATH = click.Path(readable=False, path_type=Path)
+
+
+@click.command(short_help="Compare schemes, or cabac with other codecs.")
+@click.argument("inputs", nargs=-1, type=PATH, metavar="[IMAGE|FOLDER]...")
+@click.option("--suite", type=click.Choice(SUITES), default=SUITES[0], show_default=True, help="What to run.")
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    metavar="NAME",
+    help=f"One of {', '.join(options.SCHEMES)}; ueg:cutoff=8,order=1; or file.py:Class. Repeatable.",
+)
+@click.option("-q", "steps", type=float, multiple=True, metavar="STEP", help="Quantization step. Repeatable.")
+@click.option(
+    "--seeds",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help=f"Trials of each built-in source; 0 runs only your files.  [default: {STUDY_SEEDS}]",
+)
+@click.option(
+    "--out", type=PATH, metavar="FOLDER", help="Write results.csv, trials.json, figures and report.html."
+)
+@click.option(
+    "--peer",
+    "peers",
+    type=click.Choice(PEERS),
+    multiple=True,
+    metavar="NAME",
+    help=f"codecs: compare only with this one of {', '.join(PEERS)}. Repeatable.",
+)
+@click.option("--metric", type=click.Choice(METRICS), help="codecs: the measure of quality.  [default: psnr]")
+@click.option("--lossless", is_flag=True, help="codecs: compare lossless files.")
+@click.option("--transform", type=click.Choice(options.TRANSFORMS), help="codecs: cabac's lossy pipeline.")
+@click.option(
+    "--tune", type=click.Choice(options.TUNES), help="codecs: cabac's tuning.  [default: to suit the metric]"
+)
+@click.option(
+    "--effort",
+    "efforts",
+    type=click.IntRange(options.MIN_EFFORT, options.MAX_EFFORT),
+    multiple=True,
+    metavar="N",
+    help=f"codecs: cabac's effort. Repeatable.  [default: {options.DEFAULT_EFFORT}]",
+)
+@shared.force
+@shared.recursive
+@shared.max_pixels
+@shared.as_json
+@shared.quiet
+def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, **choices: Any) -> None:
+    """Compare binarization schemes, or cabac with other codecs. Every trial is decoded.
+
+    \b
+    study     the paper's sources and four schemes, beside its published results
+    extended  all schemes, a search over UEG's parameters, entropy conservation
+    codecs    real files against JPEG, WebP, AVIF, JPEG XL, PNG and Lepton
+
+    In study and extended, each folder of images is one more source, and so is a file of your own symbols:
+    .npy, or text with one integer a line. Trials run one at a time, so that their times can be compared.
+    """
+    for name in ("schemes", "steps", "efforts"):
+        choices[name] = tuple(dict.fromkeys(choices[name]))
+    plan = Plan(figures=out is not None, progress=not quiet and is_terminal(sys.stderr), **choices)
+
+    from cabaccli.bench.run import run
+
+    if not run(plan, out, force, as_json, quiet):
+        click.get_current_context().exit(1)
