@@ -1,5 +1,7 @@
-"""Byte-exact compression of JPEG files."""
+"""Byte-exact compression of JPEG files, as docs/format/jpeg.md specifies it."""
 
+from cabaccli.codec.jpeg.packing import Frame, Packed, pack
 from cabaccli.codec.jpeg.syntax.images import read_coefficients
+from cabaccli.codec.jpeg.unpacking import unpack
 
-__all__ = ["read_coefficients"]
+__all__ = ["Frame", "Packed", "pack", "read_coefficients", "unpack"]

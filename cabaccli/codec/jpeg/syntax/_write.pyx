@@ -90,6 +90,10 @@ cdef inline int64_t take(Writer* writer, int64_t block, int kind) noexcept nogil
     cdef int64_t value = writer.quirks[1]
     writer.quirks += 2
     writer.quirks_left -= 1
+    if kind == ZERO_RUNS:
+        writer.out.failed |= value < 1
+    elif kind != GAP:
+        writer.out.failed |= value > (0xFF if kind == PADDING else 0)
     return value
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cabaccli.codec.jpeg.syntax import huffman, standard
+from cabaccli.codec.jpeg.syntax import huffman
 from cabaccli.codec.jpeg.syntax.markers import FrameHeader, ScanHeader
+from cabaccli.codec.zigzag import ZIGZAG
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Walk:
     rows: int
     columns: int
     longest_run: int
-    zigzag: bytes = standard.ZIGZAG
+    zigzag: bytes = ZIGZAG.tobytes()
 
     @property
     def blocks(self) -> int:
@@ -56,7 +57,7 @@ class Coefficients:
             plane = self._levels[self._starts[index] : self._starts[index + 1]]
             levels = plane.reshape(-1, self.frame.mcus[1] * across, 64)[: mcu_rows * down]
             steps = quantization.get(index, (1,) * 64)
-            natural = tuple(step for _, step in sorted(zip(standard.ZIGZAG, steps, strict=True)))
+            natural = tuple(steps[position] for position in np.argsort(ZIGZAG))
             components.append(Component(levels, natural, component.sampling))
         return components
 

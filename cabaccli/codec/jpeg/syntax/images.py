@@ -4,13 +4,13 @@ import re
 from collections import deque
 from dataclasses import dataclass
 
-from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Component, Walk, block_counts
-from cabaccli.codec.jpeg.syntax.markers import FrameHeader, MarkerReader, NotModelledError
+from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Component, block_counts
+from cabaccli.codec.jpeg.syntax.markers import SOF_PROGRESSIVE, FrameHeader, MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.syntax.scans import Scan, read_scan
 
 MAX_SCANS = 256  # enough for every coefficient of four components to have its own
 MAX_IMAGES = 64
-MAX_BLOCKS_PER_BYTE = 16  # a block takes a bit or more, unless it is padding
+MAX_QUIRKS = 1 << 20
 MIN_EMBEDDED_BYTES = 512
 
 EMBEDDED_START = re.compile(rb"\xff\xd8\xff[\xc0-\xc2\xc4\xdb\xdd\xe0-\xef\xfe]")
@@ -24,7 +24,6 @@ class Image:
     mcu_rows: int
     components: list[Component]
     scans: list[Scan]
-    walks: list[Walk]
 
     @property
     def pixels(self) -> int:
@@ -36,7 +35,8 @@ class Image:
 
 
 def too_short_for(frame: FrameHeader, size: int) -> bool:
-    return sum(block_counts(frame)) > MAX_BLOCKS_PER_BYTE * size
+    least_bits_per_block = 1 if frame.marker == SOF_PROGRESSIVE else 2
+    return sum(block_counts(frame)) * least_bits_per_block > 8 * size
 
 
 def read_image(markers: MarkerReader, data: memoryview, max_pixels: int) -> Image:
@@ -51,14 +51,13 @@ def read_image(markers: MarkerReader, data: memoryview, max_pixels: int) -> Imag
         raise NotModelledError(f"it has more than {max_pixels} pixels")
     coefficients = Coefficients(frame)
     scans: list[Scan] = []
-    walks = []
     mcu_rows = 0
     try:
         while len(scans) <= MAX_SCANS:
             walk = coefficients.walk(header)
-            scan, blocks = read_scan(walk, data, markers.position)
+            quirks_left = MAX_QUIRKS - sum(len(scan.quirks) for scan in scans)
+            scan, blocks = read_scan(walk, data, markers.position, quirks_left)
             scans.append(scan)
-            walks.append(walk)
             mcu_rows = max(mcu_rows, coefficients.mcu_rows_reached(walk, blocks))
             # The decoder sees no header past the last scan, so neither may the model.
             quantization = dict(markers.quantization)
@@ -69,7 +68,7 @@ def read_image(markers: MarkerReader, data: memoryview, max_pixels: int) -> Imag
             raise
     if len(scans) > MAX_SCANS:
         raise NotModelledError(f"it has more than {MAX_SCANS} scans")
-    return Image(start, frame, mcu_rows, coefficients.components(quantization, mcu_rows), scans, walks)
+    return Image(start, frame, mcu_rows, coefficients.components(quantization, mcu_rows), scans)
 
 
 def read_embedded(main: Image, markers: MarkerReader, data: memoryview, max_pixels: int) -> list[Image]:

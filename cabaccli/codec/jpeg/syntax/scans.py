@@ -8,7 +8,6 @@ from cabaccli.codec.jpeg.syntax import _read, _write, huffman
 from cabaccli.codec.jpeg.syntax.coefficients import Walk
 from cabaccli.codec.jpeg.syntax.markers import NotModelledError
 
-MAX_QUIRKS = 1 << 20
 QUIRK_KINDS, GAP = 8, 5  # as in _walk.pxd
 
 
@@ -23,12 +22,12 @@ class Scan:
     gaps: bytes
 
 
-def read_scan(walk: Walk, data: memoryview, start: int) -> tuple[Scan, int]:
+def read_scan(walk: Walk, data: memoryview, start: int, max_quirks: int) -> tuple[Scan, int]:
     """Also returns how many blocks the scan reaches."""
     data = data[start:]
     tables = np.stack([huffman.reading_table(table) for pair in walk.header.huffman for table in pair])
     scratch = np.empty(len(data) + _read.SCRATCH_MARGIN, np.uint8)
-    quirks = np.empty((min(MAX_QUIRKS, 4 * walk.blocks), 3), np.int64)
+    quirks = np.empty((min(max_quirks, 4 * walk.blocks), 3), np.int64)
     length, blocks, count = _read.read_scan(walk, tables, data, scratch, quirks)
     if not blocks:
         raise NotModelledError("its picture data is missing or damaged")

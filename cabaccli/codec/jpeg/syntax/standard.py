@@ -1,10 +1,5 @@
 """The tables of ITU-T T.81, the JPEG standard, as its marker segments carry them."""
 
-# Figure A.6: the row-major index of each zig-zag position.
-ZIGZAG = bytes(
-    sorted(range(64), key=lambda at: (at // 8 + at % 8, at // 8 if (at // 8 + at % 8) % 2 else at % 8))
-)
-
 # Tables K.1 and K.2, luminance and chrominance, in zig-zag order.
 QUANTIZATION = (
     bytes.fromhex(

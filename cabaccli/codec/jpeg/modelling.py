@@ -1,0 +1,109 @@
+"""Codes images' coefficients under a scheme, in bands of MCU rows that threads share."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cabaccli.codec import tables
+from cabaccli.codec.jpeg import symbols
+from cabaccli.codec.jpeg.syntax.images import Image
+from cabaccli.codec.pipeline import Streams, Workers, segment_count, segment_rows
+from cabaccli.errors import damaged
+
+if TYPE_CHECKING:
+    from cabaccli.codec.learned.grid import GridPlane
+
+LEARNED = "learned"
+# The model's steps are in 1/16 of an 8-bit sample, by the frame's precision.
+STEP_SCALE = {8: 16, 12: 1}
+
+
+def band_count(image: Image) -> int:
+    mcu_height, _ = image.frame.mcu_size
+    return segment_count(image.mcu_rows * mcu_height, image.frame.width, mcu_height)
+
+
+def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
+    """Each image's streams. All have the same parameters."""
+    bands = [segment_rows(image.mcu_rows, 1, band_count(image)) for image in images]
+    if scheme != LEARNED:
+        return [
+            _encode_symbols(image, bands[index], scheme, _workers_for(index, workers))
+            for index, image in enumerate(images)
+        ]
+    from cabaccli.codec.learned.grid import MODEL, encode_grid
+
+    segments = iter(list(workers.map(encode_grid, _grids(images, bands))))
+    return [Streams(bytes([MODEL]), segments=list(islice(segments, len(each)))) for each in bands]
+
+
+def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str, workers: Workers) -> None:
+    """Fills the images' levels from their streams, joined in order. `counts` gives each image's bands."""
+    bands = [segment_rows(image.mcu_rows, 1, count) for image, count in zip(images, counts, strict=True)]
+    if scheme == LEARNED:
+        from cabaccli.codec.learned.grid import decode_grid
+
+        _expect(streams, parameters=1, codebooks=0, segments=sum(counts))
+        jobs = list(zip(streams.segments, _grids(images, bands), strict=True))
+        workers.run(lambda job: decode_grid(job[0], job[1], streams.parameters[0]), jobs)
+        return
+    planes = [symbols.PLANES * len(image.components) for image in images]
+    _expect(streams, parameters=0, codebooks=sum(planes), segments=int(np.dot(planes, counts)))
+    codebooks, segments = iter(streams.codebooks), iter(streams.segments)
+    for index, image in enumerate(images):
+        own_codebooks = list(islice(codebooks, planes[index]))
+        own_segments = list(islice(segments, planes[index] * counts[index]))
+        reader = tables.Reader(Streams(b"", own_codebooks, own_segments), scheme, planes[index])
+        _decode_symbols(reader, image, bands[index], _workers_for(index, workers))
+
+
+def _expect(streams: Streams, parameters: int, codebooks: int, segments: int) -> None:
+    found = len(streams.parameters), len(streams.codebooks), len(streams.segments)
+    if found != (parameters, codebooks, segments):
+        raise damaged("its parameters, codebooks or segments do not match its images")
+
+
+def _workers_for(index: int, workers: Workers) -> Workers:
+    """Progress follows the main image."""
+    return Workers(workers.threads) if index else workers
+
+
+def _band_levels(image: Image, rows: slice) -> list[np.ndarray]:
+    return [
+        component.levels[rows.start * component.sampling[1] : rows.stop * component.sampling[1]]
+        for component in image.components
+    ]
+
+
+def _grids(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlane"]]:
+    from cabaccli.codec.learned.grid import GridPlane
+
+    grids = []
+    for image, image_bands in zip(images, bands, strict=True):
+        scale = STEP_SCALE[image.frame.precision]
+        steps = [np.maximum(each.quantization, 1).astype(np.int32) * scale for each in image.components]
+        samplings = [each.sampling for each in image.components]
+        grids += [list(map(GridPlane, _band_levels(image, rows), steps, samplings)) for rows in image_bands]
+    return grids
+
+
+def _encode_symbols(image: Image, bands: list[slice], scheme: str, workers: Workers) -> Streams:
+    def planes_of(rows: slice) -> Iterator[np.ndarray]:
+        for levels in _band_levels(image, rows):
+            yield from symbols.split(levels)
+
+    return tables.encode(planes_of, bands, tables.count(planes_of, bands, workers), scheme, workers)
+
+
+def _decode_symbols(reader: tables.Reader, image: Image, bands: list[slice], workers: Workers) -> None:
+    def decode_band(band: int) -> None:
+        for index, levels in enumerate(_band_levels(image, bands[band])):
+            ends = np.empty(levels.size // 64, np.int32)
+            reader.decode(band, symbols.PLANES * index, ends)
+            values = symbols.empty_values(ends)
+            reader.decode(band, symbols.PLANES * index + 1, values)
+            symbols.join(ends, values, levels)
+
+    workers.run(decode_band, range(len(bands)))

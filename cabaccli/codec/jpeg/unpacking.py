@@ -1,0 +1,82 @@
+"""Restores a JPEG file: lays out its skeleton, decodes its coefficients, and writes its scans in place."""
+
+from cabaccli import limits
+from cabaccli.codec.jpeg import general, modelling, skeleton
+from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Walk
+from cabaccli.codec.jpeg.syntax.images import MAX_IMAGES, Image, too_short_for
+from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
+from cabaccli.codec.jpeg.syntax.scans import Scan, write_scan
+from cabaccli.codec.pipeline import Streams, Workers
+from cabaccli.errors import damaged
+
+
+def stored_bytes(streams: Streams) -> int:
+    return len(streams.parameters) + sum(map(len, streams.codebooks)) + sum(map(len, streams.segments))
+
+
+def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixels: int) -> bytes:
+    """`size` is the JPEG's length."""
+    if len(streams.parameters) < 2 or not streams.segments or streams.parameters[1] > MAX_IMAGES:
+        raise damaged("its parameters or segments do not suit a JPEG")
+    if size > general.most_bytes_from(stored_bytes(streams)):
+        raise damaged("it is too small for the JPEG that it claims to hold")
+    method, images = streams.parameters[:2]
+    stored = streams.segments[0]
+    coded = Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
+    if not images:
+        data = general.decompress(method, stored, size)
+        if coded != Streams() or len(data) != size:
+            raise damaged("it does not hold just a JPEG of the stated size")
+        return data
+    plans, file = skeleton.parse(
+        general.decompress(method, stored, size + skeleton.MAX_PLAN_BYTES), images, size
+    )
+    _fill_scans(file, plans, coded, scheme, workers, max_pixels)
+    return bytes(file)
+
+
+def _fill_scans(
+    file: memoryview,
+    plans: list[skeleton.ImagePlan],
+    coded: Streams,
+    scheme: str,
+    workers: Workers,
+    max_pixels: int,
+) -> None:
+    images: list[Image] = []
+    jobs: list[tuple[Walk, Scan]] = []
+    for plan in plans:
+        try:
+            image, walks = _empty_image(file, plan, max_pixels - sum(each.pixels for each in images))
+        except NotModelledError as error:
+            raise damaged("its JPEG headers do not describe its scans") from error
+        images.append(image)
+        jobs += zip(walks, plan.scans, strict=True)
+    modelling.decode(coded, images, [plan.bands for plan in plans], scheme, workers)
+
+    def write(job: tuple[Walk, Scan]) -> None:
+        if not write_scan(*job, file):
+            raise damaged("its coefficients do not fill a scan")
+
+    # Threads pay only if there are scans to share that take longer than starting them.
+    Workers(workers.threads if len(coded.segments) > len(images) else 1).run(write, jobs)
+
+
+def _empty_image(file: memoryview, plan: skeleton.ImagePlan, max_pixels: int) -> tuple[Image, list[Walk]]:
+    markers = MarkerReader(file, plan.start)
+    headers = []
+    for scan in plan.scans:
+        headers.append(markers.next_scan())
+        if markers.position != scan.start:
+            raise NotModelledError("a scan is out of place")
+        markers.position = scan.stop
+    frame = markers.frame
+    assert frame
+    if too_short_for(frame, len(file) - plan.start) or plan.mcu_rows > frame.mcus[0]:
+        raise NotModelledError("the frame is of the wrong size")
+    limits.check_pixels(frame.width, frame.height, max_pixels)
+    coefficients = Coefficients(frame)
+    components = coefficients.components(markers.quantization, plan.mcu_rows)
+    return Image(plan.start, frame, plan.mcu_rows, components, plan.scans), list(
+        map(coefficients.walk, headers)
+    )
