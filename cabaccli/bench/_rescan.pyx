@@ -6,7 +6,7 @@ from cabaccli.codec.schemes cimport _mcoder as m
 
 import numpy as np
 
-from cabaccli.codec.schemes.base import damaged
+from cabaccli.codec.schemes.base import undecodable
 from cabaccli.codec.schemes.ecb import read_ranking
 
 
@@ -32,5 +32,5 @@ def decode_rescanning(coded):
     ranked = read_ranking(coded.codebook, coded.count)
     out = np.full(coded.count, ranked[len(ranked) - 1] if len(ranked) else 0, np.int32)
     if not coded.payload or not rescan(coded.payload, ranked, np.zeros(coded.count, np.uint8), out):
-        raise damaged("coded symbols")
+        raise undecodable("coded symbols")
     return out

@@ -61,7 +61,9 @@ cdef inline int64_t encode_sign(m.Encoder* coder, int32_t value, bint has_signs)
     return 1
 
 
-cdef inline bint decode_sign(m.Decoder* coder, uint64_t magnitude, bint has_signs, int32_t* out) noexcept nogil:
+cdef inline bint decode_sign(
+    m.Decoder* coder, uint64_t magnitude, bint has_signs, int32_t* out
+) noexcept nogil:
     """Stores the symbol, and tells whether it fits."""
     cdef uint64_t negative = m.decode_bypass(coder) if has_signs and magnitude else 0
     out[0] = <int32_t>((magnitude ^ -negative) + negative)

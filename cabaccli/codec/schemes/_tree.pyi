@@ -12,8 +12,8 @@ def encode(
 ) -> tuple[int, int]: ...
 def decode(
     payload: bytes,
-    children: np.ndarray,
-    node_contexts: np.ndarray,
+    links: np.ndarray,
+    root_context: int,
     values: np.ndarray,
     contexts: np.ndarray,
     out: np.ndarray,

@@ -47,28 +47,34 @@ def encode(
     return m.finish_encoder(&coder), bins
 
 
+cdef inline uint64_t follow(
+    m.Decoder* coder, const uint64_t* links, m.Context* contexts, uint64_t node, int32_t context
+) noexcept nogil:
+    # Both links load while the bin is decoded, instead of one after it.
+    cdef uint64_t after_zero = links[2 * node], after_one = links[2 * node + 1]
+    cdef uint64_t bin = m.decode_bypass(coder) if context < 0 else m.decode_bin(coder, &contexts[context])
+    return m.choose(-bin, after_one, after_zero)
+
+
 def decode(
     const uint8_t[::1] payload,
-    const int32_t[::1] children,
-    const int32_t[::1] node_contexts,
+    const uint64_t[::1] links,
+    int32_t root_context,
     const int32_t[::1] values,
     m.Context[::1] contexts,
     int32_t[::1] out,
 ):
+    """A link has an edge's child in its low half, and that child's context in its high half."""
     cdef m.Decoder coder = m.start_decoder(&payload[0], payload.shape[0])
-    cdef Py_ssize_t node, context, index = 0
-    cdef uint64_t bin
+    cdef Py_ssize_t index = 0
+    cdef uint64_t link
     with nogil:
         while index < out.shape[0] and not m.exhausted(&coder):
-            node = 0
-            while True:
-                context = node_contexts[node]
-                bin = m.decode_bypass(&coder) if context < 0 else m.decode_bin(&coder, &contexts[context])
-                node = children[2 * node + <Py_ssize_t>bin]
-                if node <= 0:
-                    break
-            if node == 0:
+            link = follow(&coder, &links[0], &contexts[0], 0, root_context)
+            while <int32_t>link > 0:
+                link = follow(&coder, &links[0], &contexts[0], <int32_t>link, <int32_t>(link >> 32))
+            if <int32_t>link == 0:
                 break
-            out[index] = values[~node]
+            out[index] = values[~(<int32_t>link)]
             index += 1
     return index == out.shape[0] and m.finish_decoder(&coder)

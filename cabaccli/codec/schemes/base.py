@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cabaccli.codec.schemes import _alphabet
 from cabaccli.codec.schemes.histogram import Histogram, as_symbols, table_pays
-from cabaccli.errors import CorruptError, LimitError, OptionError
+from cabaccli.errors import CorruptError, LimitError, OptionError, damaged
 
 # The most symbols that a file's codebook may list. No pipeline comes near it.
 MAX_ALPHABET = 1 << 20
@@ -17,8 +17,8 @@ MAX_ALPHABET = 1 << 20
 MAX_BINS_PER_BYTE = 512
 
 
-def damaged(part: str) -> CorruptError:
-    return CorruptError(f"the file is damaged: its {part} cannot be decoded; restore it from a copy")
+def undecodable(part: str) -> CorruptError:
+    return damaged(f"its {part} cannot be decoded")
 
 
 def missing_symbol() -> OptionError:
@@ -92,7 +92,7 @@ class Coder(ABC):
         """Fills `out`, a contiguous 1-D int32 array."""
         intact = len(payload) and self._decode(payload, out) if out.size else payload == EMPTY_STREAM.payload
         if not intact:
-            raise damaged("coded symbols")
+            raise undecodable("coded symbols")
 
     @abstractmethod
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:

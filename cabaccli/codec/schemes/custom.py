@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, damaged
+from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, undecodable
 from cabaccli.codec.schemes.ecb_interleaved import InterleavedCoder
 from cabaccli.codec.schemes.histogram import INT32, Histogram
 from cabaccli.codec.schemes.table import read_table, write_table
@@ -73,7 +73,8 @@ class TreeScheme(Scheme):
         tree = _GrowingTree(self.name)
         if not isinstance(codes, Mapping):
             raise OptionError(
-                f"{self.name}.codes returned {type(codes).__name__}; return a dict from symbol to (bin, context) pairs"
+                f"{self.name}.codes returned {type(codes).__name__}; "
+                "return a dict from symbol to (bin, context) pairs"
             )
         for symbol in counts:
             if symbol not in codes:
@@ -85,7 +86,7 @@ class TreeScheme(Scheme):
 def _read_counts(codebook: bytes, max_alphabet: int) -> dict[int, int]:
     values, counts = read_table(codebook, max_alphabet)
     if (counts < 1).any():
-        raise damaged("codebook")
+        raise undecodable("codebook")
     ranking = Histogram(values, counts).ranking()
     return dict(zip(values[ranking].tolist(), counts[ranking].tolist(), strict=True))
 
@@ -124,9 +125,10 @@ class _GrowingTree:
             elif node < 0:
                 raise self._prefix(self.values[~node], symbol)
             elif self.contexts[node] != context:
+                earlier_label = list(self.numbers)[self.contexts[node] + 1]
                 raise self._ambiguous(
-                    f"symbols {self.first_visitors[node]} and {symbol} agree before bin {length} but give it the "
-                    f"contexts {list(self.numbers)[self.contexts[node] + 1]!r} and {label!r}",
+                    f"symbols {self.first_visitors[node]} and {symbol} agree before bin {length} "
+                    f"but give it the contexts {earlier_label!r} and {label!r}",
                     "choose a context from the earlier bins alone",
                 )
             slot, length = 1 + 2 * node + edge, length + 1

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.schemes import _ecb
-from cabaccli.codec.schemes.base import MAX_ALPHABET, MAX_BINS_PER_BYTE, Coder, Scheme, damaged, positions_in
+from cabaccli.codec.schemes.base import (
+    MAX_ALPHABET,
+    MAX_BINS_PER_BYTE,
+    Coder,
+    Scheme,
+    positions_in,
+    undecodable,
+)
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.codec.schemes.table import read_table, write_table
 from cabaccli.errors import LimitError
@@ -26,7 +33,7 @@ def count_bins(ranked_counts: np.ndarray) -> float:
 def read_ranking(codebook: bytes, max_alphabet: int) -> np.ndarray:
     values, runs = read_table(codebook, max_alphabet)
     if ((runs < 0) | (runs >= values.size)).any():
-        raise damaged("codebook")
+        raise undecodable("codebook")
     return values[np.argsort(runs, kind="stable")]
 
 

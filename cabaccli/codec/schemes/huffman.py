@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.schemes import _alphabet
-from cabaccli.codec.schemes.base import MAX_ALPHABET, Scheme, damaged
+from cabaccli.codec.schemes.base import MAX_ALPHABET, Scheme, undecodable
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.codec.schemes.table import read_table, write_table
 from cabaccli.codec.schemes.tree import NO_CHILD, TreeCoder
@@ -31,13 +31,13 @@ def canonical_tree(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if lengths.size < 2 and (lengths == 1).all():
         return np.array((~0 if lengths.size else NO_CHILD, NO_CHILD), np.int32), np.zeros(1, np.int32)
     if lengths.min() < 1 or lengths.max() > MAX_LENGTH:
-        raise damaged("codebook")
+        raise undecodable("codebook")
     # Codewords count up from zero, so each level holds its leaves first and then its nodes.
     levels = [1]
     for leaves in np.bincount(lengths)[1:].tolist():
         levels += leaves, 2 * levels[-1] - leaves
     if levels[-1]:  # the code is not complete: once negative, the count of nodes stays so
-        raise damaged("codebook")
+        raise undecodable("codebook")
     is_leaf = np.repeat(np.arange(len(levels)) % 2 == 1, levels)[1:]
     children = np.empty(is_leaf.size, np.int32)
     children[is_leaf] = ~np.argsort(lengths, kind="stable")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.schemes import _golomb
-from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, damaged, missing_symbol
+from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, missing_symbol, undecodable
 from cabaccli.codec.schemes.histogram import Histogram
 
 
@@ -31,7 +31,7 @@ class Rice(Scheme):
 
     def coder(self, codebook: bytes, max_alphabet: int = MAX_ALPHABET) -> RiceCoder:
         if len(codebook) != 1 or codebook[0] > 1:
-            raise damaged("codebook")
+            raise undecodable("codebook")
         return RiceCoder(bool(codebook[0]))
 
     def describe(self, codebook: bytes) -> dict[str, Any]:

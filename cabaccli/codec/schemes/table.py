@@ -5,7 +5,7 @@ Neighbouring values have similar labels, so both columns are stored as differenc
 
 import numpy as np
 
-from cabaccli.codec.schemes.base import MAX_BINS_PER_BYTE, damaged
+from cabaccli.codec.schemes.base import MAX_BINS_PER_BYTE, undecodable
 from cabaccli.codec.schemes.ueg import UegCoder
 from cabaccli.errors import LimitError
 
@@ -29,7 +29,7 @@ def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarr
         return np.empty(0, np.int32), np.empty(0, np.int32)
     size, stream = _read_size(codebook)
     if 2 * size > MAX_BINS_PER_BYTE * len(stream):
-        raise damaged("codebook")
+        raise undecodable("codebook")
     if size > max_alphabet:
         raise LimitError(
             f"a codebook lists {size:,} symbols, past the limit of {max_alphabet:,}; "
@@ -37,11 +37,11 @@ def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarr
         )
     differences = np.empty((2, size), np.int32)
     if not DIFFERENCES._decode(stream, differences.ravel()):
-        raise damaged("codebook")
+        raise undecodable("codebook")
     differences[0, 1:] += 1
     values, labels = differences.cumsum(axis=1, dtype=np.int32)
     if (values[1:] <= values[:-1]).any():
-        raise damaged("codebook")
+        raise undecodable("codebook")
     return values, labels
 
 
@@ -58,4 +58,4 @@ def _read_size(codebook: bytes) -> tuple[int, bytes]:
             break
         if byte < MORE:
             return size, codebook[index + 1 :]
-    raise damaged("codebook")
+    raise undecodable("codebook")

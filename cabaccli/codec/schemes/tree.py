@@ -37,6 +37,11 @@ class TreeCoder(Coder):
         _tree.trace_paths(incoming, incoming[nodes:][::-1].copy(), self.contexts, starts, steps)
         return starts, steps
 
+    @cached_property
+    def _links(self) -> np.ndarray:
+        child_contexts = self.contexts.take(self.children, mode="clip")
+        return child_contexts.astype(np.uint64) << 32 | self.children.view(np.uint32)
+
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         symbols = positions_in(self.values, values)
         starts, steps = self._paths
@@ -44,4 +49,4 @@ class TreeCoder(Coder):
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
         states = fresh_contexts(self.contexts.size)
-        return _tree.decode(payload, self.children, self.contexts, self.values, states, out)
+        return _tree.decode(payload, self._links, self.contexts[0], self.values, states, out)

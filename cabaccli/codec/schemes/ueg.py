@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.schemes import _golomb
-from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, damaged, missing_symbol
+from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, missing_symbol, undecodable
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.errors import OptionError
 
@@ -45,7 +45,7 @@ class Ueg(Scheme):
 
     def coder(self, codebook: bytes, max_alphabet: int = MAX_ALPHABET) -> UegCoder:
         if len(codebook) != 2 or codebook[1] >> 1 > MAX_ORDER:
-            raise damaged("codebook")
+            raise undecodable("codebook")
         return UegCoder(codebook[0], codebook[1] >> 1, bool(codebook[1] & 1))
 
     def describe(self, codebook: bytes) -> dict[str, Any]:
