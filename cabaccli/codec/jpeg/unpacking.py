@@ -16,23 +16,31 @@ def stored_bytes(streams: Streams) -> int:
 
 def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixels: int) -> bytes:
     """`size` is the JPEG's length."""
+    plans, file = _outline(streams, size)
+    coded = Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
+    if isinstance(file, memoryview):
+        _fill_scans(file, plans, coded, scheme, workers, max_pixels)
+    elif coded != Streams() or len(file) != size:
+        raise damaged("it does not hold just a JPEG of the stated size")
+    return bytes(file)
+
+
+def unpack_outline(streams: Streams, size: int) -> bytes:
+    """The JPEG with zeros in the place of its modelled scans: its metadata, without decoding a block."""
+    return bytes(_outline(streams, size)[1])
+
+
+def _outline(streams: Streams, size: int) -> tuple[list[skeleton.ImagePlan], memoryview | bytes]:
+    """The file is writable if it has scans to fill."""
     if len(streams.parameters) < 2 or not streams.segments or streams.parameters[1] > MAX_IMAGES:
         raise damaged("its parameters or segments do not suit a JPEG")
     if size > general.most_bytes_from(stored_bytes(streams)):
         raise damaged("it is too small for the JPEG that it claims to hold")
     method, images = streams.parameters[:2]
-    stored = streams.segments[0]
-    coded = Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
     if not images:
-        data = general.decompress(method, stored, size)
-        if coded != Streams() or len(data) != size:
-            raise damaged("it does not hold just a JPEG of the stated size")
-        return data
-    plans, file = skeleton.parse(
-        general.decompress(method, stored, size + skeleton.MAX_PLAN_BYTES), images, size
-    )
-    _fill_scans(file, plans, coded, scheme, workers, max_pixels)
-    return bytes(file)
+        return [], general.decompress(method, streams.segments[0], size)
+    plain = general.decompress(method, streams.segments[0], size + skeleton.MAX_PLAN_BYTES)
+    return skeleton.parse(plain, images, size)
 
 
 def _fill_scans(
@@ -58,8 +66,7 @@ def _fill_scans(
         if not write_scan(*job, file):
             raise damaged("its coefficients do not fill a scan")
 
-    # Threads pay only if there are scans to share that take longer than starting them.
-    Workers(workers.threads if len(coded.segments) > len(images) else 1).run(write, jobs)
+    Workers(workers.threads if plans[0].bands > 1 else 1).run(write, jobs)
 
 
 def _empty_image(file: memoryview, plan: skeleton.ImagePlan, max_pixels: int) -> tuple[Image, list[Walk]]:

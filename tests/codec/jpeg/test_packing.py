@@ -9,7 +9,7 @@ from jpeg_cases import photo, resized, saved, written
 from reference import jpeg as plain
 
 from cabaccli.codec import pipeline
-from cabaccli.codec.jpeg import Frame, general, modelling, pack, packing, unpack
+from cabaccli.codec.jpeg import Frame, general, modelling, pack, packing, unpack, unpack_outline
 from cabaccli.codec.jpeg.dictionary import preset_dictionary
 from cabaccli.codec.pipeline import Streams, Workers
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
@@ -82,6 +82,13 @@ def test_embedded_images_are_modelled_when_that_is_smaller():
     assert plain.decode(streams, "huffpos", len(data)) == data
     assert round_trip(data, max_pixels=2 * 200 * 300).streams.parameters[1] == 2
     assert round_trip(frames[0] + saved(photo(24, 24), quality=100, optimize=True)).streams.parameters[1] == 1
+
+
+def test_the_outline_is_the_file_without_its_scans():
+    data = saved(photo(300, 400), comment=b"kept")
+    start = data.index(b"\xff\xda") + 14
+    outline = unpack_outline(round_trip(data).streams, len(data))
+    assert outline == data[:start] + bytes(len(data) - start - 2) + data[-2:]
 
 
 def test_ordinary_headers_take_few_bytes():

@@ -1,7 +1,7 @@
 """Encodes a Huffman scan (T.81 F.1 and G.1) the usual way, but for the quirks that `_read` noted."""
 
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memchr, memcpy, memset
 
 from cabaccli.codec.jpeg.syntax._walk cimport (
     END, FLIP, GAP, MAX_COMPONENTS, MAX_RUN, PADDING, QUIRK_KINDS, RST0, STOP, ZERO_RUNS, ZRL, Cursor, Walk,
@@ -12,20 +12,25 @@ from cabaccli.codec.jpeg.syntax._walk cimport (
 cdef enum:
     TABLE_SIZE = 256
     ABSENT = -1
+    STAGE_SIZE = 4096
+    BLOCK_MARGIN = 320  # a block and the end of a run take under 70 × 32 bits, and a store 8 bytes
 
 RUN_SCRATCH = MAX_RUN
 
 
 cdef struct Output:
-    uint8_t* data
-    int64_t size, position
+    # Bits gather without a branch in a small stage; `drain` stuffs them into the file.
+    uint8_t* end  # of the stage's whole bytes
     uint64_t bits
-    int count  # of the low `bits` that are not yet in `data`; under 32 between calls
+    int count  # of the low `bits` that are not in a whole byte; under 8 between calls
     bint failed
 
 
 cdef struct Writer:
     Output out
+    uint8_t stage[STAGE_SIZE + BLOCK_MARGIN]
+    uint8_t* file
+    int64_t file_left
     const uint32_t* tables
     const int64_t* quirks
     int64_t quirks_left
@@ -36,38 +41,45 @@ cdef struct Writer:
     uint64_t* tails
 
 
-cdef inline void put_byte(Output* out, uint8_t byte) noexcept nogil:
-    if out.position < out.size:
-        out.data[out.position] = byte
-        out.position += 1
-    else:
-        out.failed = True
+cdef inline void put_bytes(Writer* writer, const uint8_t* data, int64_t count) noexcept nogil:
+    if count > writer.file_left:
+        writer.out.failed = True
+        return
+    memcpy(writer.file, data, count)
+    writer.file += count
+    writer.file_left -= count
 
 
-cdef inline void drain(Output* out) noexcept nogil:
-    cdef uint8_t byte
-    while out.count >= 8:
-        out.count -= 8
-        byte = <uint8_t>(out.bits >> out.count)
-        put_byte(out, byte)
-        if byte == 0xFF:
-            put_byte(out, 0)
+cdef inline void put_byte(Writer* writer, uint8_t byte) noexcept nogil:
+    put_bytes(writer, &byte, 1)
+
+
+cdef void drain(Writer* writer) noexcept nogil:
+    cdef const uint8_t* at = writer.stage
+    cdef const uint8_t* found = <const uint8_t*>memchr(at, 0xFF, writer.out.end - at)
+    while found:
+        put_bytes(writer, at, found + 1 - at)
+        put_byte(writer, 0)
+        at = found + 1
+        found = <const uint8_t*>memchr(at, 0xFF, writer.out.end - at)
+    put_bytes(writer, at, writer.out.end - at)
+    writer.out.end = writer.stage
+
+
+cdef inline void make_room(Writer* writer) noexcept nogil:
+    if writer.out.end - <uint8_t*>writer.stage >= STAGE_SIZE:
+        drain(writer)
 
 
 cdef inline void put_bits(Output* out, uint32_t bits, int count) noexcept nogil:
-    out.bits = out.bits << count | bits
-    out.count += count
-    if out.count < 32:
-        return
-    cdef uint32_t word = <uint32_t>(out.bits >> (out.count - 32))
-    cdef uint8_t* at = out.data + out.position
-    cdef bint needs_stuffing = word & 0x80808080U & ((word & 0x7F7F7F7FU) + 0x01010101U) != 0
-    if needs_stuffing or out.position + 4 > out.size:
-        drain(out)
-    else:
-        at[0], at[1], at[2], at[3] = word >> 24, word >> 16 & 255, word >> 8 & 255, word & 255
-        out.position += 4
-        out.count -= 32
+    cdef uint64_t pending = out.bits << count | bits
+    cdef uint8_t* at = out.end
+    cdef int index
+    count += out.count
+    out.bits, out.count, out.end = pending, count & 7, at + (count >> 3)
+    pending <<= -count & 63
+    for index in range(8):
+        at[index] = <uint8_t>(pending >> (56 - 8 * index))
 
 
 cdef inline void put_symbol(Output* out, uint32_t entry, uint32_t extra, int size) noexcept nogil:
@@ -75,12 +87,14 @@ cdef inline void put_symbol(Output* out, uint32_t entry, uint32_t extra, int siz
     put_bits(out, (entry >> 8) << size | extra, (entry & 31) + size)
 
 
-cdef inline void put_value(Output* out, const uint32_t* table, int zeros, int value) noexcept nogil:
-    cdef int size = 31 - leading_zeros(2 * abs(value) + 1)
+cdef inline void put_value(Output* out, const uint32_t* table, int zeros, int value, int shift) noexcept nogil:
+    """Codes value / 2**shift, rounded toward zero."""
+    cdef uint32_t magnitude = abs(value) >> shift
+    cdef int size = 31 - leading_zeros(2 * magnitude + 1)
     if size > 15:
         out.failed = True
     else:
-        put_symbol(out, table[zeros << 4 | size], (value - (value < 0)) & ((1 << size) - 1), size)
+        put_symbol(out, table[zeros << 4 | size], (magnitude ^ value >> 31) & ((1 << size) - 1), size)
 
 
 cdef inline int64_t take(Writer* writer, int64_t block, int kind) noexcept nogil:
@@ -104,7 +118,7 @@ cdef inline void write_dc(
     if walk.refines:
         put_bits(out, value & 1, 1)
     else:
-        put_value(out, table, 0, value - predictor[0])
+        put_value(out, table, 0, value - predictor[0], 0)
         predictor[0] = value
 
 
@@ -114,7 +128,7 @@ cdef inline bint write_band(
 ) noexcept nogil:
     """Returns whether an end of band must follow."""
     cdef Output out = shared[0]  # a copy can stay in registers
-    cdef int position = max(walk.first, 1), shift = walk.shift, zeros, level
+    cdef int position = max(walk.first, 1), shift = walk.shift, zeros
     while fresh:
         zeros = lowest_bit(fresh) - position
         position += zeros + 1
@@ -122,8 +136,7 @@ cdef inline bint write_band(
         while zeros > 15:
             put_symbol(&out, table[ZRL], 0, 0)
             zeros -= 16
-        level = block[walk.zigzag[position - 1]]
-        put_value(&out, table, zeros, (abs(level) >> shift) * (1 | level >> 15))
+        put_value(&out, table, zeros, block[walk.zigzag[position - 1]], shift)
     while zero_runs > 0 and position <= walk.last:
         put_symbol(&out, table[ZRL], 0, 0)
         position, zero_runs = position + 16, zero_runs - 1
@@ -190,6 +203,7 @@ cdef void close_run(Writer* writer) noexcept nogil:
     put_symbol(&writer.out, writer.tables[TABLE_SIZE + (size << 4)], writer.run - (1 << size), size)
     for index in range(writer.tail_count):
         put_corrections(&writer.out, writer.tails[index])
+        make_room(writer)
     writer.run = writer.corrections = writer.tail_count = 0
 
 
@@ -230,6 +244,7 @@ cdef void write_interval(Writer* writer, const Walk* walk, int64_t start, int64_
     for index in range(start, stop):
         if writer.out.failed or take(writer, index, STOP) != ABSENT:
             break
+        make_room(writer)
         block = next_block(walk, &cursor, &component)
         tables = writer.tables + 2 * TABLE_SIZE * component
         if walk.first == 0:
@@ -241,7 +256,7 @@ cdef void write_interval(Writer* writer, const Walk* walk, int64_t start, int64_
 
 cdef void write_intervals(Writer* writer, const Walk* walk) noexcept nogil:
     cdef Output* out = &writer.out
-    cdef int64_t start = 0, stop, value, index, padding = 0xFF
+    cdef int64_t start = 0, stop, value, padding = 0xFF
     cdef int number = 0, count
     while not out.failed:
         stop = min(start + walk.interval, walk.blocks)
@@ -251,17 +266,17 @@ cdef void write_intervals(Writer* writer, const Walk* walk) noexcept nogil:
             padding = value
         count = -out.count & 7
         put_bits(out, padding & below(count), count)
-        drain(out)
+        drain(writer)
         if stop == walk.blocks or take(writer, stop - 1, END) != ABSENT:
             return
         value = take(writer, stop - 1, GAP)
         if value == ABSENT:
-            put_byte(out, 0xFF)
-            put_byte(out, RST0 + number)
+            put_byte(writer, 0xFF)
+            put_byte(writer, RST0 + number)
         elif 0 <= value <= writer.gaps_left:
-            for index in range(value):
-                number = writer.gaps[index]
-                put_byte(out, number)
+            put_bytes(writer, writer.gaps, value)
+            if value:
+                number = writer.gaps[value - 1]
             writer.gaps += value
             writer.gaps_left -= value
         else:
@@ -287,13 +302,11 @@ def write_scan(
     if not out.shape[0]:
         return False
     memset(&writer, 0, sizeof(writer))
-    writer.out.data, writer.out.size = &out[0], out.shape[0]
+    writer.file, writer.file_left, writer.out.end = &out[0], out.shape[0], writer.stage
     writer.tables, writer.tails = &tables[0, 0], &scratch[0]
     writer.quirks_left, writer.gaps_left = quirks.shape[0], gaps.shape[0]
     writer.quirks = &quirks[0, 0] if quirks.shape[0] else NULL
     writer.gaps = &gaps[0] if gaps.shape[0] else &no_gaps
     with nogil:
         write_intervals(&writer, &walk)
-    return not (writer.out.failed or writer.quirks_left or writer.gaps_left) and (
-        writer.out.position == writer.out.size
-    )
+    return not (writer.out.failed or writer.quirks_left or writer.gaps_left or writer.file_left)
