@@ -74,7 +74,7 @@ def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
     if isinstance(result, ExactJpeg):
         from cabaccli.images import read_picture
 
-        result = read_picture(result.data, max_pixels=max_pixels)
+        result = read_picture(result.data, frame=0, max_pixels=max_pixels)
     return result.pixels[..., 0] if result.pixels.shape[2] == 1 else result.pixels
 
 

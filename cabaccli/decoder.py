@@ -81,7 +81,7 @@ def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
         "payload_bytes": sum(map(len, segments)),
     }
     pixels = header.width * header.height
-    description = {
+    description: dict[str, Any] = {
         "format_version": format.VERSION,
         "mode": header.mode,
         "scheme": header.scheme,

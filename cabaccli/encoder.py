@@ -125,45 +125,49 @@ class _PictureEncoder:
         self.may_turn_lossless = options.lossy_transform == "adaptive" and not options.luma
 
     def lossless(self, workers: Workers, at_most: float = math.inf) -> Compressed:
-        """A file past `at_most` bytes is of no use to the caller, so is not verified."""
+        """A file past `at_most` bytes is of no use to the caller, so need not be verified."""
         pixels, colour = self.picture.pixels, self.picture.colour
         middle = 0.5 if self.options.verify else 1.0
         encoded = self._encode_exactly(pixels, colour, workers.within(0.0, middle))
-        result = self._wrap("lossless", None, encoded, samples.checksum(pixels), None)
-        if len(result.data) <= at_most:
+        # Before the file is assembled, so that it and the restored image are not in memory together.
+        if sum(map(len, encoded.streams.segments)) <= at_most:
             self._verify(encoded.streams, pixels, colour, workers.within(middle, 1.0))
-        return result
+        return self._wrap("lossless", None, encoded, samples.checksum(pixels), None)
 
     def lossy(self, workers: Workers) -> Compressed:
         options = self.options
         flat = self.may_turn_lossless and samples.looks_flat(self.colour_pixels)
-        lossy_workers = workers.within(0.0, 0.5) if flat else workers
         if options.size is not None:
-            return self._within_size(options.size, flat, lossy_workers, workers)
+            return self._within_size(options.size, flat, workers)
+        lossy_workers = workers.within(0.0, 0.5) if flat else workers
         if options.psnr is not None:
             result = self._reaching_psnr(options.psnr, lossy_workers)
         else:
             result = self._at_step(DEFAULT_Q if options.q is None else options.q, lossy_workers)
-        if flat:
-            exact = self.lossless(workers.within(0.5, 1.0), at_most=len(result.data) - 1)
-            if len(exact.data) < len(result.data):
-                return replace(exact, note="written losslessly, which is smaller than lossy for this image")
-        return result
+        if not flat:
+            return result
+        why = "is smaller than lossy for this image"
+        return self._lossless_within(len(result.data) - 1, why, workers.within(0.5, 1.0)) or result
 
-    def _within_size(self, size: int, flat: bool, lossy_workers: Workers, workers: Workers) -> Compressed:
+    def _lossless_within(self, size: int, why: str, workers: Workers) -> Compressed | None:
+        result = self.lossless(workers, at_most=size)
+        return replace(result, note=f"written losslessly, which {why}") if len(result.data) <= size else None
+
+    def _within_size(self, size: int, flat: bool, workers: Workers) -> Compressed:
+        if flat:
+            if exact := self._lossless_within(size, "fits the size", workers.within(0.0, 0.25)):
+                return exact
+            workers = workers.within(0.25, 1.0)
         goal = Goal[Compressed](
             margin=lambda trial: math.log(size) - math.log(len(trial.data)),
             slope=SIZE_SLOPE,
             tolerance=SIZE_TOLERANCE,
             cost=lambda trial: -math.inf if trial.psnr == math.inf else -len(trial.data),
         )
-        result = self._search(goal, lossy_workers)
-        if self.may_turn_lossless and (flat or result.psnr == math.inf or (result.q or 0) < NEAR_LOSSLESS_Q):
-            exact = self.lossless(
-                workers.within(0.5, 1.0) if flat else Workers(workers.threads), at_most=size
-            )
-            if len(exact.data) <= size:
-                return replace(exact, note="written losslessly, which fits the size")
+        result = self._search(goal, workers)
+        worth_trying = self.may_turn_lossless and not flat and (result.q or 0) < NEAR_LOSSLESS_Q
+        if worth_trying and (exact := self._lossless_within(size, "fits the size", Workers(workers.threads))):
+            return exact
         if len(result.data) > size:
             hint = "a larger --size, or add --strip" if self.picture.metadata else "a larger --size"
             raise UnreachableError(
@@ -201,7 +205,7 @@ class _PictureEncoder:
         encoded = pipeline.encode(self.colour_pixels, picture.colour, picture.max_value, settings, workers)
         decoded = self.colour_pixels if encoded.decoded is None else encoded.decoded
         checksum = samples.checksum(decoded, self.alpha_pixels) if alpha else samples.checksum(decoded)
-        psnr = samples.psnr(self.colour_pixels, decoded, picture.max_value)
+        psnr = samples.psnr(self.colour_pixels, decoded, picture.max_value, workers.threads)
         encoded.decoded = None
         del decoded  # before the file is assembled, to lower the peak
         return replace(self._wrap(options.lossy_transform, settings, encoded, checksum, alpha), psnr=psnr)

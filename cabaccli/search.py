@@ -13,6 +13,8 @@ MAX_TRIALS = 24
 MAX_STRIDE = math.log(16)
 # The least share of a bracket that a trial cuts off, which keeps the secant from creeping.
 MIN_CUT = 0.1
+# Steps closer than this share differ only by noise, or across a jump that no step lands in.
+SAME_STEP = 0.0005
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Goal(Generic[Trial]):
     slope: float
     # A margin up to this ends the search.
     tolerance: float
-    # Of the trials that meet the target, the one with the least cost wins.
+    # Of the trials that meet the target, the one with the least cost wins; -inf wins at once.
     cost: Callable[[Trial], float]
 
 
@@ -32,7 +34,7 @@ def search(attempt: Callable[[float], Trial], goal: Goal[Trial]) -> Trial:
     best: Trial | None = None
     margins: dict[float, float] = {}
     q = DEFAULT_Q
-    while q not in margins and len(margins) < MAX_TRIALS:
+    while len(margins) < MAX_TRIALS and not any(abs(q - tried) < SAME_STEP * q for tried in margins):
         trial = attempt(q)
         margins[q] = margin = goal.margin(trial)
         if margin >= 0 and (best is None or goal.cost(trial) < goal.cost(best)):

@@ -197,3 +197,11 @@ def test_the_container_adds_little_to_a_jpeg():
     header = format.JpegHeader("learned", 0, 8000, 6000, 3, 8, size=2_000_000)
     data = format.write(format.Contents(header, Streams(segments=[bytes(header.size)]), metadata=MTIME))
     assert len(data) - header.size <= 67
+
+
+def test_a_jpeg_that_cannot_be_compressed_grows_by_under_100_bytes():
+    noise = b"\xff\xd8\xff" + np.random.default_rng(0).bytes(300_000)
+    result = api.compress_jpeg(noise, Options(), MTIME)
+    assert len(result.data) - len(noise) < 100
+    assert "general-purpose" in result.note
+    assert cabaccli.unpack_jpeg(result.data) == noise

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
+
 STRIP_SAMPLES = 1 << 17
 LUMA_WEIGHTS = np.array([299, 587, 114], np.int32)  # BT.601, in thousandths
 
@@ -34,13 +36,17 @@ def identical(first: np.ndarray, second: np.ndarray) -> bool:
     return all(np.array_equal(first[rows], second[rows]) for rows in _strips(first))
 
 
-def psnr(first: np.ndarray, second: np.ndarray, max_value: int) -> float:
+def psnr(first: np.ndarray, second: np.ndarray, max_value: int, threads: int = 1) -> float:
     """In dB over all samples of two arrays of one shape; infinite when they are equal."""
-    squared_error = 0
-    for rows in _strips(first):
-        difference = np.subtract(first[rows], second[rows], dtype=np.int32).reshape(-1)
-        squared_error += int(np.einsum("i,i", difference, difference, dtype=np.int64))
-    return 10 * math.log10(max_value**2 * first.size / squared_error) if squared_error else math.inf
+    height, width = first.shape[:2]
+    bands = segment_rows(height, 1, segment_count(height, width, 1))
+    error = sum(Workers(threads).map(lambda rows: _squared_error(first[rows], second[rows]), bands))
+    return 10 * math.log10(max_value**2 * first.size / error) if error else math.inf
+
+
+def _squared_error(first: np.ndarray, second: np.ndarray) -> int:
+    differences = (np.subtract(first[rows], second[rows], dtype=np.int32).ravel() for rows in _strips(first))
+    return sum(int(np.einsum("i,i", strip, strip, dtype=np.int64)) for strip in differences)
 
 
 def luma(pixels: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import cabaccli
 from cabaccli import api, format
 from cabaccli.codec.schemes import TABLE_SCHEMES, scheme_named
 from cabaccli.errors import CorruptError
+from cabaccli.images import read_picture
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 
@@ -47,6 +48,14 @@ def test_split_residuals_out_of_range_are_refused(high, low):
     codebooks, segments = [plane.codebook for plane in planes], [plane.payload for plane in planes]
     with pytest.raises(CorruptError, match="out of range"):
         api.decompress(with_streams(data, parameters=b"\2", codebooks=codebooks, segments=segments))
+
+
+def test_the_deep_pngsuite_files_come_back_under_ecb(public_images):
+    paths = list(public_images.glob("pngsuite/bas*16.png"))
+    assert paths
+    for picture in map(read_picture, paths):
+        data = compressed(picture, "ecb", lossless=True, verify=False).data
+        assert np.array_equal(api.decompress(data).pixels, picture.pixels)
 
 
 def test_rate_on_kodak(public_images):

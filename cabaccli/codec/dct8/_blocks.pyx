@@ -134,6 +134,17 @@ cdef inline void restore_block(
     inverse_pass(half_done, block)
 
 
+cdef inline void store_row(
+    const int64_t* values, Py_ssize_t count, int64_t limit, int64_t scale, sample_t* out, Py_ssize_t stride
+) noexcept nogil:
+    cdef int64_t offset = (CENTRE << FRACTION_BITS) * scale + (<int64_t>1 << (2 * FRACTION_BITS - 1))
+    cdef int64_t value
+    cdef Py_ssize_t x
+    for x in range(count):
+        value = (values[x] * scale + offset) >> (2 * FRACTION_BITS)
+        out[x * stride] = <sample_t>min(max(value, 0), limit)
+
+
 cdef int check_shapes(
     const Py_ssize_t* pixels, const Py_ssize_t* levels, Py_ssize_t scanned, bint ycbcr
 ) except -1:
@@ -188,10 +199,9 @@ def restore(
 ):
     check_shapes(pixels.shape, levels.shape, scan.shape[0], ycbcr)
     cdef Py_ssize_t height = pixels.shape[0], width = pixels.shape[1], planes = pixels.shape[2]
-    cdef Py_ssize_t row, column, plane, y, x
+    cdef Py_ssize_t row, column, plane, y
     cdef int64_t scale = ((<int64_t>max_value << FRACTION_BITS) + 127) // 255
-    cdef int64_t offset = (CENTRE << FRACTION_BITS) * scale + (<int64_t>1 << (2 * FRACTION_BITS - 1))
-    cdef int64_t value
+    cdef Py_ssize_t stride = pixels.strides[1] // <Py_ssize_t>sizeof(sample_t)
     cdef int64_t[MAX_PLANES * 64] blocks
     with nogil:
         for row in range(levels.shape[1]):
@@ -202,7 +212,7 @@ def restore(
                     to_rgb(blocks)
                 for plane in range(planes):
                     for y in range(min(8, height - 8 * row)):
-                        for x in range(min(8, width - 8 * column)):
-                            value = (blocks[64 * plane + 8 * y + x] * scale + offset) >> (2 * FRACTION_BITS)
-                            value = min(max(value, 0), max_value)
-                            pixels[8 * row + y, 8 * column + x, plane] = <sample_t>value
+                        store_row(
+                            blocks + 64 * plane + 8 * y, min(8, width - 8 * column), max_value, scale,
+                            &pixels[8 * row + y, 8 * column, plane], stride,
+                        )

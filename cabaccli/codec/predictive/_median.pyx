@@ -1,6 +1,6 @@
 """The median predictor of LOCO-I, applied to a channel's difference from its base."""
 
-from libc.stdint cimport int32_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 ctypedef fused sample_t:
     uint8_t
@@ -39,7 +39,8 @@ cdef inline bint walk_row(
             if residual < -half or residual >= modulus - half:
                 return False
             sample = guess + residual
-            sample += modulus * ((sample < 0) - (sample > max_value))
+            if <uint32_t>sample > <uint32_t>max_value:
+                sample += modulus if sample < 0 else -modulus
             (<sample_t*>samples)[x * stride] = <sample_t>sample
         else:
             sample = samples[x * stride]
