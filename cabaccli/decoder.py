@@ -23,15 +23,15 @@ class ExactJpeg:
 
 @out_of_memory()
 def decompress(
-    data: bytes,
+    data: bytes | format.Contents,
     threads: int | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     progress: Progress | None = None,
 ) -> Picture | ExactJpeg:
-    """Decodes in full, and checks every checksum."""
+    """Decodes in full, and checks every checksum. A caller that has read the container may pass that."""
     options = Options(threads=threads, max_pixels=max_pixels)
     workers = Workers(options.threads, progress)
-    contents = format.read(data)
+    contents = data if isinstance(data, format.Contents) else format.read(data)
     header = contents.header
     if isinstance(header, format.JpegHeader):
         from cabaccli.codec import jpeg

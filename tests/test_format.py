@@ -38,7 +38,7 @@ def with_body(kind, body):
 @pytest.mark.parametrize("mode", ["lossy", "lossless", "exact"])
 def test_every_cut_and_flipped_bit_is_refused(mode):
     data = small_file(mode)
-    assert api.decompress(data).metadata == MTIME
+    assert api.decompress(data).metadata == api.decompress(format.read(data)).metadata == MTIME
     for length in range(len(data)):
         with pytest.raises(CorruptError):
             api.decompress(data[:length])
