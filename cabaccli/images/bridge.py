@@ -58,7 +58,7 @@ def image_of(pixels: np.ndarray, mode: str | None = None) -> Image.Image:
     """Of H×W×C 8-bit samples; grey or RGB unless `mode` says otherwise."""
     height, width, channels = pixels.shape
     mode = mode or ("L", "LA", "RGB", "RGBA")[channels - 1]
-    return Image.frombuffer(mode, (width, height), np.ascontiguousarray(pixels).data, "raw", mode, 0, 1)
+    return Image.frombuffer(mode, (width, height), np.ascontiguousarray(pixels), "raw", mode, 0, 1)
 
 
 def indexed_image(indexed: Indexed) -> Image.Image:

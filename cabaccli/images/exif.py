@@ -66,9 +66,8 @@ class TiffStructure:
                 tag, kind, length, field = layout.unpack(self._read(start, layout.size))
                 with suppress(KeyError, ValueError):
                     size = length * struct.calcsize("<" + _CODES[kind])
-                    value = (
-                        field[:size] if size <= len(field) else self._read(*self._offset.unpack(field), size)
-                    )
+                    (pointer,) = self._offset.unpack(field)
+                    value = field[:size] if size <= len(field) else self._read(pointer, size)
                     entries[tag] = Entry(kind, length, value, start)
         return entries
 

@@ -40,6 +40,8 @@ def _profile(data: bytes) -> bytes:
 
 def _indexed(picture: Picture) -> Indexed | None:
     """GIF has at most one clear colour, and no half-clear ones."""
+    if picture.pixels.shape[2] == 1:
+        return Indexed(picture.pixels[:, :, 0], np.arange(256, dtype=np.uint8).repeat(3).reshape(-1, 3), 8)
     for index in (index_as_before, index_afresh):
         if indexed := index(picture):
             alpha = indexed.colours[:, 3:]

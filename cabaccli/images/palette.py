@@ -27,25 +27,14 @@ def expand(indexed: Indexed, metadata: dict[str, bytes], warn: Warn) -> Picture:
     used = np.zeros(len(colours), bool)
     for rows in strips(indices):
         used[indices[rows]] = True
-    if len(set(_as_words(colours[used]).tolist())) < used.sum():
+    words = _as_words(colours).tolist()
+    index_of = {words[index]: index for index in np.flatnonzero(used).tolist()}
+    if len(index_of) < used.sum():
         warn("the palette repeats a colour; every pixel keeps its colour, but such entries are merged")
-    else:
-        # An unused twin must not win when the indices are looked up again.
-        twins = ~used & (_as_words(colours)[:, None] == _as_words(colours[used])).any(axis=1)
-        twins &= np.arange(len(colours)) < np.flatnonzero(used)[-1]
-        colours = _without_twins(colours, twins)
-    hint = bytes([depth, colours.shape[1]]) + colours.tobytes()
+    # When colours are looked up again, an earlier twin must not win over the entry in use.
+    passed_over = [index for index, word in enumerate(words) if index < index_of.get(word, 0)]
+    hint = bytes([depth, colours.shape[1], len(colours) - 1]) + colours.tobytes() + bytes(passed_over)
     return Picture(look_up(colours, indices), "rgb", 255, metadata | {"palette": hint})
-
-
-def _without_twins(colours: np.ndarray, twins: np.ndarray) -> np.ndarray:
-    if not twins.any():
-        return colours
-    taken = {tuple(colour) for colour in colours[:, :3].tolist()}
-    spare = next((red, green, 0) for green in (0, 1) for red in range(256) if (red, green, 0) not in taken)
-    colours = colours.copy()
-    colours[twins, :3] = spare
-    return colours
 
 
 def _as_words(colours: np.ndarray) -> np.ndarray:
@@ -54,15 +43,18 @@ def _as_words(colours: np.ndarray) -> np.ndarray:
     return padded.view("<u4")[..., 0]
 
 
-def _index(pixels: np.ndarray, colours: np.ndarray, depth: int) -> Indexed | None:
-    words, first_index = np.unique(_as_words(colours), return_index=True)
+def _index(pixels: np.ndarray, colours: np.ndarray, depth: int, passed_over: bytes = b"") -> Indexed | None:
+    entries = np.array([index for index in range(len(colours)) if index not in passed_over], np.uint8)
+    if len(entries) == 0:
+        return None
+    words, first = np.unique(_as_words(colours[entries]), return_index=True)
     indices = np.empty(pixels.shape[:2], np.uint8)
     for rows in strips(pixels):
         wanted = _as_words(as_rgb(pixels[rows]))
         places = np.searchsorted(words, wanted).clip(max=len(words) - 1)
         if not np.array_equal(words[places], wanted):
             return None
-        indices[rows] = first_index[places]
+        indices[rows] = entries[first][places]
     return Indexed(indices, colours, depth)
 
 
@@ -71,12 +63,18 @@ def index_as_before(picture: Picture) -> Indexed | None:
     hint = picture.metadata.get("palette", b"")
     if len(hint) < 3 or picture.colour != "rgb" or picture.max_value != 255:
         return None
-    depth, channels, table = hint[0], hint[1], np.frombuffer(hint, np.uint8, offset=2)
-    if depth not in (1, 2, 4, 8) or channels != picture.pixels.shape[2]:
+    depth, channels, count = hint[0], hint[1], hint[2] + 1
+    end = 3 + count * channels
+    if (
+        depth not in (1, 2, 4, 8)
+        or channels != picture.pixels.shape[2]
+        or count > 2**depth
+        or end > len(hint)
+    ):
         return None
-    if len(table) % channels or len(table) > channels << depth:
-        return None
-    return _index(picture.pixels, table.reshape(-1, channels), depth)
+    return _index(
+        picture.pixels, np.frombuffer(hint[3:end], np.uint8).reshape(count, channels), depth, hint[end:]
+    )
 
 
 def index_afresh(picture: Picture) -> Indexed | None:

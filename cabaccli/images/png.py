@@ -6,17 +6,18 @@ to Pillow, which is loaded anyway, or at 16 bits, which Pillow would cut to 8, t
 
 import io
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import starmap
 from typing import BinaryIO
 
 import numpy as np
 from PIL import Image
 
 from cabaccli.images import png_chunks
-from cabaccli.images.bridge import array_of, picture_from, with_colour_key
+from cabaccli.images.bridge import array_of, with_colour_key
 from cabaccli.images.palette import Indexed, expand
 from cabaccli.images.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
-from cabaccli.images.request import Request
+from cabaccli.images.request import Request, Warn
 from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
 
@@ -42,7 +43,7 @@ class _Png:
     interlace: int
     compressed: bytearray = field(default_factory=bytearray)
     chunks: list[Chunk] = field(default_factory=list)
-    frames: int = 0
+    frames: list[tuple[bytes, bytearray]] = field(default_factory=list)  # fcTL content, and image data
 
     def take(self, kind: bytes) -> bytes:
         contents = [content for name, content in self.chunks if name == kind]
@@ -52,23 +53,40 @@ class _Png:
 
 def read(file: BinaryIO, request: Request) -> Picture:
     png = _parse(file, request)
-    frame = request.choose_frame(png.frames)
+    # The plain image is frame 0, whether or not an animation starts with it.
+    is_outside_animation = not png.frames or png.frames[0][1] is not png.compressed
+    frame = request.choose_frame(len(png.frames) + is_outside_animation)
     transparency = png.take(b"tRNS")
     palette = png.take(b"PLTE") if png.colour_type == INDEXED else b""
     metadata = png_chunks.metadata_of(png.chunks, bytes([png.depth, png.colour_type]), request.warn)
-    if frame:
-        return _later_frame(file, png, frame, metadata, request)
+    if frame == 0:
+        return _picture(png, palette, transparency, metadata, request.warn)
+    from cabaccli.images import apng
+
+    def decode(content: bytes, compressed: bytearray) -> tuple[apng.Control, Picture]:
+        control = apng.Control.parse(content, png.width, png.height)
+        part = replace(png, width=control.width, height=control.height, compressed=compressed)
+        return control, _picture(part, palette, transparency, metadata, request.warn)
+
+    return apng.compose(
+        starmap(decode, png.frames[: frame + 1 - is_outside_animation]), png.width, png.height
+    )
+
+
+def _picture(
+    png: _Png, palette: bytes, transparency: bytes, metadata: dict[str, bytes], warn: Warn
+) -> Picture:
     pixels = _deep_samples(png) if png.depth == 16 else _shallow_samples(png)
     if png.colour_type == INDEXED:
         colours = _colours(palette[: 3 << png.depth], transparency)
-        return expand(Indexed(pixels[:, :, 0], colours, png.depth), metadata, request.warn)
+        return expand(Indexed(pixels[:, :, 0], colours, png.depth), metadata, warn)
     max_value = 2**png.depth - 1
     if png.colour_type in (GREY, RGB) and len(transparency) == 2 * pixels.shape[2]:
         key = np.frombuffer(transparency, ">u2") & max_value
         pixels = with_colour_key(pixels, key, max_value)
         metadata["colour_key"] = key.astype("<u2").tobytes()
     elif transparency:
-        request.warn("left out a tRNS chunk that does not fit the image")
+        warn("left out a tRNS chunk that does not fit the image")
     return picture_of(pixels, max_value, metadata)
 
 
@@ -106,10 +124,11 @@ def _parse(file: BinaryIO, request: Request) -> _Png:
         if kind == b"IEND":
             break
         if kind == b"IDAT":
-            png.frames = png.frames or 1  # an animation may leave this image out of its frames
             png.compressed += content
         elif kind == b"fcTL":
-            png.frames += 1
+            png.frames.append((content, bytearray() if png.compressed else png.compressed))
+        elif kind == b"fdAT" and png.frames:
+            png.frames[-1][1].extend(content[4:])
         elif kind[:1].isupper() and kind != b"PLTE":
             raise ValueError(f"its {kind.decode()} chunk is required but unknown")
         elif not is_sound:
@@ -175,20 +194,3 @@ def _deep_samples(png: _Png) -> np.ndarray:
     bare += framed(b"IEND", b"")
     png.compressed.clear()
     return imagecodecs.png_decode(bare).reshape(png.height, png.width, -1)
-
-
-def _later_frame(
-    file: BinaryIO, png: _Png, frame: int, metadata: dict[str, bytes], request: Request
-) -> Picture:
-    """A frame of an animation, composed over those before it."""
-    from PIL.PngImagePlugin import PngImageFile
-
-    from cabaccli.images.libraries import imagecodecs
-
-    file.seek(0)
-    if png.depth == 16:
-        pixels = imagecodecs.apng_decode(file.read(), index=frame)
-        return picture_of(pixels.reshape(png.height, png.width, -1), 65535, metadata)
-    image = PngImageFile(file)
-    image.seek(frame)
-    return picture_from(image, metadata, request.warn)

@@ -87,7 +87,8 @@ def _portable(kind: bytes, content: bytes) -> tuple[str, bytes] | None:
         return "exif", content.removeprefix(EXIF_PREFIX)
     if kind == b"pHYs":
         x, y, in_metres = struct.unpack(">IIB", content)
-        return "resolution", pack_resolution(x, y, Unit.METRE if in_metres else Unit.NONE)
+        resolution = pack_resolution(x, y, Unit.METRE if in_metres else Unit.NONE)
+        return ("resolution", resolution) if resolution else None
     if _key_of(kind) == "png.text" and content.startswith(_XMP_KEYWORD):
         return "xmp", _text_of(kind, content)
     if _key_of(kind) == "png.text" and content.startswith(_OLD_EXIF_KEYWORDS):

@@ -1,5 +1,7 @@
 """Writing PNG, in the source's own depth, palette or colour key where the samples still fit it."""
 
+import io
+import zlib
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from cabaccli.picture import Picture
 
 # Higher levels take several times as long on photographs, for a few per cent.
 _COMPRESSION_LEVEL = 4
+_SMALL_IMAGE_BYTES, _TRIAL_ROWS, _TRIAL_PERIOD = 1 << 19, 6, 128
 _HEAD_BYTES = len(png_chunks.SIGNATURE) + len(framed(b"IHDR", bytes(png_chunks.HEADER.size)))
 
 
@@ -51,8 +54,23 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
         file.write(memoryview(encoded)[_HEAD_BYTES:])
     else:
         # Packed rows of few bits are filtered exactly as 8-bit grey is.
-        image = image_of(samples if depth == 8 else pack_rows(samples, depth)[:, :, None])
-        save(image, file, "PNG", _HEAD_BYTES, compress_level=_COMPRESSION_LEVEL)
+        rows = samples if depth == 8 else pack_rows(samples, depth)[:, :, None]
+        _deflate(rows, file, _strategy_for(rows))
+
+
+def _deflate(rows: np.ndarray, file: BinaryIO, strategy: int) -> None:
+    save(image_of(rows), file, "PNG", _HEAD_BYTES, compress_level=_COMPRESSION_LEVEL, compress_type=strategy)
+
+
+def _strategy_for(rows: np.ndarray) -> int:
+    """Looking only for runs is much faster, and as good on photographs but not on graphics: try a sample."""
+    if rows.size < _SMALL_IMAGE_BYTES or len(rows) < _TRIAL_PERIOD:
+        return zlib.Z_FILTERED
+    sample = rows[np.arange(len(rows)) % _TRIAL_PERIOD >= _TRIAL_PERIOD - _TRIAL_ROWS]
+    runs, matches = io.BytesIO(), io.BytesIO()
+    _deflate(sample, runs, zlib.Z_RLE)
+    _deflate(sample, matches, zlib.Z_FILTERED)
+    return zlib.Z_RLE if runs.tell() < 1.03 * matches.tell() else zlib.Z_FILTERED
 
 
 def _layout(picture: Picture) -> _Layout:

@@ -53,7 +53,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
         header.height, header.width, -1
     )
     if header.format == "pbm":
-        pixels ^= 1  # there, 1 is black
+        pixels = np.bitwise_xor(pixels, 1)  # there, 1 is black
     metadata = {"format": header.format.encode(), "comment": header.comment}
     return Picture(pixels, header.colour, header.max_value, metadata)
 

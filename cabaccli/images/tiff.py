@@ -1,6 +1,7 @@
 """Reading TIFF."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import tifffile
 import cabaccli.images.libraries  # noqa: F401  (silences the decoders that tifffile calls)
 from cabaccli.errors import UnsupportedError
 from cabaccli.images import tiff_tags as tags
-from cabaccli.images.exif import TiffStructure
+from cabaccli.images.exif import ORIENTATION, TiffStructure
 from cabaccli.images.palette import Indexed, expand
 from cabaccli.images.reading import one_line
 from cabaccli.images.request import Request, Warn, floating_point_error
@@ -65,7 +66,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
             for at, size in zip(page.dataoffsets, page.databytecounts, strict=True)
         ):
             raise ValueError("it is cut short")
-        metadata = _metadata(file, page.offset)
+        metadata = _metadata(file, page, request.warn)
         if page.samplesperpixel > COLOUR_CHANNELS[colour] and page.extrasamples:
             metadata["alpha"] = tags.ALPHA_KINDS.get(page.extrasamples[0], b"")
         return _picture(page, colour, metadata, request.warn)
@@ -108,10 +109,25 @@ def _colour_of(page: Any) -> Colour:
     return colour
 
 
-def _metadata(file: BinaryIO, position: int) -> dict[str, bytes]:
+def _keeps_description(page: Any, warn: Warn) -> bool:
+    """Some programs note the array's shape there, and would force it on a file that is laid out anew."""
+    if re.fullmatch(r'\{"shape": [^:]*\}', page.description):
+        return False
+    is_rearranged = (
+        len(page.parent.pages) > 1 or page.planarconfig != 1 or page.tags.valueof(ORIENTATION, 1) != 1
+    )
+    if is_rearranged and (page.is_shaped or page.is_imagej or page.is_ome):
+        warn("left out the TIFF description, which is about the layout of the original file")
+        return False
+    return True
+
+
+def _metadata(file: BinaryIO, page: Any, warn: Warn) -> dict[str, bytes]:
     """Every descriptive tag without a key of its own goes into Exif, which is a TIFF directory too."""
     structure = TiffStructure(file)
-    directory = structure.directory(position)
+    directory = structure.directory(page.offset)
+    if not _keeps_description(page, warn):
+        directory.pop(tags.DESCRIPTION, None)
     metadata = {key: directory.pop(tag).value for key, tag in tags.METADATA_TAGS.items() if tag in directory}
     metadata["resolution"] = structure.resolution(directory)
     others = directory.keys() - tags.STORAGE_TAGS - tags.RESOLUTION_TAGS

@@ -91,7 +91,7 @@ def _image(picture: Picture, order: str) -> tuple[Directory, list[bytes]]:
 
 def _compress(strip: np.ndarray, depth: int, order: str) -> bytes:
     if depth in (8, 16):
-        stored = strip.astype(strip.dtype.newbyteorder(order))
+        stored = strip.astype(f"{order}u{strip.itemsize}")
         stored[:, 1:] -= strip[:, :-1]
     else:
         stored = pack_rows(strip, depth)

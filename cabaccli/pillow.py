@@ -1,0 +1,155 @@
+"""A Pillow plugin. After `import cabaccli.pillow`, `Image.open` and `Image.save` know .cabac files."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+from PIL import Image, ImageFile
+
+from cabaccli import api, images
+from cabaccli.codec.pipeline import Streams
+from cabaccli.errors import CabacError, UnsupportedError
+from cabaccli.format import MAGIC, JpegHeader, read
+from cabaccli.images import bridge
+from cabaccli.images.orientation import turn_upright
+from cabaccli.images.palette import index_as_before
+from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
+from cabaccli.options import DEFAULT_MAX_PIXELS, Options
+from cabaccli.picture import Picture
+
+FORMAT = "CABAC"
+
+
+class PillowError(CabacError, OSError):
+    """Pillow's callers expect an OSError from a bad file, and ours a CabacError."""
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except CabacError as error:
+        if isinstance(error, ValueError | OSError):
+            raise
+        raise PillowError(error) from error
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+class CabacImageFile(ImageFile.ImageFile):
+    """Opening checks the file's checksums and reads its metadata; the pixels wait for `load`."""
+
+    format = FORMAT
+    format_description = "cabac image"
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        self._data = self.fp.read()
+        with _as_os_error():
+            contents = read(self._data)
+            header, metadata = contents.header, contents.metadata
+            if isinstance(header, JpegHeader):
+                metadata = self._open_jpeg(contents.streams, header.size)
+            else:
+                has_palette = header.mode == "lossless" and "palette" in metadata
+                self._size = header.width, header.height
+                self._mode = "P" if has_palette else _mode(header.colour, header.channels, header.max_value)
+        self.info.update(bridge.info_from(metadata))
+        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size))]
+
+    def _open_jpeg(self, streams: Streams, size: int) -> dict[str, bytes]:
+        """A JPEG has its metadata inside it, and with that its orientation and upright size."""
+        from cabaccli.codec.jpeg import unpack_outline
+        from cabaccli.images import jpeg, orientation
+
+        outline = unpack_outline(streams, size)
+        try:
+            header = jpeg.read_header(outline)
+            colour = {1: "grey", 3: "rgb", 4: "cmyk"}[header.channels]
+        except (ValueError, KeyError) as error:
+            raise UnsupportedError("the stored JPEG has no readable picture; use unpack_jpeg") from error
+        metadata = header.metadata()
+        transposed = orientation.transposes(orientation.orientation_of(metadata))
+        self._size = (header.height, header.width) if transposed else (header.width, header.height)
+        self._mode = _mode(colour, header.channels, max(255, 2**header.depth - 1))
+        return orientation.upright_metadata(metadata, transposed)
+
+    def load(self) -> "Image.core.PixelAccess | None":
+        if self.tile:
+            with _as_os_error():
+                image = _image(self._decode(), self.mode)
+            self.im, self._mode, self.palette = image.im, image.mode, image.palette
+            self.info.update(image.info)
+            self.tile, self._data, self.readonly = [], b"", image.readonly
+            if self._exclusive_fp and self.fp:
+                self.fp.close()
+            self.fp = None
+        return Image.Image.load(self)
+
+    def _decode(self) -> Picture:
+        # `Image.open` has held the size against Pillow's limit. A JPEG may have more pictures after it.
+        max_pixels = max(DEFAULT_MAX_PIXELS, self.width * self.height)
+        result = api.decompress(self._data, max_pixels=max_pixels)
+        if isinstance(result, Picture):
+            return result
+        return images.read_picture(result.data, frame=0, max_pixels=max_pixels)
+
+
+def _mode(colour: str, channels: int, max_value: int) -> str:
+    if channels == 1 and not 1 < max_value <= 255:
+        return "1" if max_value == 1 else "I;16"
+    if (colour, channels) not in bridge.MODES:
+        raise UnsupportedError(f"Pillow has no mode for {colour.upper()} with alpha; use cabaccli.decode")
+    return bridge.MODES[colour, channels]
+
+
+def _image(picture: Picture, mode: str) -> Image.Image:
+    if mode == "P" and (indexed := index_as_before(picture)):
+        image = bridge.indexed_image(indexed)
+        if picture.has_alpha:
+            image.info["transparency"] = indexed.colours[:, 3].tobytes()
+        return image
+    mode = _mode(picture.colour, picture.pixels.shape[2], picture.max_value)
+    if picture.metadata.get("alpha") == b"premultiplied":
+        _warn("premultiplied colours were divided by alpha; cabaccli.decode gives them as stored")
+        picture = with_straight_alpha(picture)
+    pixels = widened(picture).pixels
+    if mode == "1":
+        return bridge.image_of(pixels).convert("1", dither=Image.Dither.NONE)
+    if mode == "I;16":
+        return Image.fromarray(pixels[:, :, 0].astype("<u2", copy=False))
+    if picture.max_value > 255:
+        _warn(f"Pillow holds 8 of this image's {picture.bit_depth} bits; cabaccli.decode gives them all")
+        pixels = look_up((np.arange(65536) >> 8).astype(np.uint8), pixels)
+    return bridge.image_of(flip_lab_signs(pixels) if mode == "LAB" else pixels, mode)
+
+
+def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+    given = image.encoderinfo
+    names = given.keys() & {field.name for field in dataclasses.fields(Options)}
+    options = Options(**{name: given[name] for name in names})
+    if image.mode in ("YCbCr", "HSV"):
+        _warn(f"mode {image.mode} is stored as RGB, which rounds its samples")
+    with _as_os_error():
+        picture = turn_upright(bridge.picture_from(image, bridge.metadata_from(image.info | given), _warn))
+        if given.get("strip"):
+            picture = images.strip(picture)
+        file.write(api.compress_picture(picture, options).data)
+
+
+def _save_all(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+    if getattr(image, "n_frames", 1) > 1 or image.encoderinfo.get("append_images"):
+        raise PillowError("a .cabac file holds one frame; save each frame by itself")
+    _save(image, file, filename)
+
+
+Image.register_open(FORMAT, CabacImageFile, lambda start: start.startswith(MAGIC))
+Image.register_save(FORMAT, _save)
+Image.register_save_all(FORMAT, _save_all)
+Image.register_extension(FORMAT, ".cabac")
+Image.register_mime(FORMAT, "image/x-cabac")

@@ -1,0 +1,55 @@
+"""Small image files for the tests of cabaccli.images and the Pillow plugin."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image, ImageCms
+
+from cabaccli import images
+
+XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:Description dc:title="t\xc3\xa9st"/></x:xmpmeta>'
+SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+# The same profile with its red and blue primaries exchanged.
+ODD_PROFILE = SRGB.replace(b"rXYZ", b"?XYZ").replace(b"bXYZ", b"rXYZ").replace(b"?XYZ", b"bXYZ")
+
+
+def noise(channels, max_value=255, height=11, width=13):
+    dtype = np.uint8 if max_value < 256 else np.uint16
+    return np.random.default_rng(channels).integers(0, max_value + 1, (height, width, channels), dtype)
+
+
+def camera_exif(orientation=1):
+    exif = Image.Exif()
+    exif[271], exif[274] = "Maker", orientation
+    exif.get_ifd(0x8769).update({36867: "2020:01:02 03:04:05", 40962: 13, 40963: 11})
+    exif.get_ifd(0x8825)[1] = "N"
+    return exif.tobytes()
+
+
+def saved(image, format, **options):
+    """A file that Pillow writes of an image or array."""
+    if isinstance(image, np.ndarray):
+        image = Image.fromarray(image[..., 0] if image.shape[2] == 1 else image)
+    file = io.BytesIO()
+    image.save(file, format, **options)
+    return file.getvalue()
+
+
+def opened(data):
+    return Image.open(io.BytesIO(data))
+
+
+def written(picture, format, warn=None):
+    """A file that cabaccli writes; any warning fails unless `warn` takes it."""
+    file = io.BytesIO()
+    images.write_picture(picture, file, format, warn or _unexpected)
+    return file.getvalue()
+
+
+def read(data, **options):
+    return images.read_picture(data, **{"warn": _unexpected, **options})
+
+
+def _unexpected(message):
+    pytest.fail(f"unexpected warning: {message}")

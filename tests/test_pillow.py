@@ -1,0 +1,96 @@
+import io
+
+import numpy as np
+import pytest
+from image_files import ODD_PROFILE, XMP, camera_exif, noise, opened, saved
+from PIL import Image, ImageOps
+
+import cabaccli
+import cabaccli.pillow
+from cabaccli import api
+
+LOSSLESS = {"lossless": True, "scheme": "huffpos"}
+
+
+def test_saving_and_opening_by_name(tmp_path, samples):
+    image = Image.open(samples / "landscape.png")
+    image.save(tmp_path / "a.cabac", q=12, scheme="ueg")
+    info = api.describe((tmp_path / "a.cabac").read_bytes())
+    assert (info["q"], info["scheme"]) == (12, "ueg")
+    with Image.open(tmp_path / "a.cabac") as result:
+        assert (result.format, result.mode, result.size) == ("CABAC", "RGB", image.size)
+        assert 0 < np.abs(np.asarray(result, int) - image).mean() < 5
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "LA", "P", "RGB", "RGBA", "CMYK", "LAB", "I;16"])
+def test_every_mode_comes_back_and_can_be_edited(mode):
+    image = Image.fromarray(noise(1, 65535)[..., 0] if mode == "I;16" else noise(4))
+    image = (image.convert("RGB") if mode in ("LAB", "P") else image).convert(mode)
+    result = opened(saved(image, "CABAC", **LOSSLESS))
+    assert result.mode == mode and result.tobytes() == image.tobytes()
+    assert result.getpalette() == image.getpalette()
+    result.putpixel((0, 0), result.getpixel((1, 1)))
+    assert result.getpixel((0, 0)) == image.getpixel((1, 1))
+
+
+@pytest.mark.parametrize("mode", ["P", "L", "RGB"])
+def test_a_transparent_colour_is_kept(mode):
+    image = Image.fromarray(noise(3)).convert(mode)
+    image.info["transparency"] = image.getpixel((0, 0))
+    assert np.array_equal(opened(saved(image, "CABAC", **LOSSLESS)).convert("RGBA"), image.convert("RGBA"))
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_metadata_is_there_before_decoding_and_orientation_is_applied_once(exact, monkeypatch):
+    jpeg = saved(
+        noise(3, height=64, width=96),
+        "JPEG",
+        icc_profile=ODD_PROFILE,
+        exif=camera_exif(6),
+        xmp=XMP,
+        dpi=(300, 150),
+    )
+    data = cabaccli.pack_jpeg(jpeg, scheme="huffpos") if exact else saved(opened(jpeg), "CABAC", **LOSSLESS)
+    with monkeypatch.context() as patch:
+        patch.setattr(api, "decompress", None)
+        image = opened(data)
+        assert (image.size, image.info["dpi"]) == ((64, 96), (150, 300))
+        assert (image.info["icc_profile"], image.info["xmp"]) == (ODD_PROFILE, XMP)
+        assert (image.getexif()[271], image.getexif()[274]) == ("Maker", 1)
+    assert np.array_equal(image, ImageOps.exif_transpose(opened(jpeg)))
+
+
+def test_arguments_replace_or_strip_the_images_metadata():
+    image = opened(saved(noise(3), "PNG", exif=camera_exif(), icc_profile=ODD_PROFILE))
+    assert set(opened(saved(image, "CABAC", icc_profile=None, dpi=(72, 72), **LOSSLESS)).info) == {
+        "exif",
+        "dpi",
+    }
+    assert set(opened(saved(image, "CABAC", strip=True, **LOSSLESS)).info) == {"icc_profile"}
+
+
+def test_deep_colour_warns_that_pillow_holds_eight_bits():
+    image = opened(cabaccli.encode(noise(3, 65535), **LOSSLESS))
+    with pytest.warns(UserWarning, match="8 of this image's 16 bits"):
+        assert np.array_equal(image, noise(3, 65535) >> 8)
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "cause"),
+    [
+        (Image.new("F", (2, 2)), {}, "floating-point"),
+        (Image.new("I", (2, 2), 70000), {}, "65535"),
+        (Image.new("L", (2, 2)), {"q": 8, "lossless": True}, "lossless"),
+        (Image.new("L", (2, 2)), {"save_all": True, "append_images": [Image.new("L", (2, 2))]}, "one frame"),
+    ],
+)
+def test_what_cannot_be_saved_is_refused_and_leaves_no_file(image, options, cause, tmp_path):
+    with pytest.raises(cabaccli.CabacError, match=cause):
+        image.save(tmp_path / "a.cabac", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_file_is_an_os_error_and_a_cabac_error():
+    with pytest.raises(OSError, match="cut short") as caught:
+        Image.open(io.BytesIO(cabaccli.encode(noise(3), **LOSSLESS)[:-5]))
+    assert isinstance(caught.value, cabaccli.CabacError)
