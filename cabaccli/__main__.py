@@ -6,21 +6,18 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from types import FrameType
 from typing import Any
 
 import click
 
 from cabaccli import __version__
+from cabaccli.batch import interrupts
 from cabaccli.batch.terminal import complain, explain
 from cabaccli.errors import OptionError
 
 COMMANDS = ("compress", "decompress", "verify", "info", "bench")
 FAILED, WRONG_USAGE = 1, 2
-# Shells report a signal as 128 plus its number.
-SIGNALLED = 128
-CLOSED_PIPE = SIGNALLED + 13
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+CLOSED_PIPE = interrupts.SIGNALLED + 13
 
 
 class Program(click.Group):
@@ -38,7 +35,8 @@ class Program(click.Group):
         except BrokenPipeError:
             ctx.exit(CLOSED_PIPE)
         except OptionError as error:
-            raise click.UsageError(str(error)) from error
+            complain_of_usage(str(error), f"{ctx.command_path} {ctx.invoked_subcommand}")
+            ctx.exit(WRONG_USAGE)
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -53,6 +51,10 @@ def cabac() -> None:
     """
 
 
+def complain_of_usage(message: str, command: str) -> None:
+    complain(f"{message.rstrip('.')} (see '{command} --help')")
+
+
 def run(arguments: list[str] | None = None) -> int:
     """Returns the exit status. Whatever goes wrong takes one line."""
     try:
@@ -61,24 +63,17 @@ def run(arguments: list[str] | None = None) -> int:
         error.show()
         return WRONG_USAGE
     except click.UsageError as error:
-        message = error.format_message().rstrip(".")
-        complain(f"{message} (see '{error.ctx.command_path if error.ctx else 'cabac'} --help')")
+        complain_of_usage(error.format_message(), error.ctx.command_path if error.ctx else "cabac")
         return WRONG_USAGE
     except click.Abort:
-        return SIGNALLED + signal.SIGINT
+        return interrupts.SIGNALLED + signal.SIGINT
     except click.ClickException as error:
         complain(error.format_message())
         return error.exit_code
     except Exception as error:
+        interrupts.check()
         complain(explain(error))
         return FAILED
-
-
-def stop(number: int, _: FrameType | None) -> None:
-    # An impatient second Ctrl-C must not cut the clean-up short.
-    for other in STOP_SIGNALS:
-        signal.signal(other, signal.SIG_IGN)
-    sys.exit(SIGNALLED + number)
 
 
 def main() -> None:
@@ -87,10 +82,11 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
-    for number in STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, stop)
+    # Importing makes many objects and no garbage. A batch collects more often once it starts.
+    gc.set_threshold(100_000)
+    interrupts.catch()
     status = run()
+    interrupts.check()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

@@ -9,6 +9,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 
+from cabaccli.batch.interrupts import STOP_SIGNALS
 from cabaccli.batch.task import Job, Result, Task, perform
 
 # Results are taken in order, so workers need some tasks ahead to stay busy behind a slow one.
@@ -58,8 +59,9 @@ def _pool(count: int) -> ProcessPoolExecutor:
 
 def _start_worker() -> None:
     # Ctrl-C reaches the whole process group, and is the main process's to handle.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # how a broken pool ends its workers
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 

@@ -1,6 +1,5 @@
 """What a batch shows: a line or a JSON object for each input, a progress bar, and the total."""
 
-import json
 import math
 import sys
 import threading
@@ -64,6 +63,8 @@ class Report:
         if result.error:
             complain(f"{name}: {result.error}")
         if self._as_json:
+            import json
+
             write_line(self._stream, json.dumps(_finite(_record(task, result))))
         elif not self._quiet and not result.error:
             fields = {"input": name, **result.fields}

@@ -1,5 +1,6 @@
 """The loop of a batch: a bounded window of tasks in flight, whose results are taken in order."""
 
+import gc
 import os
 import sys
 from collections import deque
@@ -10,12 +11,16 @@ from typing import Any, Protocol
 
 import click
 
+from cabaccli.batch import interrupts
 from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.outputs import Outputs
 from cabaccli.batch.report import Report, Summary
 from cabaccli.batch.task import STREAM, Job, Result, Task, perform
 from cabaccli.batch.terminal import is_terminal, warn
 from cabaccli.codec.pipeline import available_cores
+
+# Objects made between garbage collections. A cycle can hold a whole image, so a batch cannot wait long.
+COLLECT_AFTER = 700
 
 
 class Runner(Protocol):
@@ -64,9 +69,11 @@ class Batch:
         first = list(islice(tasks, cores))
         if not first:
             warn(f"found no file to work on in {', '.join(self.inputs.names)}")
+        if self.inputs.several:
+            gc.set_threshold(COLLECT_AFTER)
         runner = self._runner(job, len(first))
         try:
-            if report.shows_progress and not self.scheduler and len(first) == 1 and not self.inputs.several:
+            if report.shows_progress and not self.scheduler and not self.inputs.several:
                 first[0].progress = report.advance
             elif report.shows_progress:
                 report.count_files(sum(1 for _ in self.inputs))
@@ -122,6 +129,7 @@ class Batch:
                     return
                 task = flying[0]
                 result = runner.result(task, futures.popleft())
+                interrupts.check()
                 if self.outputs:
                     self.outputs.settle(task, result)
                 if task.drafts:

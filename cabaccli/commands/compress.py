@@ -76,7 +76,7 @@ def compress(
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
-    job = partial(compress_file, options.Options(verify=not no_verify, **coding), frame, strip)
+    job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
     inputs = Inputs(names, recursive, is_uncompressed)
     outputs = Outputs(inputs, output, force, skip_existing)
     Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)

@@ -1,9 +1,7 @@
 """Options that several subcommands have."""
 
-import math
 import re
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any
 
 import click
@@ -24,7 +22,8 @@ class ByteCount(click.ParamType):
         if match := self._PATTERN.fullmatch(value):
             number, prefix, binary = match.groups()
             unit = (1024 if binary else 1000) ** (" kmg".index(prefix.lower()) if prefix else 0)
-            if count := math.floor(Decimal(number) * unit):
+            whole, _, decimals = number.partition(".")
+            if count := int(whole + decimals) * unit // 10 ** len(decimals):
                 return count
         self.fail(f"{value!r} is not a size; write it like 50000, 50k, 1.5M or 64KiB", param, ctx)
 

@@ -12,7 +12,7 @@ from cabaccli.commands import shared
 @shared.inputs("FILE")
 @click.option(
     "--against",
-    type=click.Path(readable=False),
+    type=shared.PATH,
     metavar="ORIGINAL",
     help="Compare with this image, or with the originals in this folder.",
 )
@@ -38,8 +38,11 @@ def verify(
         raise click.UsageError("--against is empty; name a file or a folder")
     if frame is not None and not against:
         raise click.UsageError("--frame picks a frame of the original; add --against")
+    inputs = Inputs(names, recursive, is_compressed)
+    if against == "-" and (inputs.several or "-" in names or running["scheduler"]):
+        raise click.UsageError("standard input can be the original of only one named file, on this machine")
     job = partial(verify_file, against, frame, max_pixels)
-    Batch(Inputs(names, recursive, is_compressed), None, **running).run(job, summary)
+    Batch(inputs, None, **running).run(job, summary)
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from cabaccli import api, images
 from cabaccli.batch.jobs.stored import mtime_entry
 from cabaccli.batch.task import SUFFIX, Task
 from cabaccli.errors import UnsupportedError
+from cabaccli.format import MAGIC
 from cabaccli.options import Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.
@@ -13,12 +14,17 @@ HEAD_BYTES = 1 << 18
 
 
 def compress_file(options: Options, frame: int | None, strip: bool, task: Task) -> None:
-    options = replace(options, threads=task.threads)
+    if options.threads != task.threads:
+        options = replace(options, threads=task.threads)
     with task.open() as file:
         head = file.read(HEAD_BYTES)
         if task.found and not _claims_to_be_image(task.name, head):
             task.result.skipped = "not an image"
             return
+        if head.startswith(MAGIC):
+            raise UnsupportedError("this is already a cabac file; use cabac decompress")
+        if not images.is_image(head):
+            images.read_picture(head)  # says why not, before an endless stream is read
         task.aim(os.path.basename(task.name) + SUFFIX)
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)
         streamed = not exact and task.size is not None and task.size > HEAD_BYTES

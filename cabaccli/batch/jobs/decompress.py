@@ -22,7 +22,6 @@ def decompress_file(asked: str | None, max_pixels: int, resuming: bool, task: Ta
         task.aim(task.output)
     contents = container.read(data)
     header, metadata, size = contents.header, contents.metadata, len(data)
-    del contents
     if isinstance(header, container.JpegHeader):
         format = asked or "jpeg"
         task.aim(_exact_name(task.name, format))
@@ -34,8 +33,8 @@ def decompress_file(asked: str | None, max_pixels: int, resuming: bool, task: Ta
         sample = Picture(pixel, header.colour, header.max_value, metadata)
         task.aim(_name_and_format(task.name, header.mode, sample, asked)[0])
 
-    decoded = api.decompress(data, task.threads, max_pixels, task.progress)
-    del data
+    decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
+    del data, contents
     mtime = stored_mtime(metadata)
     if isinstance(decoded, api.ExactJpeg) and format == "jpeg":
         written = task.write(decoded.data, mtime)

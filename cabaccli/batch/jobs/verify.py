@@ -1,5 +1,6 @@
 import math
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.inputs import is_compressed
 from cabaccli.batch.jobs.stored import read_compressed
-from cabaccli.batch.task import SUFFIX, Task
+from cabaccli.batch.task import STREAM, SUFFIX, Task
 from cabaccli.batch.terminal import explain
 from cabaccli.codec.samples import identical
 from cabaccli.errors import CabacError
@@ -22,20 +23,20 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     fields = task.result.fields
     if against:
         fields |= {"psnr": None, "identical": False}
-    data = read_compressed(task)
-    decoded = api.decompress(data, task.threads, max_pixels, task.progress)
-    mode = fields["mode"] = container.read(data).header.mode
-    del data
+    contents = container.read(read_compressed(task))
+    decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
+    mode = fields["mode"] = contents.header.mode
+    del contents
     if not against:
         return
-    if os.path.isdir(task.locate(against)):
+    if against != STREAM and os.path.isdir(task.locate(against)):
         relative = task.relative[: -len(SUFFIX)] if is_compressed(task.relative) else task.relative
         against = os.path.join(against, relative)
     fields["against"] = against
     try:
-        source: bytes | Path = Path(task.locate(against))
+        source = sys.stdin.buffer.read() if against == STREAM else Path(task.locate(against))
         if isinstance(decoded, api.ExactJpeg):
-            source = Path(task.locate(against)).read_bytes()
+            source = source.read_bytes() if isinstance(source, Path) else source
             fields["identical"] = source == decoded.data
             if fields["identical"]:
                 return

@@ -1,0 +1,78 @@
+"""A real scheduler and two workers, each a process on loopback."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from command_line import ENVIRONMENT, FAST, draw, files, spawn
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+DIE_IN_SECOND_FILE = """
+import itertools, os
+from cabaccli.batch import task
+calls, finish = itertools.count(), task.finish
+task.finish = lambda *given: os.kill(os.getpid(), 9) if next(calls) else finish(*given)
+"""
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The scheduler's address, and the worker that is doomed. Their working folder is not the client's."""
+    home = tmp_path_factory.mktemp("cluster")
+    (home / "doom.py").write_text(DIE_IN_SECOND_FILE)
+    with ExitStack() as stack:
+
+        def start(role, *arguments):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
+            command += ["--scheduler-file", "address.json"]
+            process = subprocess.Popen(command, cwd=home, env=ENVIRONMENT, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start("scheduler", "--port", "0")
+        start("worker", "--no-nanny", "--nthreads", "1")
+        doomed = start("worker", "--no-nanny", "--nthreads", "1", "--preload", "doom.py")
+        while not (home / "address.json").exists() or not (home / "address.json").read_text().endswith("}"):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads((home / "address.json").read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, doomed
+
+
+def test_a_batch_outlives_a_worker(cabac, cluster):
+    address, doomed = cluster
+    for index in range(40):
+        draw(f"in/{index % 2}/{index}\udcff.png", index, side=16)
+    Path("in/broken.png").write_text("no image")
+    outcome = spawn("compress", "-r", "in", "-o", "out", *FAST, "--json", "--scheduler", address)
+    outcome.refused("in/broken.png")
+    assert doomed.poll() == -signal.SIGKILL
+    assert sum(record["ok"] for record in outcome.records) == 40
+    cabac("compress", "-r", "in", "-o", "local", *FAST, "-j1")
+    assert files("out") == files("local")
+    assert all(Path("out", name).read_bytes() == Path("local", name).read_bytes() for name in files("out"))
+
+
+def test_an_absent_scheduler_is_one_line(cabac):
+    draw("a.png")
+    environment = ENVIRONMENT | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.1s"}
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        spawn("compress", "a.png", "--scheduler", address, env=environment).refused("cannot reach")
+
+
+def test_a_missing_extra_is_named(cabac, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    cabac("compress", "a.png", "--scheduler", "unused").refused("pip install")
