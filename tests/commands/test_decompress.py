@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_line import FAST, draw, files, pixels_of
+from PIL import Image
 
 from cabaccli import api
 from cabaccli.options import Options
@@ -50,6 +51,13 @@ def test_an_exact_file_gives_its_bytes_or_its_picture(cabac):
     cabac("decompress", "a.jpg.cabac", "-o", "a.png")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert np.array_equal(pixels_of("a.png"), pixels_of("a.jpg"))
+
+
+def test_a_jpeg_of_several_pictures_gives_its_first_and_says_so(cabac):
+    draw("a.mpo", save_all=True, append_images=[Image.new("RGB", (32, 32))])
+    cabac("compress", "a.mpo", *FAST)
+    cabac("decompress", "a.mpo.cabac", "-o", "a.png").refused("only the first", status=0)
+    assert np.array_equal(pixels_of("a.png"), pixels_of("a.mpo"))
 
 
 def test_formats(cabac):

@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -40,7 +41,7 @@ def decompress_file(asked: str | None, max_pixels: int, resuming: bool, task: Ta
         written = task.write(decoded.data, mtime)
     else:
         if isinstance(decoded, api.ExactJpeg):
-            decoded = images.read_picture(decoded.data, max_pixels=max_pixels, warn=task.warn)
+            decoded = _first_picture(decoded.data, max_pixels, task)
         else:
             name, format = _name_and_format(task.name, header.mode, decoded, asked)
             task.aim(name)
@@ -51,6 +52,15 @@ def decompress_file(asked: str | None, max_pixels: int, resuming: bool, task: Ta
         "input_bytes": size,
         "output_bytes": written,
     }
+
+
+def _first_picture(jpeg: bytes, max_pixels: int, task: Task) -> Picture:
+    with suppress(UnsupportedError):
+        return images.read_picture(jpeg, max_pixels=max_pixels, warn=task.warn)
+    # Any refusal but that of a file with several pictures comes again.
+    picture = images.read_picture(jpeg, frame=0, max_pixels=max_pixels, warn=task.warn)
+    task.warn("only the first of this JPEG's pictures is written; decompress to .jpg to keep them all")
+    return picture
 
 
 def _split(path: str) -> tuple[str, str, str]:

@@ -45,7 +45,7 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
         raise CabacError(f"cannot compare with {against}: {explain(error)}") from error
 
     if isinstance(decoded, api.ExactJpeg):
-        decoded = images.read_picture(decoded.data, max_pixels=max_pixels)
+        decoded = images.read_picture(decoded.data, frame=frame or 0, max_pixels=max_pixels)
     elif mode == "lossy" and (decoded.colour, original.colour) == ("grey", "rgb"):
         original = api.luma_of(original)
         fields["luma"] = True
