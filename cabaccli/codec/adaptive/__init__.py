@@ -1,0 +1,53 @@
+"""The `adaptive` transform: blocks of varying shape, trellis-coded levels, and a post-filter."""
+
+import numpy as np
+
+from cabaccli.codec.adaptive.painter import Painter, Rims
+from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
+from cabaccli.codec.adaptive.planning import encode_segment
+from cabaccli.codec.adaptive.segment import TILE, code_segment, scale_map_shape
+from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
+from cabaccli.codec.learned.blocks import BlockState, block_coder
+from cabaccli.codec.learned.model import check_end
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.errors import damaged
+from cabaccli.picture import Colour
+
+
+def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers) -> Encoded:
+    height, width, _ = pixels.shape
+    parameters = choose_parameters(pixels, colour, settings)
+    painter = Painter(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
+
+    def work(rows: slice) -> tuple[bytes, Rims]:
+        coder = block_coder(BlockState(FAMILY, parameters.model), None)
+        band = encode_segment(coder, pixels, rows, max_value, parameters, EFFORTS[settings.effort])
+        return coder.payload(), painter.paint(band)
+
+    segments = []
+    for payload, rims in workers.map(work, segment_rows(height, TILE, segment_count(height, width, TILE))):
+        segments.append(payload)
+        painter.mend(rims)
+    return Encoded(Streams(parameters.to_bytes(), [], segments), painter.out)
+
+
+def decode(
+    streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> None:
+    height, width, channels = out.shape
+    if streams.codebooks:
+        raise damaged("it has codebooks that its scheme does not use")
+    parameters = Parameters.from_bytes(streams.parameters, channels)
+    painter = Painter(out, max_value, parameters)
+
+    def work(job: tuple[slice, bytes]) -> Rims:
+        rows, payload = job
+        coder = block_coder(BlockState(FAMILY, parameters.model), payload)
+        indices = np.zeros(scale_map_shape(rows.stop - rows.start, width), np.int32)
+        band = code_segment(coder, parameters, rows, width, indices, None)
+        check_end(coder)
+        return painter.paint(band)
+
+    jobs = list(zip(segment_rows(height, TILE, len(streams.segments)), streams.segments, strict=True))
+    for rims in workers.map(work, jobs):
+        painter.mend(rims)

@@ -1,0 +1,29 @@
+"""Varies the step across the picture: finer where it is smooth, coarser where texture hides errors."""
+
+import numpy as np
+
+from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX
+from cabaccli.codec.adaptive.segment import SCALE_SIDE, scale_map_shape
+
+PATCH = 8
+MASKING = {"floor": 2.0, "pivot": 8.0, "strength": 0.35, "power": 0.5, "light": 0.0}
+
+
+def scale_indices(plane: np.ndarray, gain: float) -> np.ndarray:
+    """From the first plane, in which `gain` is one level of 8-bit grey."""
+    rows, columns = scale_map_shape(*plane.shape)
+    padding = (0, rows * SCALE_SIDE + 1 - plane.shape[0]), (0, columns * SCALE_SIDE + 1 - plane.shape[1])
+    plane = np.pad(plane, padding, mode="edge")
+    corner = plane[:-1, :-1]
+    contrast = np.abs(plane[1:, :-1] - corner) + np.abs(plane[:-1, 1:] - corner)
+    activity = _pooled(contrast, PATCH) / gain + MASKING["floor"]
+    # A mean of negative order: a square is only as forgiving as its smoothest patches.
+    masking = _pooled(activity ** -MASKING["power"], SCALE_SIDE // PATCH) ** (-1 / MASKING["power"])
+    lightness = np.clip(_pooled(corner, SCALE_SIDE) / gain + 128, 0, 255)
+    octaves = MASKING["strength"] * np.log2(masking / MASKING["pivot"]) + MASKING["light"] * np.log2((lightness + 32) / 160)
+    return np.clip(np.rint(8 * octaves), -MAX_SCALE_INDEX, MAX_SCALE_INDEX).astype(np.int32)
+
+
+def _pooled(values: np.ndarray, side: int) -> np.ndarray:
+    by_rows = values.reshape(-1, side, values.shape[1]).mean(axis=1)
+    return by_rows.reshape(len(by_rows), -1, side).mean(axis=2)

@@ -1,0 +1,42 @@
+"""Runs the post-filter over a band of rows."""
+
+from functools import cache
+
+import numpy as np
+
+from cabaccli.codec.adaptive.segment import Band
+from cabaccli.codec.learned.model import GROUP, interleaved, load_arrays
+from cabaccli.codec.simd import kernel
+
+FAMILY, MODEL = "filter", 1
+PLANES = 3
+INPUTS = 26  # as in _filter.pyx
+# No output depends on a row farther away than this: one quad for each layer, and one for the inputs.
+REACH = 12
+
+
+@cache
+def load_layers(model: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    arrays = load_arrays(FAMILY, model)
+    layers = []
+    for layer in range(len(arrays) // 2):
+        weights, biases = arrays[f"{layer}.weights"], arrays[f"{layer}.biases"]
+        missing = GROUP - len(biases)
+        flat = np.pad(weights.reshape(len(weights), -1), ((0, missing), (0, 0)))
+        layers.append((interleaved(flat), np.pad(biases, (0, missing))))
+    return layers
+
+
+def network_inputs(band: Band) -> np.ndarray:
+    """[quad row, quad column, input], with a column of zeros on either side."""
+    rows, columns = band.steps.shape[1:]
+    inputs = np.zeros((2 * rows, 2 * columns + 2, INPUTS), np.int16)
+    for plane, (samples, cells, steps) in enumerate(zip(band.samples[:PLANES], band.cells, band.steps, strict=False)):
+        kernel("_filter").describe_plane(samples, cells, steps, plane, band.top, inputs)
+    return inputs
+
+
+def apply_filter(band: Band, model: int) -> None:
+    layers, inputs = load_layers(model), network_inputs(band)
+    rings = np.zeros((len(layers), 4, inputs.shape[1], GROUP), np.int16)
+    kernel("_filter").apply(inputs, layers, band.steps[:PLANES], band.samples, rings)

@@ -1,0 +1,72 @@
+"""Codes one band of rows: its scale map, then each plane's blocks. Both directions share this walk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
+from cabaccli.codec.learned.blocks import CELL_FIELDS, SLACK, PlaneMemory, guide_indices
+
+TILE = 64
+SCALE_SIDE = 32
+PADDING = 8
+
+# The encoder's part: given a plane's number, the scales and zeroed levels, fill those and return the splits.
+Plan = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass
+class Band:
+    """Decoded rows of every plane, with what the post-filter wants to know of their blocks."""
+
+    top: int
+    samples: np.ndarray  # [plane, y, x + SLACK]
+    cells: np.ndarray  # [plane, y / 4, x / 4, field]
+    steps: np.ndarray  # [plane, y / 4, x / 4]
+
+    @property
+    def height(self) -> int:
+        return self.samples.shape[1]
+
+    def rows(self, start: int, stop: int) -> "Band":
+        """A copy of some rows, given in multiples of 4."""
+        cells = slice(start // 4, stop // 4)
+        parts = self.samples[:, start:stop], self.cells[:, cells], self.steps[:, cells]
+        return Band(self.top + start, *(part.copy() for part in parts))
+
+    def above(self, other: "Band") -> "Band":
+        pairs = (self.samples, other.samples), (self.cells, other.cells), (self.steps, other.steps)
+        return Band(self.top, *(np.concatenate(pair, axis=1) for pair in pairs))
+
+
+def scale_map_shape(height: int, width: int) -> tuple[int, int]:
+    return -(-height // SCALE_SIDE), -(-width // SCALE_SIDE)
+
+
+def code_segment(
+    coder: Any, parameters: Parameters, rows: slice, width: int, indices: np.ndarray, plan: Plan | None
+) -> Band:
+    """`indices` is the scale map: given when encoding, zero when decoding, as `plan` is None."""
+    count = len(parameters.steps)
+    height, width = (-(-side // PADDING) * PADDING for side in (rows.stop - rows.start, width))
+    if parameters.varied:
+        coder.code_scales(indices)
+    # The search looks at whole tiles, also where they pass the edge.
+    scales = np.pad(SCALES[indices + MAX_SCALE_INDEX], (0, 1), mode="edge")
+    cell_scales = scales.repeat(SCALE_SIDE // 4, 0).repeat(SCALE_SIDE // 4, 1)[: height // 4, : width // 4]
+    band = Band(
+        rows.start,
+        np.zeros((count, height, width + SLACK), np.int32),
+        np.zeros((count, height // 4, width // 4, CELL_FIELDS), np.int16),
+        np.stack([np.maximum(step * cell_scales >> 8, 1) for step in parameters.steps]),
+    )
+    memories: list[PlaneMemory] = []
+    levels = np.empty((height, width), np.int32) if plan else None
+    for plane in range(count):
+        memory = PlaneMemory(band.samples[plane], band.cells[plane], parameters.band_steps(plane))
+        splits = plan(plane, scales, levels) if plan and levels is not None else None
+        coder.code_trees(memory, [memories[guide] for guide in guide_indices(plane)], scales, levels, splits)
+        memories.append(memory)
+    return band

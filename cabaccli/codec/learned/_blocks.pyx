@@ -1,0 +1,281 @@
+# Codes planes of DCT blocks: a grid of 8×8, or trees of blocks of varying shape.
+
+from libc.stdint cimport int16_t, int32_t, uint8_t
+from libc.string cimport memcpy, memset
+
+from cabaccli.codec.learned.coefficients cimport ORIGIN, PITCH, Extent, Spectrum, code_coefficients, extent_of
+from cabaccli.codec.learned.network cimport (
+    Estimate, Heads, Network, bind_network, code_signed, code_unary, evaluate, heads_for, set_context,
+    set_inputs,
+)
+from cabaccli.codec.learned.planes cimport (
+    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_LOG, MAX_SIDE, MIN_LOG,
+    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, UNIT_SCALE, Area, Bases, Plane, bind_bases,
+    cell_at, inverse_dct, scaled_step, spectrum_at,
+)
+from cabaccli.codec.learned.rangecoder cimport (
+    RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
+)
+from cabaccli.codec.learned.surroundings cimport (
+    CONTEXT_FEATURES, EXTENT_FEATURES, Planes, Surroundings, describe, survey,
+)
+from cabaccli.codec.learned.trees cimport (
+    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of,
+)
+from cabaccli.codec.simd.vectors cimport address, clamp32
+
+ctypedef fused Level:
+    int16_t
+    int32_t
+
+
+cdef enum:
+    # What the layout network codes; each has heads in the first plane and in later ones.
+    DIAGONAL = 0
+    COLUMNS = 1
+    ROWS = 2
+    SPLIT = 3
+    SCALE = 4
+    LAYOUT_FEATURES = 8
+    SHAPES = SIZES * SIZES
+    MAX_SCALE_INDEX = 16
+
+
+cdef int bind_plane(Plane* plane, memory) except -1:
+    """Points at the arrays of a `blocks.PlaneMemory`."""
+    plane.height, plane.stride = memory.samples.shape
+    plane.width = plane.stride - 8
+    plane.samples = <int32_t*>address(memory.samples)
+    plane.spectra = NULL if memory.spectra is None else <int32_t*>address(memory.spectra)
+    plane.steps = <int32_t*>address(memory.steps)
+    plane.cells = <int16_t*>address(memory.cells)
+    plane.cell_rows, plane.cell_columns = memory.cells.shape[:2]
+    plane.cell_x_scale, plane.cell_y_scale = memory.cell_scales
+    plane.coded_rows = <int32_t*>address(memory.coded_rows)
+    return 0
+
+
+cdef class BlockCoder:
+    """One segment's coder. Decodes `payload`, or encodes if that is None."""
+
+    cdef RangeCoder coder
+    cdef Network layout, network
+    cdef Bases bases
+    cdef Plane slots[3]
+    cdef Planes planes
+    cdef Surroundings near
+    cdef Spectrum block
+    cdef int32_t context[CONTEXT_FEATURES]
+    cdef int32_t unread[MAX_SIDE]  # where a decoder of trees drops its levels
+    cdef ScaleMap scales
+    cdef const uint8_t* splits
+    cdef object kept
+
+    def __init__(self, state, bytes payload):
+        self.kept = state, payload
+        start_coder(&self.coder, payload)
+        bind_network(&self.layout, state.layout)
+        bind_network(&self.network, state.coefficients)
+        bind_bases(&self.bases, state.bases)
+        self.block.predictors = <int32_t*>address(state.predictors)
+        self.block.predictor_rate, self.block.tap_rate = state.predictor_rates
+        self.block.moments = NULL if state.moments is None else <double*>address(state.moments)
+
+    def __dealloc__(self):
+        release_coder(&self.coder)
+
+    def payload(self):
+        return finish_encoding(&self.coder)
+
+    def ended_with_payload(self):
+        return ended_with_payload(&self.coder)
+
+    cdef int start_plane(self, memory, guides, bint trellis) except -1:
+        bind_plane(&self.slots[0], memory)
+        self.planes.own = &self.slots[0]
+        self.planes.rank = len(guides)
+        for i, guide in enumerate(guides):
+            bind_plane(&self.slots[1 + <int>i], guide)
+            self.planes.guides[<int>i] = &self.slots[1 + <int>i]
+        self.block.trellis = trellis
+        memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
+        return 0
+
+    cdef int setting(self, const Area* area) noexcept nogil:
+        return (self.planes.rank * SIZES + area.log_height - MIN_LOG) * SIZES + area.log_width - MIN_LOG
+
+    cdef void enter(self, const Area* area, int32_t scale) noexcept nogil:
+        describe(self.context, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)
+        set_context(&self.layout, self.context, self.setting(area))
+
+    cdef Heads layout_heads(self, Estimate* estimate, const int32_t* features, int what) noexcept nogil:
+        set_inputs(&self.layout, estimate, features, 1, what)
+        evaluate(&self.layout, estimate)
+        return heads_for(&self.layout, estimate, 2 * what + min(self.planes.rank, 1), 0,
+                         what * 3 * SHAPES + self.layout.setting)
+
+    cdef int code_count(self, int what, int value, int limit, int first, int second,
+                        int third) noexcept nogil:
+        cdef int32_t features[LAYOUT_FEATURES]
+        cdef Estimate estimate
+        cdef Heads heads
+        if limit == 0:
+            return 0
+        memset(features, 0, sizeof(features))
+        features[0], features[1], features[2], features[3] = 2 * limit, 2 * first, 2 * second, 2 * third
+        heads = self.layout_heads(&estimate, features, what)
+        return code_unary(&self.coder, &self.layout, &heads, value, limit)
+
+    cdef Extent code_extent(self, const Area* area, Extent given) noexcept nogil:
+        """The last diagonal, then how far the last column and row fall short of what it allows."""
+        cdef int last_u = (1 << area.log_width) - 1, last_v = (1 << area.log_height) - 1, most, u, v
+        cdef int diagonal = self.code_count(DIAGONAL, given.diagonal, last_u + last_v, 0, 0, 0)
+        most = min(diagonal, last_u)
+        u = most - self.code_count(COLUMNS, most - given.u, most - max(diagonal - last_v, 0), diagonal, most, 0)
+        most = min(diagonal, last_v)
+        v = most - self.code_count(ROWS, most - given.v, most - (diagonal - u), diagonal, most, u)
+        return Extent(diagonal, u, v)
+
+    cdef void remember(self, const Area* area) noexcept nogil:
+        cdef Plane* plane = self.planes.own
+        cdef const Spectrum* block = &self.block
+        cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
+        cdef int log_area = area.log_width + area.log_height
+        cdef int16_t cell[CELL_FIELDS]
+        cell[REACH_U] = block.extent.u << 5 >> area.log_width
+        cell[REACH_V] = block.extent.v << 5 >> area.log_height
+        cell[REACH_DIAGONAL] = (block.extent.diagonal << 6) // (width + height)
+        cell[NONZERO_DENSITY] = block.nonzeros << 8 >> log_area
+        cell[LEVEL_DENSITY] = min(block.level_total << 6 >> log_area - 2, 32767)
+        cell[BLOCK_WIDTH], cell[BLOCK_HEIGHT] = width, height
+        cell[DC_MISS] = min(block.dc_miss, 32767)
+        for column in range(area.x >> 2, area.x + width >> 2):
+            plane.coded_rows[column] = area.y + height
+            for row in range(area.y >> 2, area.y + height >> 2):
+                memcpy(cell_at(plane, column, row), cell, sizeof(cell))
+
+    cdef void code_block(self, const Area* area, int32_t scale, int32_t* levels,
+                         Py_ssize_t stride) noexcept nogil:
+        """After `enter`. When decoding, `levels` are zero and get filled in."""
+        cdef Spectrum* block = &self.block
+        cdef Plane* plane = self.planes.own
+        cdef int32_t* features = self.context + <int>EXTENT_FEATURES
+        cdef Extent extent = extent_of(levels, stride, area) if self.coder.encoding else Extent(0, 0, 0)
+        cdef int row
+        extent = self.code_extent(area, extent)
+        features[0], features[1], features[2] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
+        features[3] = 2 * (extent.u + extent.v - extent.diagonal)
+        features[4] = 16 * (extent.u + 1) >> area.log_width
+        features[5] = 16 * (extent.v + 1) >> area.log_height
+        set_context(&self.network, self.context, self.setting(area))
+        survey(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
+               scaled_step(plane, 0, scale))
+        block.area, block.extent, block.scale = area[0], extent, scale
+        block.levels, block.level_stride = levels, stride
+        code_coefficients(&self.coder, &self.network, &self.bases, &self.planes, &self.near, block)
+        inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
+                    self.near.scratch)
+        if plane.spectra != NULL:
+            for row in range(extent.v + 1):
+                memcpy(spectrum_at(plane, area.x, area.y) + 8 * row, block.values + <int>ORIGIN + row * PITCH,
+                       8 * sizeof(int32_t))
+        self.remember(area)
+
+    def code_grid(self, memory, guides, const Level[:, :, :] given, Level[:, :, :] decoded):
+        """Codes [row, column, 64] levels: `given` when encoding, into `decoded` when decoding."""
+        cdef int32_t levels[64]
+        cdef Area area = Area(0, 0, 3, 3)
+        cdef int row, column, i
+        self.start_plane(memory, guides, False)
+        with nogil:
+            for row in range(self.planes.own.height >> 3):
+                for column in range(self.planes.own.width >> 3):
+                    if self.coder.failed:
+                        break
+                    area.x, area.y = 8 * column, 8 * row
+                    if self.coder.encoding:
+                        for i in range(64):
+                            levels[i] = given[row, column, i]
+                    else:
+                        memset(levels, 0, sizeof(levels))
+                    self.enter(&area, UNIT_SCALE)
+                    self.code_block(&area, UNIT_SCALE, levels, 8)
+                    if not self.coder.encoding:
+                        for i in range(64):
+                            decoded[row, column, i] = <Level>levels[i]
+
+    cdef void code_node(self, Area area, int32_t* levels, Py_ssize_t stride) noexcept nogil:
+        cdef int split
+        cdef int32_t scale
+        cdef bint wide = area.log_width > MIN_LOG, tall = area.log_height > MIN_LOG
+        if area.x >= self.planes.own.width or area.y >= self.planes.own.height or self.coder.failed:
+            return
+        split = forced_split(&area, self.planes.own.width, self.planes.own.height)
+        if split == LEAF:
+            scale = block_scale(&self.scales, &area)
+            self.enter(&area, scale)
+            if self.coder.encoding:
+                split = self.splits[0]
+                self.splits += 1
+            split = self.code_count(SPLIT, min(split, wide + tall), wide + tall, 0, 0, 0)
+            if split == LEAF:
+                self.code_block(&area, scale, levels + area.y * stride + area.x if stride else self.unread, stride)
+                return
+            if not tall:
+                split = HALVE_WIDTH
+        self.code_node(half_of(&area, split, 0), levels, stride)
+        self.code_node(half_of(&area, split, 1), levels, stride)
+
+    def code_trees(self, memory, guides, scales, int32_t[:, ::1] levels, const uint8_t[::1] splits):
+        """The encoder gives `levels`, each block's where its samples lie, and `splits` in coding order."""
+        cdef int column, row
+        cdef int32_t* first = &levels[0, 0] if self.coder.encoding else NULL
+        cdef Py_ssize_t stride = levels.shape[1] if self.coder.encoding else 0
+        self.start_plane(memory, guides, True)
+        bind_scales(&self.scales, scales)
+        self.splits = &splits[0] if self.coder.encoding else NULL
+        with nogil:
+            for row in range((self.planes.own.height + MAX_SIDE - 1) >> MAX_LOG):
+                for column in range((self.planes.own.width + MAX_SIDE - 1) >> MAX_LOG):
+                    self.code_node(Area(column << MAX_LOG, row << MAX_LOG, MAX_LOG, MAX_LOG), first, stride)
+
+    def code_scales(self, int32_t[:, ::1] indices):
+        """Codes the map that varies the step, each index against the mean of those left and above."""
+        cdef int32_t features[LAYOUT_FEATURES]
+        cdef int32_t left, above, guess
+        cdef Py_ssize_t row, column, last = indices.shape[1] - 1
+        cdef Estimate estimate
+        cdef Heads heads
+        with nogil:
+            self.planes.rank = 0
+            memset(self.context, 0, sizeof(self.context))
+            memset(features, 0, sizeof(features))
+            set_context(&self.layout, self.context, 0)
+            for row in range(indices.shape[0]):
+                for column in range(last + 1):
+                    left = indices[row, column - 1] if column else indices[row - 1, 0] if row else 0
+                    above = indices[row - 1, column] if row else left
+                    guess = (left + above) >> 1
+                    features[4] = 4 * guess
+                    features[5] = 4 * (left - above)
+                    features[6] = 4 * (indices[row - 1, max(column - 1, 0)] - guess) if row else 0
+                    features[7] = 4 * (indices[row - 1, min(column + 1, last)] - guess) if row else 0
+                    heads = self.layout_heads(&estimate, features, SCALE)
+                    indices[row, column] = clamp32(
+                        guess + code_signed(&self.coder, &self.layout, &heads, indices[row, column] - guess),
+                        MAX_SCALE_INDEX,
+                    )
+
+
+def resample(const int32_t[:, :] source, int32_t[:, :] target, int across, int down):
+    """Each target sample is the mean of four: the corners of the source area that it covers, in 1/12."""
+    cdef Py_ssize_t x, y, top, bottom, left, right
+    cdef Py_ssize_t last_x = source.shape[1] - 1, last_y = source.shape[0] - 1
+    with nogil:
+        for y in range(target.shape[0]):
+            top, bottom = min(y * down // 12, last_y), min(((y + 1) * down - 1) // 12, last_y)
+            for x in range(target.shape[1]):
+                left, right = min(x * across // 12, last_x), min(((x + 1) * across - 1) // 12, last_x)
+                target[y, x] = (
+                    source[top, left] + source[top, right] + source[bottom, left] + source[bottom, right]
+                ) >> 2

@@ -1,0 +1,91 @@
+"""The lossless pipeline of the learned scheme."""
+
+import numpy as np
+
+from cabaccli.codec.learned import packing
+from cabaccli.codec.learned.model import check_end
+from cabaccli.codec.learned.pixels import MODEL, PixelMemory, code_pixels
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.errors import damaged
+from cabaccli.picture import Colour
+
+GREEN_FIRST = [1, 0, 2, 3]
+# Positions are 32-bit, and a segment's samples take four bytes each.
+MAX_SEGMENT_PIXELS = 1 << 23
+# Repeats are looked for where this share of pixels equal the one to their left, or colours are few.
+GRAPHIC_REPEATS = 0.2
+GRAPHIC_USES = 64
+SAMPLED_ROWS = 64
+
+
+class Channels:
+    """How a picture's channels become the coder's: green first, unused values left out, green subtracted."""
+
+    def __init__(self, colour: Colour, alphabets: np.ndarray) -> None:
+        self.subtracted = colour == "rgb"
+        self.order = GREEN_FIRST[: len(alphabets)] if self.subtracted else list(range(len(alphabets)))
+        self.alphabets = alphabets[self.order]
+        self.largest = (self.alphabets.sum(axis=1) - 1).tolist()
+
+    def memory(self, model: int, shape: tuple[int, ...], graphic: bool) -> PixelMemory:
+        return PixelMemory(model, shape[0], shape[1], self.largest, subtracted=self.subtracted, graphic=graphic)
+
+    def load(self, pixels: np.ndarray, samples: np.ndarray) -> None:
+        for index, channel in enumerate(self.order):
+            samples[..., index] = (np.cumsum(self.alphabets[index], dtype=np.int32) - 1)[pixels[..., channel]]
+        if self.subtracted:
+            samples[..., 1:3] -= samples[..., :1]
+
+    def store(self, samples: np.ndarray, pixels: np.ndarray) -> None:
+        if self.subtracted:
+            samples[..., 1:3] += samples[..., :1]
+        for index, channel in enumerate(self.order):
+            values = np.flatnonzero(self.alphabets[index]).astype(pixels.dtype)
+            pixels[..., channel] = values.take(samples[..., index], mode="clip")
+
+
+def has_repeats(pixels: np.ndarray) -> bool:
+    rows = pixels[:: max(1, len(pixels) // SAMPLED_ROWS)].astype(np.uint64)
+    colours = rows @ (np.uint64(1) << np.arange(rows.shape[2], dtype=np.uint64) * np.uint64(12))
+    if np.count_nonzero(colours[:, 1:] == colours[:, :-1]) >= GRAPHIC_REPEATS * colours.size:
+        return True
+    return rows.shape[2] > 2 and GRAPHIC_USES * np.count_nonzero(np.diff(np.sort(colours, axis=None))) < colours.size
+
+
+def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
+    channels = [pixels[..., channel] for channel in range(pixels.shape[2])]
+    return np.array([packing.values_worth_packing(samples, max_value) for samples in channels])
+
+
+def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers) -> Encoded:
+    height, width, _ = pixels.shape
+    alphabets = choose_alphabets(pixels, max_value)
+    channels = Channels(colour, alphabets)
+
+    def work(rows: slice) -> bytes:
+        graphic = has_repeats(pixels[rows])
+        memory = channels.memory(MODEL, pixels[rows].shape, graphic)
+        channels.load(pixels[rows], memory.picture)
+        return bytes([graphic]) + code_pixels(memory, None).payload()
+
+    segments = list(workers.map(work, segment_rows(height, 1, segment_count(height, width, 1))))
+    return Encoded(Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments))
+
+
+def decode(
+    streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> None:
+    height, width, count = out.shape
+    if not streams.parameters or streams.codebooks:
+        raise damaged("its parameters make no sense")
+    channels = Channels(colour, packing.alphabets_from_bytes(streams.parameters[1:], count, max_value))
+
+    def work(job: tuple[slice, bytes]) -> None:
+        rows, segment = job
+        if not segment or segment[0] > 1 or (rows.stop - rows.start) * width > MAX_SEGMENT_PIXELS:
+            raise damaged("a segment makes no sense")
+        memory = channels.memory(streams.parameters[0], out[rows].shape, bool(segment[0]))
+        check_end(code_pixels(memory, segment[1:]))
+        channels.store(memory.picture, out[rows])
+
+    workers.run(work, list(zip(segment_rows(height, 1, len(streams.segments)), streams.segments, strict=True)))

@@ -1,0 +1,108 @@
+# A binary arithmetic coder with 16-bit probabilities and a 64-bit range.
+# One function codes in both directions, so the models above it cannot drift apart.
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, realloc
+
+
+cdef enum:
+    CERTAIN = 65536
+    WORD_BYTES = 4
+
+
+cdef struct RangeCoder:
+    bint encoding
+    bint failed  # out of memory when encoding; past the payload's end when decoding
+    uint64_t low  # when decoding: the code's distance above the interval's low end
+    uint64_t range
+    uint8_t* data
+    Py_ssize_t position, size
+
+
+cdef inline void put_word(RangeCoder* coder) noexcept nogil:
+    cdef uint8_t* larger
+    cdef int i
+    if coder.position + WORD_BYTES > coder.size:
+        larger = <uint8_t*>realloc(coder.data, 2 * coder.size + 4096)
+        if larger == NULL:
+            coder.failed = True
+            return
+        coder.data = larger
+        coder.size = 2 * coder.size + 4096
+    for i in range(WORD_BYTES):
+        coder.data[coder.position + i] = <uint8_t>(coder.low >> (56 - 8 * i))
+    coder.position += WORD_BYTES
+    coder.low <<= 32
+
+
+cdef inline void get_word(RangeCoder* coder) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(coder.position, coder.position + WORD_BYTES):
+        coder.low = coder.low << 8 | (coder.data[at] if at < coder.size else 0)
+    coder.position += WORD_BYTES
+    coder.failed = coder.position > coder.size + 2 * WORD_BYTES
+
+
+cdef inline void raise_low(RangeCoder* coder, uint64_t amount) noexcept nogil:
+    cdef Py_ssize_t at = coder.position
+    coder.low += amount
+    if coder.low < amount:
+        while at > 0:
+            at -= 1
+            coder.data[at] += 1
+            if coder.data[at] != 0:
+                break
+
+
+cdef inline bint code_bit(RangeCoder* coder, uint32_t chance_of_one, bint bit) noexcept nogil:
+    """Returns the bit: the one given when encoding, the one read when decoding."""
+    cdef uint64_t split = (coder.range >> 16) * chance_of_one
+    cdef uint64_t if_zero
+    if not coder.encoding:
+        bit = coder.low < split
+    if_zero = <uint64_t>bit - 1
+    if coder.encoding:
+        raise_low(coder, split & if_zero)
+    else:
+        coder.low -= split & if_zero
+    coder.range = split + ((coder.range - 2 * split) & if_zero)
+    if coder.range >> 32 == 0:
+        coder.range <<= 32
+        if coder.encoding:
+            put_word(coder)
+        else:
+            get_word(coder)
+    return bit
+
+
+cdef inline int start_coder(RangeCoder* coder, bytes payload) except -1:
+    """Decodes `payload`, which the caller keeps alive; encodes if that is None."""
+    coder[0] = RangeCoder(payload is None, False, 0, <uint64_t>-1, NULL, 0, 0)
+    if payload is not None:
+        coder.data = payload
+        coder.size = len(payload)
+        get_word(coder)
+        get_word(coder)
+    return 0
+
+
+cdef inline bytes finish_encoding(RangeCoder* coder):
+    """The payload. A decoder reads zeros past its end, so the last word's are left out."""
+    cdef Py_ssize_t settled = coder.position
+    raise_low(coder, <uint32_t>-coder.low)
+    put_word(coder)
+    if coder.failed:
+        raise MemoryError
+    while coder.position > settled and coder.data[coder.position - 1] == 0:
+        coder.position -= 1
+    return coder.data[:coder.position]
+
+
+cdef inline bint ended_with_payload(RangeCoder* coder) noexcept nogil:
+    return not coder.failed and coder.size <= coder.position - WORD_BYTES
+
+
+cdef inline void release_coder(RangeCoder* coder) noexcept nogil:
+    if coder.encoding:
+        free(coder.data)
+        coder.data = NULL

@@ -1,0 +1,105 @@
+# Predicts a sample by weighted least squares over its neighbourhood, refitted every few pixels.
+#
+# Each run of RUN columns keeps the moments of the rows above it. Entering a run, one Gauss-Seidel sweep
+# moves its weights toward the solution for it and the runs beside it.
+
+from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.string cimport memset
+
+from cabaccli.codec.simd.vectors cimport GROUP, accumulate, clamp, clamp32
+
+
+cdef enum:
+    TAPS = 31  # the last of the GROUP places holds the sample itself
+    RUN = 8
+    PAIRS = 4
+    MAX_TAP = 1023  # after weighting; keeps the moments within 2^30
+    FORGETTING = 4
+    RIDGE = 256
+    ONE_BITS = 14
+    MAX_TAP_WEIGHT = 1 << 16
+
+
+cdef struct Fit:
+    int32_t moments[TAPS][GROUP]
+    int32_t weights[GROUP]
+
+
+cdef struct Regression:
+    # One channel's predictor.
+    Fit* fits
+    int fit_count
+    int32_t offsets[GROUP]  # of each tap, and of the channel whose local mean it is measured from
+    int32_t channels[GROUP]
+    int32_t taps[GROUP]
+    int16_t run[PAIRS][GROUP][2]
+    int filled
+    int32_t quick_weights[GROUP]  # of a second stage that follows the errors of the first
+
+
+cdef inline void refit(Regression* regression, int index, bint first_row) noexcept nogil:
+    cdef Fit* fit = regression.fits + index
+    cdef const Fit* left = fit - (index > 0)
+    cdef const Fit* right = fit + (index + 1 < regression.fit_count)
+    cdef int32_t row[GROUP]
+    cdef int32_t weights[GROUP]
+    cdef int64_t error
+    cdef int i, j
+    for j in range(<int>GROUP):
+        weights[j] = left.weights[j] if first_row else (2 * fit.weights[j] + left.weights[j] + right.weights[j] + 2) >> 2
+    weights[TAPS] = -(1 << ONE_BITS)
+    for i in range(<int>TAPS):
+        error = <int64_t>RIDGE * weights[i]
+        for j in range(<int>GROUP):
+            row[j] = left.moments[i][j] + fit.moments[i][j] + right.moments[i][j]
+            error += <int64_t>row[j] * weights[j]
+        weights[i] = clamp(weights[i] - error // (row[i] + 16 * RIDGE), MAX_TAP_WEIGHT)
+    for j in range(<int>TAPS):
+        fit.weights[j] = weights[j]
+
+
+cdef inline int64_t weighted_sum(const int32_t* weights, const int32_t* taps) noexcept nogil:
+    cdef int64_t total = 0
+    cdef int j
+    for j in range(<int>GROUP):
+        total += <int64_t>weights[j] * taps[j]
+    return total
+
+
+cdef inline void observe(Regression* regression, int32_t target, int32_t gain, int32_t quick_error) noexcept nogil:
+    """Adds the sample whose taps were just read. `gain`, in 1/4096, is less where errors are large."""
+    cdef int16_t* column = &regression.run[regression.filled >> 1][0][regression.filled & 1]
+    cdef int32_t scaled[GROUP]
+    cdef int32_t energy = 4096, change
+    cdef int j
+    regression.taps[TAPS] = target
+    for j in range(<int>GROUP):
+        scaled[j] = clamp32(<int32_t>(<int64_t>regression.taps[j] * gain + 2048 >> 12), MAX_TAP)
+    for j in range(<int>GROUP):
+        column[2 * j] = <int16_t>scaled[j]
+        energy += scaled[j] * scaled[j]
+    regression.filled += 1
+    scaled[TAPS] = 0
+    change = clamp((<int64_t>quick_error * gain << 3) // energy, 1 << 20)
+    for j in range(<int>GROUP):
+        regression.quick_weights[j] = clamp32(
+            regression.quick_weights[j] - (regression.quick_weights[j] + 16 >> 5) + (scaled[j] * change + 128 >> 8),
+            MAX_TAP_WEIGHT,
+        )
+
+
+cdef inline void close_run(Regression* regression, int index) noexcept nogil:
+    cdef Fit* fit = regression.fits + index
+    cdef int16_t values[TAPS][RUN]
+    cdef int i, j
+    if regression.filled == 0:
+        return
+    for i in range(<int>TAPS):
+        for j in range(<int>RUN):
+            values[i][j] = regression.run[j >> 1][i][j & 1]
+    for i in range(<int>TAPS):
+        for j in range(<int>GROUP):
+            fit.moments[i][j] -= fit.moments[i][j] >> FORGETTING
+        accumulate(fit.moments[i], regression.run[0][0], values[i], RUN)
+    memset(regression.run, 0, sizeof(regression.run))
+    regression.filled = 0

@@ -1,0 +1,44 @@
+# How a plane divides into blocks, and each block's step. The coder and the encoder's search share this.
+
+from libc.stdint cimport int32_t
+
+from cabaccli.codec.learned.planes cimport Area
+from cabaccli.codec.simd.vectors cimport address
+
+
+cdef enum:
+    LEAF = 0
+    HALVE_HEIGHT = 1
+    HALVE_WIDTH = 2
+    SCALE_LOG = 5  # the step varies over squares of 32
+
+
+cdef struct ScaleMap:
+    const int32_t* scales  # in 1/256
+    int columns
+
+
+cdef inline int bind_scales(ScaleMap* scale_map, scales) except -1:
+    scale_map.scales = <int32_t*>address(scales)
+    scale_map.columns = scales.shape[1]
+    return 0
+
+
+cdef inline int32_t block_scale(const ScaleMap* scale_map, const Area* area) noexcept nogil:
+    """The mean over the squares that the area covers."""
+    cdef const int32_t* first = scale_map.scales + (area.y >> SCALE_LOG) * scale_map.columns + (area.x >> SCALE_LOG)
+    cdef int right = area.log_width > SCALE_LOG, down = (area.log_height > SCALE_LOG) * scale_map.columns
+    return (first[0] + first[right] + first[down] + first[down + right]) >> 2
+
+
+cdef inline int forced_split(const Area* area, int width, int height) noexcept nogil:
+    """An area that crosses the plane's edge is halved without a word."""
+    if area.y + (1 << area.log_height) > height:
+        return HALVE_HEIGHT
+    return HALVE_WIDTH if area.x + (1 << area.log_width) > width else LEAF
+
+
+cdef inline Area half_of(const Area* area, int split, int second) noexcept nogil:
+    if split == HALVE_HEIGHT:
+        return Area(area.x, area.y + (second << area.log_height - 1), area.log_width, area.log_height - 1)
+    return Area(area.x + (second << area.log_width - 1), area.y, area.log_width - 1, area.log_height)

@@ -1,0 +1,45 @@
+"""What the grid model learns from: camera JPEGs, web-like JPEGs of every quality, and `dct8` planes."""
+
+import io
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy.fft import dctn
+
+from cabaccli.codec.jpeg import read_coefficients
+from cabaccli.codec.learned.grid import GridPlane, code_planes
+from tools.training import corpus
+from tools.training.blocks import Job
+
+
+def jpeg_planes(data: bytes) -> list[GridPlane]:
+    return [GridPlane(part.levels, 16 * np.asarray(part.quantization, int), part.sampling) for part in read_coefficients(data)]
+
+
+def saved_as_jpeg(random: np.random.Generator, pixels: np.ndarray) -> bytes:
+    image = Image.fromarray(pixels).convert("L" if random.random() < 0.06 else "RGB")
+    quality = random.choice([random.integers(5, 101), random.integers(45, 96)])
+    file = io.BytesIO()
+    image.save(file, "JPEG", quality=int(quality), subsampling=int(random.choice([0, 0, 1, 2, 2, 2, 2])))
+    return file.getvalue()
+
+
+def flat_planes(random: np.random.Generator, pixels: np.ndarray) -> list[GridPlane]:
+    step = corpus.log_uniform(random, 1.5, 40)
+    planes = np.asarray(Image.fromarray(pixels).convert("YCbCr"), np.float32).transpose(2, 0, 1) - 128
+    planes[0] = pixels @ np.float32([0.299, 0.587, 0.114]) - 128
+    blocks = planes.reshape(3, len(pixels) // 8, 8, -1, 8).swapaxes(2, 3)
+    levels = np.floor(dctn(blocks, axes=(3, 4), norm="ortho") / step + 0.5).astype(np.int16)
+    return [GridPlane(plane.reshape(*plane.shape[:2], 64), [round(16 * step)] * 64) for plane in levels]
+
+
+def jobs(folder: Path) -> list[Job]:
+    random = np.random.default_rng(1)
+    found = [(jpeg_planes(path.read_bytes()), 0.06) for path in corpus.camera_files(folder)]
+    for pixels in corpus.pictures(folder, graphics=24):
+        found += [(jpeg_planes(saved_as_jpeg(random, corpus.turned(random, pixels))), 0.2) for _ in range(2)]
+        found.append((flat_planes(random, corpus.turned(random, pixels)), 0.1))
+    random.shuffle(found)
+    return [Job(partial(code_planes, planes=planes, decoding=False), share) for planes, share in found]
