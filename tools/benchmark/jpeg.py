@@ -16,6 +16,7 @@ from tempfile import TemporaryDirectory
 
 import click
 import lepton_jpeg_python as lepton
+import numpy as np
 from large import write_mosaic
 from measure import CABAC, Report, fastest, png_files, read_rgb, repeats_option, require, run
 from PIL import Image
@@ -27,16 +28,19 @@ QUALITIES = (50, 75, 90)
 LARGE_KINDS = {"baseline 4:2:0": {}, "progressive 4:4:4": {"subsampling": 0, "progressive": True}}
 
 
-def saved_as_jpeg(path: Path, **options: object) -> bytes:
+def saved_as_jpeg(pixels: np.ndarray, **options: object) -> bytes:
     file = BytesIO()
-    Image.fromarray(read_rgb(path)).save(file, "JPEG", **options)
+    Image.fromarray(pixels).save(file, "JPEG", **options)
     return file.getvalue()
 
 
 def write_large(tiles: list[Path], megapixels: float, output: Path, options: dict[str, object]) -> None:
     mosaic = output.with_suffix(".ppm")
     write_mosaic(tiles, megapixels, [mosaic])
-    output.write_bytes(saved_as_jpeg(mosaic, quality=92, **options))
+    pixels = read_rgb(mosaic)
+    # Without noise the tiles repeat, and the general-purpose compressor would take the file.
+    noise = np.random.default_rng(0).integers(0, 8, pixels.shape, np.uint8)
+    output.write_bytes(saved_as_jpeg(pixels ^ noise, quality=92, **options))
 
 
 def measure_memory(report: Report, tiles: list[Path], megapixels: float, scheme: str) -> None:
@@ -107,7 +111,7 @@ def main(camera: Path, photos: Path, scheme: str, megapixels: float, repeats: in
     files = [path.read_bytes() for path in paths]
     measure_sizes(report, camera.name, files, 3.5, scheme)
     for quality in QUALITIES:
-        saved = [saved_as_jpeg(path, quality=quality) for path in png_files(photos)]
+        saved = [saved_as_jpeg(read_rgb(path), quality=quality) for path in png_files(photos)]
         measure_sizes(report, f"{photos.name} at {quality}", saved, 3, scheme)
     measure_speed(report, files, scheme, repeats)
     report.finish()

@@ -12,7 +12,7 @@ LZMA_FILTER = {"id": lzma.FILTER_LZMA2, "dict_size": 1 << 23}
 MIN_LZMA_BYTES = 1 << 10  # below this the preset dictionary wins
 THOROUGH_BYTES = 1 << 20  # above this LZMA searches less
 WORTH_LZMA = 0.95  # what Deflate cannot shrink is compressed already
-SAMPLE_BYTES = 1 << 13
+SAMPLE_BYTES, SAMPLE_SPACING, MAX_SAMPLES = 1 << 13, 1 << 18, 16
 
 FREE_BYTES, MAX_SWELLING = 256 << 20, 16
 
@@ -45,7 +45,9 @@ def _deflate(data: bytes, strategy: int) -> bytes:
 
 def sampled_ratio(data: bytes) -> float:
     """A quick guess at the share of `data` that `compress` would leave."""
-    sample = data[len(data) // 2 : len(data) // 2 + SAMPLE_BYTES]
+    count = min(1 + len(data) // SAMPLE_SPACING, MAX_SAMPLES)
+    starts = [len(data) * (2 * index + 1) // (2 * count) for index in range(count)]
+    sample = b"".join(data[start : start + SAMPLE_BYTES] for start in starts)
     return len(zlib.compress(sample, 1)) / len(sample)
 
 

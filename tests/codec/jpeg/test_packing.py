@@ -61,16 +61,16 @@ def test_every_scheme_shrinks_a_photograph(scheme):
     assert (packed.fallback, packed.frame) == (None, Frame(400, 300, 3, 8))
 
 
+@pytest.mark.usefixtures("always_model")
 def test_public_kinds_come_back_and_huffman_ones_are_modelled(public_images):
     paths = sorted((public_images / "jpeg-kinds").iterdir())
     assert len(paths) == 50
-    reasons = {path.name: round_trip(path.read_bytes(), "learned").fallback for path in paths}
-    for name, reason in reasons.items():
-        if "ari" in name or "lossless" in name:
-            assert reason in ("it is arithmetic-coded", "it is lossless")
-        else:
-            assert reason in (None, SMALLER), name
-    assert sum(reason is None for reason in reasons.values()) >= 36
+    for path in paths:
+        data = path.read_bytes()
+        expected = "it is arithmetic-coded" if "ari" in path.name else None
+        if "lossless" in path.name:
+            expected = "it is lossless"
+        assert round_trip(data, "learned" if len(data) < 20_000 else "ueg").fallback == expected, path.name
 
 
 def test_embedded_images_are_modelled_when_that_is_smaller():
@@ -82,6 +82,19 @@ def test_embedded_images_are_modelled_when_that_is_smaller():
     assert plain.decode(streams, "huffpos", len(data)) == data
     assert round_trip(data, max_pixels=2 * 200 * 300).streams.parameters[1] == 2
     assert round_trip(frames[0] + saved(photo(24, 24), quality=100, optimize=True)).streams.parameters[1] == 1
+
+
+def test_a_large_image_takes_smaller_bands_and_fewer_threads(monkeypatch):
+    monkeypatch.setattr(modelling, "BAND_LEVELS", 40_000)
+    monkeypatch.setattr(modelling, "LARGE_IMAGE_LEVELS", 100_000)
+    monkeypatch.setattr(modelling, "MEMORY_BUDGET", 0)
+    threads = []
+    plain_map = Workers.map
+    monkeypatch.setattr(
+        Workers, "map", lambda self, *job: threads.append(self.threads) or plain_map(self, *job)
+    )
+    assert len(round_trip(saved(photo(300, 400)), "learned", threads=16).streams.segments) == 1 + 6
+    assert max(threads) == 2
 
 
 def test_the_outline_is_the_file_without_its_scans():

@@ -87,7 +87,9 @@ cdef inline void put_symbol(Output* out, uint32_t entry, uint32_t extra, int siz
     put_bits(out, (entry >> 8) << size | extra, (entry & 31) + size)
 
 
-cdef inline void put_value(Output* out, const uint32_t* table, int zeros, int value, int shift) noexcept nogil:
+cdef inline void put_value(
+    Output* out, const uint32_t* table, int zeros, int value, int shift
+) noexcept nogil:
     """Codes value / 2**shift, rounded toward zero."""
     cdef uint32_t magnitude = abs(value) >> shift
     cdef int size = 31 - leading_zeros(2 * magnitude + 1)
