@@ -9,7 +9,7 @@ from cabaccli.bench.study_tables import row_label
 # H.264's own cutoff 14 and order 0 are the plain `ueg`.
 UEG_SEARCH = tuple(
     f"ueg:cutoff={cutoff},order={order}"
-    for cutoff in (2, 4, 8, 14, 32, 64)
+    for cutoff in (4, 8, 14, 32, 64, 128, 255)
     for order in (0, 2, 4, 6)
     if (cutoff, order) != (14, 0)
 )

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,9 @@ BYTE_ORDER_MARKS = (
 # Spreadsheets add quotes, empty cells and zero decimals. "1.000" may mean a thousand, so it is refused.
 PADDING = " \t\"',;\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
 INTEGER = re.compile(r"([+-]?\d{1,20})(?:[.,](?:0{1,2}|0{4,}))?")
-SCIENTIFIC = re.compile(r"[+-]?\d\.\d{10,}[eE][+-]?\d{1,2}")  # numpy.savetxt's default, which drops no digit
+SCIENTIFIC = re.compile(r"[+-]?\d(?:\.(\d+))?[eE]\+?(\d{1,2})")
+# A spreadsheet shows a wider number as 1.2E+08, and saves only the digits that it shows.
+NEVER_SHORTENED_EXPONENT = 4
 HEADING = re.compile(r"[^\W\d]|#")
 MISSING_VALUE = re.compile(r"(?i)nan|inf|na|null|none|#?n/a|#[\w/]+[!?]")
 
@@ -79,21 +81,23 @@ def _files_in(folder: Path, recursive: bool) -> list[Path]:
     return chosen
 
 
+def _warner(path: Path, report: Report) -> Callable[[str], None]:
+    return lambda message: report.note(f"{path}: {message}")
+
+
 def read_colours(path: Path, max_pixels: int, report: Report) -> np.ndarray:
     """An image's grey or RGB channels from 0 to 255: uint8 if it has 8 bits, real-valued otherwise."""
-    picture = read_picture(
-        path, max_pixels=max_pixels, warn=lambda message: report.note(f"{path}: {message}")
-    )
+    picture = read_picture(path, max_pixels=max_pixels, warn=_warner(path, report))
     if picture.colour not in ("grey", "rgb"):
         raise UnsupportedError(f"the benchmark takes grey and RGB, not {picture.colour.upper()}; convert it")
     colours = picture.pixels[..., : COLOUR_CHANNELS[picture.colour]]
     return colours if picture.max_value == 255 else colours * (255 / picture.max_value)
 
 
-def read_symbols(path: Path) -> np.ndarray:
+def read_symbols(path: Path, report: Report) -> np.ndarray:
     data = path.read_bytes()
     is_array = data.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
-    values = _parse_array(data) if is_array else _parse_text(_decode(data))
+    values = _parse_array(data) if is_array else _parse_text(_decode(data), _warner(path, report))
     if values.size == 0:
         raise UnsupportedError("no symbols in this file; give one integer a line, or a .npy array")
     for extreme in (values.min(), values.max()):
@@ -123,18 +127,33 @@ def _decode(data: bytes) -> str:
         return data.decode("latin-1")  # digits are the same in every legacy code page
 
 
-def _parse_text(text: str) -> np.ndarray:
+def _parse_text(text: str, warn: Callable[[str], None]) -> np.ndarray:
     if "\0" in text:
         raise UnsupportedError("neither an image nor symbols; give an image, .npy, or one integer a line")
     values: list[int] = []
-    for line_number, line in enumerate(text.replace("\N{MINUS SIGN}", "-").splitlines(), 1):
+    skipped = []
+    lines = text.replace("\N{MINUS SIGN}", "-").rstrip(PADDING + "\r\n").splitlines()
+    for line_number, line in enumerate(lines, 1):
         entry = line.strip().strip(PADDING)
-        if match := INTEGER.fullmatch(entry):
-            values.append(int(match[1]))
-        elif SCIENTIFIC.fullmatch(entry) and float(entry).is_integer():
-            values.append(int(float(entry)))
-        elif entry and (values or not HEADING.match(entry) or MISSING_VALUE.fullmatch(entry)):
+        if (value := _integer(entry)) is not None:
+            values.append(value)
+        elif not entry or (not values and HEADING.match(entry) and not MISSING_VALUE.fullmatch(entry)):
+            skipped.append(line_number)
+        else:
             raise UnsupportedError(
                 f"line {line_number} holds {entry[:40]!r}; write one plain integer a line, with no separators"
             )
+    if skipped and values:
+        more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
+        warn(f"read {len(values):,} symbols, and skipped line {skipped[0]}{more} as a heading or blank")
     return np.array(values, dtype=object)
+
+
+def _integer(entry: str) -> int | None:
+    if match := INTEGER.fullmatch(entry):
+        return int(match[1])
+    if match := SCIENTIFIC.fullmatch(entry):
+        has_every_digit = int(match[2]) <= max(len(match[1] or ""), NEVER_SHORTENED_EXPONENT)
+        if has_every_digit and float(entry).is_integer():
+            return int(float(entry))
+    return None

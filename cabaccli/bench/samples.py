@@ -88,7 +88,7 @@ class Samples:
         for index, path in enumerate(paths):
             try:
                 if holds_symbols(path):
-                    yield Sample(source, str(path), index, None, read_symbols(path))
+                    yield Sample(source, str(path), index, None, read_symbols(path, self.report))
                 else:
                     colours = read_colours(path, self.plan.max_pixels, self.report)
                     yield from self._of_plane(source, str(path), index, sources.luma(colours))

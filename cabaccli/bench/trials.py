@@ -35,10 +35,13 @@ class Trials:
             self.report.fail(f"{sample.source}, {where}", error)
             return None
         except Exception as error:
-            if entrant.file is None:
+            if isinstance(error, CabacError):
+                cause = str(error)
+            elif entrant.file:
+                cause = describe_fault(error, entrant.file)
+            else:
                 raise
             if not any(name == entrant.name for name, _ in self._broken):
-                cause = str(error) if isinstance(error, CabacError) else describe_fault(error, entrant.file)
                 self.report.fail(f"{sample.source}, {where}", cause)
             self._broken.add((entrant.name, sample.source))
             return None

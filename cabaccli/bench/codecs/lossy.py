@@ -47,9 +47,7 @@ def summarize(trials: list[Record], field: list[Contestant], metric: Metric, rep
                     f"{source}: {codec} wrote an exact file for {len(exact)} of {len(curves[codec])} images; "
                     "it stands for every quality above the finest lossy file."
                 )
-    caption = (
-        "Rate against quality: the geometric mean over the images, where all of them reach that quality."
-    )
+    caption = "Interpolated rate at each quality that all the images reach, as a geometric mean over them."
     report.charts.append(
         Chart("rate-distortion", caption, "bits per pixel", metric.label, panels, log_x=True)
     )
