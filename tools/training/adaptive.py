@@ -6,13 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from cabaccli.codec.adaptive.parameters import Parameters
+from cabaccli.codec.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
 from cabaccli.codec.adaptive.planning import encode_segment
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.adaptive.segment import Band
+from cabaccli.codec.learned.model import SpectrumState
 from cabaccli.options import DEFAULT_EFFORT
 from tools.training import corpus
-from tools.training.blocks import Job
+from tools.training.blocks import Design, Job
+from tools.training.network import Shape
+
+DESIGN = Design(
+    FAMILY,
+    block_state,
+    predictors=(3, 3, 3, 6, 6, 16),
+    pooled=(1, 2),
+    layout=Shape(48, 8, 0, 64, settings=75, roles=5, kinds=10, rates=(64, 1024)),
+    coefficients=Shape(48, 32, 24, 32, settings=75, roles=128, kinds=16, rates=(64, 1024)),
+)
 
 
 def encodings(folder: Path, rounds: int, seed: int) -> Iterator[tuple[np.ndarray, Parameters, Settings]]:
@@ -24,7 +37,7 @@ def encodings(folder: Path, rounds: int, seed: int) -> Iterator[tuple[np.ndarray
             grey = random.random() < 0.06
             settings = Settings(
                 "learned",
-                q=corpus.log_uniform(random, *((1.5, 90) if random.random() < 0.2 else (5, 36))),
+                q=corpus.log_uniform(random, *((1, 70) if random.random() < 0.2 else (4, 28))),
                 tune="visual" if random.random() < 0.35 else "psnr",
                 effort=int(random.integers(1, 4)) if random.random() < 0.08 else DEFAULT_EFFORT,
             )
@@ -32,17 +45,11 @@ def encodings(folder: Path, rounds: int, seed: int) -> Iterator[tuple[np.ndarray
             yield pixels, choose_parameters(pixels, "grey" if grey else "rgb", settings), settings
 
 
-def encoder_of(pixels: np.ndarray, parameters: Parameters, settings: Settings) -> partial:
-    return partial(
-        encode_segment,
-        pixels=pixels,
-        rows=slice(0, len(pixels)),
-        max_value=255,
-        parameters=parameters,
-        effort=EFFORTS[settings.effort],
-    )
+def encoded(pixels: np.ndarray, parameters: Parameters, settings: Settings, state: SpectrumState) -> Band:
+    rows = slice(0, len(pixels))
+    return encode_segment(block_coder(state, None), pixels, rows, 255, parameters, EFFORTS[settings.effort])
 
 
 def jobs(folder: Path, rounds: int) -> list[Job]:
     # Coarse steps leave few coefficients, and each matters more.
-    return [Job(encoder_of(*case), min(case[2].q / 40, 0.5)) for case in encodings(folder, rounds, seed=3)]
+    return [Job(partial(encoded, *case), min(case[2].q / 25, 0.8)) for case in encodings(folder, rounds, seed=3)]

@@ -9,9 +9,20 @@ from PIL import Image
 from scipy.fft import dctn
 
 from cabaccli.codec.jpeg import read_coefficients
-from cabaccli.codec.learned.grid import GridPlane, code_planes
+from cabaccli.codec.learned.grid import FAMILY, GridPlane, code_planes, grid_state
 from tools.training import corpus
-from tools.training.blocks import Job
+from tools.training.blocks import Design, Job
+from tools.training.network import Shape
+
+# Speed matters most here: the coefficients' network has one layer, and only its offsets adapt.
+DESIGN = Design(
+    FAMILY,
+    grid_state,
+    predictors=(3, 64, 8),
+    pooled=(),
+    layout=Shape(32, 8, 0, 32, settings=3, roles=45, kinds=6, rates=(0, 1024)),
+    coefficients=Shape(32, 24, 24, 32, settings=3, roles=128, kinds=8, rates=(0, 1024), deep=False),
+)
 
 
 def jpeg_planes(data: bytes) -> list[GridPlane]:
@@ -42,4 +53,4 @@ def jobs(folder: Path) -> list[Job]:
         found += [(jpeg_planes(saved_as_jpeg(random, corpus.turned(random, pixels))), 0.2) for _ in range(2)]
         found.append((flat_planes(random, corpus.turned(random, pixels)), 0.1))
     random.shuffle(found)
-    return [Job(partial(code_planes, planes=planes, decoding=False), share) for planes, share in found]
+    return [Job(partial(code_planes, planes=planes, payload=None), share) for planes, share in found]

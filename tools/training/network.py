@@ -1,5 +1,6 @@
 """The engine's network in floating point: trained on recorded examples, then rounded."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ EXAMPLE = np.dtype(
     [
         ("context", "i2", MAX_INPUTS),
         ("inputs", "i2", MAX_INPUTS),
-        *[(label, "i2") for label in ("setting", "role", "kind", "case")],
+        *[(label, "i2") for label in ("recorded", "setting", "role", "kind", "case")],
         ("bits", "u1", (2, BINS)),
     ]
 )
@@ -37,6 +38,7 @@ class Shape:
     roles: int
     kinds: int
     rates: tuple[int, int]
+    deep: bool = True
 
 
 def record(state: NetworkState, share: float, capacity: int) -> None:
@@ -46,7 +48,19 @@ def record(state: NetworkState, share: float, capacity: int) -> None:
 
 def recorded(state: NetworkState) -> np.ndarray:
     assert state.examples is not None
-    return state.examples[state.examples["bits"].any(axis=(1, 2))]
+    count = bisect_left(state.examples, True, key=lambda example: not example["recorded"])
+    return state.examples[:count].copy()
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """Empties `parts` as it goes, since examples run to gigabytes."""
+    examples = np.empty(sum(map(len, parts)), EXAMPLE)
+    end = len(examples)
+    while parts:
+        part = parts.pop()
+        examples[end - len(part) : end] = part
+        end -= len(part)
+    return examples
 
 
 class FloatNetwork(nn.Module):
@@ -57,7 +71,7 @@ class FloatNetwork(nn.Module):
         # Training sees whitened features; export folds that into the first layer.
         self.mean, self.spread = torch.zeros(features), torch.ones(features)
         self.first = nn.Linear(features, shape.width)
-        self.last = nn.Linear(shape.width, GROUP)
+        self.last = nn.Linear(shape.width, GROUP) if shape.deep else nn.Identity()
         self.settings = nn.Parameter(torch.zeros(shape.settings, shape.width))
         self.roles = nn.Parameter(torch.zeros(shape.roles, shape.width))
         # Kinds share most of what they learn, so that rare ones start from the common ones.
@@ -99,15 +113,16 @@ class FloatNetwork(nn.Module):
             "first_weights": weights[:, self.shape.context :],
             "setting_biases": settings + half,
             "role_biases": rounded(self.roles.numpy(), 12) << 6,
-            "last_weights": rounded(self.last.weight.numpy(), 10),
-            "last_biases": rounded(self.last.bias.numpy(), 18) + half,
             "heads": rounded(heads[:, :GROUP].transpose(1, 2).clamp(-MAX_HEAD, MAX_HEAD).numpy(), 10),
             "case_biases": rounded(heads[:, GROUP:].clamp(-64, 64).numpy(), 8) << 10,
             "scaled_inputs": np.array([self.shape.scaled_inputs]),
             "rates": np.array(self.shape.rates),
         }
         check_layer(weights, np.abs(arrays["setting_biases"]).max(0) + np.abs(arrays["role_biases"]).max(0))
-        check_layer(arrays["last_weights"], np.abs(arrays["last_biases"]))
+        if self.shape.deep:
+            arrays["last_weights"] = rounded(self.last.weight.numpy(), 10)
+            arrays["last_biases"] = rounded(self.last.bias.numpy(), 18) + half
+            check_layer(arrays["last_weights"], np.abs(arrays["last_biases"]))
         return {f"{name}.{key}": array for key, array in arrays.items()}
 
 

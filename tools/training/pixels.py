@@ -63,5 +63,5 @@ def train(folder: Path, number: int, steps: int) -> None:
         code_pixels(memory, None)
         repeats.append(network.recorded(memory.repeat_network))
         samples.append(network.recorded(memory.sample_network))
-    arrays = network.train(REPEATS, np.concatenate(repeats), steps // 4, "repeats")
-    weights.save(FAMILY, number, arrays | network.train(SAMPLES, np.concatenate(samples), steps, "samples"))
+    arrays = network.train(REPEATS, network.joined(repeats), steps // 4, "repeats")
+    weights.save(FAMILY, number, arrays | network.train(SAMPLES, network.joined(samples), steps, "samples"))

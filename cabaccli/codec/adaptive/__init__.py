@@ -3,11 +3,11 @@
 import numpy as np
 
 from cabaccli.codec.adaptive.painter import Painter, Rims
-from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
+from cabaccli.codec.adaptive.parameters import Parameters
 from cabaccli.codec.adaptive.planning import encode_segment
 from cabaccli.codec.adaptive.segment import TILE, code_segment, scale_map_shape
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
-from cabaccli.codec.learned.blocks import BlockState, block_coder
+from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
 from cabaccli.errors import damaged
@@ -20,7 +20,7 @@ def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Setting
     painter = Painter(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
 
     def work(rows: slice) -> tuple[bytes, Rims]:
-        coder = block_coder(BlockState(FAMILY, parameters.model), None)
+        coder = block_coder(block_state(parameters.model), None)
         band = encode_segment(coder, pixels, rows, max_value, parameters, EFFORTS[settings.effort])
         return coder.payload(), painter.paint(band)
 
@@ -42,7 +42,7 @@ def decode(
 
     def work(job: tuple[slice, bytes]) -> Rims:
         rows, payload = job
-        coder = block_coder(BlockState(FAMILY, parameters.model), payload)
+        coder = block_coder(block_state(parameters.model), payload)
         indices = np.zeros(scale_map_shape(rows.stop - rows.start, width), np.int32)
         band = code_segment(coder, parameters, rows, width, indices, None)
         check_end(coder)

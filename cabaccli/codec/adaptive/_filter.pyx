@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 
-from cabaccli.codec.learned.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, NONZERO_DENSITY
+from cabaccli.codec.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, NONZERO_DENSITY
 from cabaccli.codec.simd.vectors cimport GROUP, MAX_ACTIVATION, address, clamp, convolve, log128
 
 
@@ -70,19 +70,19 @@ def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] step
           int16_t[:, :, :, ::1] rings):
     """Adds the network's output to `samples`. `rings` is zeroed [layer, 4, quad column + 2, GROUP].
 
-    Each layer keeps its last three rows, and runs one row behind the layer before it.
+    Each 3×3 layer keeps its last three rows, and runs one row behind the layer before it. The last is 1×1.
     """
     cdef const int16_t* weights[MAX_LAYERS]
     cdef const int32_t* biases[MAX_LAYERS]
     cdef const int16_t* rows[3]
     cdef Py_ssize_t height = inputs.shape[0], width = inputs.shape[1] - 2, lead, y, source, plane
-    cdef int count = len(layers), layer, i
-    for layer in range(count):
+    cdef int last = len(layers) - 1, layer, i
+    for layer in range(last + 1):
         weights[layer] = <int16_t*>address(layers[layer][0])
         biases[layer] = <int32_t*>address(layers[layer][1])
     with nogil:
-        for lead in range(height + count - 1):
-            for layer in range(count):
+        for lead in range(height + last - 1):
+            for layer in range(last):
                 y = lead - layer
                 if y < 0 or y >= height:
                     continue
@@ -92,9 +92,12 @@ def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] step
                         rows[i] = &rings[0, 3, 0, 0]
                     else:
                         rows[i] = &rings[layer - 1, source % 3, 0, 0] if layer else &inputs[source, 0, 0]
-                convolve(&rings[layer, y % 3, 1, 0], rows, width, GROUP if layer else INPUTS, weights[layer],
-                         biases[layer], -MAX_ACTIVATION if layer == count - 1 else 0)
-                if layer == count - 1:
+                convolve(&rings[layer, y % 3, 1, 0], rows, 3, width, GROUP if layer else INPUTS, weights[layer],
+                         biases[layer], 0)
+                if layer == last - 1:
+                    rows[0] = &rings[layer, y % 3, 1, 0]
+                    convolve(&rings[last, 0, 0, 0], rows, 1, width, GROUP, weights[last], biases[last],
+                             -MAX_ACTIVATION)
                     for plane in range(steps.shape[0]):
-                        correct_row(&samples[plane, 2 * y, 0], samples.shape[2],
-                                    &rings[layer, y % 3, 1, 4 * plane], &steps[plane, y >> 1, 0], width)
+                        correct_row(&samples[plane, 2 * y, 0], samples.shape[2], &rings[last, 0, 0, 4 * plane],
+                                    &steps[plane, y >> 1, 0], width)

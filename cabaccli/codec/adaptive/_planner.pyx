@@ -6,10 +6,10 @@ from libc.string cimport memcpy
 
 from cabaccli.codec.adaptive.search cimport Proxy, Search, choice_of, search_tile
 from cabaccli.codec.adaptive.trellis cimport Trellis, Weights, quantize, start_counts, update_prices
-from cabaccli.codec.learned.planes cimport (
+from cabaccli.codec.adaptive.planes cimport (
     MAX_LOG, MAX_SIDE, MIN_LOG, SIZES, Area, Plane, band_of, scaled_step, trellis_dc_step,
 )
-from cabaccli.codec.learned.trees cimport LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of
+from cabaccli.codec.adaptive.trees cimport LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of
 from cabaccli.codec.simd.vectors cimport address
 
 

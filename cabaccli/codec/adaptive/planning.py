@@ -9,7 +9,8 @@ from cabaccli.codec.adaptive import tuning
 from cabaccli.codec.adaptive.masking import scale_indices
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
 from cabaccli.codec.adaptive.segment import Band, code_segment, scale_map_shape
-from cabaccli.codec.learned.blocks import SIDES, dct_matrix
+from cabaccli.codec.adaptive.blocks import SIDES
+from cabaccli.codec.learned.dct import dct_matrix
 from cabaccli.codec.simd import kernel
 
 # As in trellis.pxd.

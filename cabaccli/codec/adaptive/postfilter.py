@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 
 from cabaccli.codec.adaptive.segment import Band
-from cabaccli.codec.learned.model import GROUP, interleaved, load_arrays
+from cabaccli.codec.learned.model import GROUP, aligned, interleaved, load_arrays
 from cabaccli.codec.simd import kernel
 
 FAMILY, MODEL = "filter", 1
 PLANES = 3
 INPUTS = 26  # as in _filter.pyx
-# No output depends on a row farther away than this: one quad for each layer, and one for the inputs.
-REACH = 12
+# No output depends on a row farther away than this: one quad for each 3×3 layer, and one for the inputs.
+REACH = 8
 
 
 @cache
@@ -38,5 +38,5 @@ def network_inputs(band: Band) -> np.ndarray:
 
 def apply_filter(band: Band, model: int) -> None:
     layers, inputs = load_layers(model), network_inputs(band)
-    rings = np.zeros((len(layers), 4, inputs.shape[1], GROUP), np.int16)
+    rings = aligned(np.zeros((len(layers), 4, inputs.shape[1], GROUP)), np.int16)
     kernel("_filter").apply(inputs, layers, band.steps[:PLANES], band.samples, rings)

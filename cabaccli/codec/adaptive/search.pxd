@@ -5,8 +5,8 @@ from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.learned.planes cimport MAX_AREA, MAX_LOG, MAX_SIDE, MIN_LOG, SIZES, Area
-from cabaccli.codec.learned.trees cimport (
+from cabaccli.codec.adaptive.planes cimport MAX_AREA, MAX_LOG, MAX_SIDE, MIN_LOG, SIZES, Area
+from cabaccli.codec.adaptive.trees cimport (
     HALVE_HEIGHT, HALVE_WIDTH, LEAF, ScaleMap, block_scale, forced_split, half_of,
 )
 from cabaccli.codec.simd.vectors cimport weighted_rows

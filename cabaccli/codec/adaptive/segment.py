@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
-from cabaccli.codec.learned.blocks import CELL_FIELDS, SLACK, PlaneMemory, guide_indices
+from cabaccli.codec.adaptive.blocks import CELL_FIELDS, SLACK, PlaneMemory
+from cabaccli.codec.learned.model import guide_indices
 
 TILE = 64
 SCALE_SIDE = 32

@@ -8,8 +8,8 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
 from cabaccli.codec.adaptive.search cimport rough_log2
-from cabaccli.codec.learned.coefficients cimport Extent, extent_of
-from cabaccli.codec.learned.planes cimport MAX_AREA, MAX_SIDE, STATES, Area, next_state
+from cabaccli.codec.adaptive.planes cimport MAX_AREA, MAX_SIDE, STATES, Area, next_state
+from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 
 
 cdef enum:
@@ -184,7 +184,7 @@ cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
     for v in range(1 << area.log_height):
         for u in range(1 << area.log_width):
             trellis.levels[v * MAX_SIDE + u] = fabsf(trellis.values[v * MAX_SIDE + u]) > trellis.weights.threshold
-    reached = extent_of(trellis.levels, MAX_SIDE, area)
+    reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
     while reached.diagonal > 0:
         extent = reached
         if done < trellis.passes:
@@ -193,7 +193,7 @@ cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
         clear_levels(trellis, area)
         count = walk(trellis, extent)
         done += 1
-        reached = extent_of(trellis.levels, MAX_SIDE, area)
+        reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
         # The coder skips what lies outside the extent, so a path is only valid for the one it assumed.
         if done >= trellis.passes and reached.u == extent.u and reached.v == extent.v:
             break

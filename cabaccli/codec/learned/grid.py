@@ -1,30 +1,31 @@
 """The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and those of a JPEG file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from cabaccli.codec.learned.blocks import (
-    CELL_FIELDS,
-    SLACK,
-    BlockState,
-    PlaneMemory,
-    block_coder,
-    guide_indices,
-)
-from cabaccli.codec.learned.model import check_end
+from cabaccli.codec.learned.dct import ONE, dct_matrix
+from cabaccli.codec.learned.model import SpectrumState, check_end, guide_indices
 from cabaccli.codec.simd import kernel
 
-FAMILY = "grid"
-MODEL = 1
-MAX_STEP = 1 << 21
+FAMILY, MODEL = "grid", 1
+
+# As in _grid.pyx and grid_levels.pxd.
+MAX_VALUE = 1 << 18
+SUMMARY_FIELDS = 6
+COLUMN_WORDS = 2 * 64 + 2 * 8 + 2
+LAYOUT_PLACES, COEFFICIENT_PLACES = 3 * 45, 3 * 64 * 2
 
 
 @dataclass
 class GridPlane:
-    """`levels` is [block row, block column, 64], row-major in a block; `steps` are in 1/16 of a sample."""
+    """`levels` is int16 or int32 [block row, block column, 64], with each block contiguous and row-major.
+
+    `steps` are in 1/16 of an 8-bit sample, and `sampling` is JPEG's (h, v).
+    """
 
     levels: np.ndarray
     steps: Sequence[int] | np.ndarray
@@ -32,44 +33,62 @@ class GridPlane:
 
 
 def encode_grid(planes: Sequence[GridPlane], model: int = MODEL) -> bytes:
-    coder = block_coder(BlockState(FAMILY, model), None)
-    code_planes(coder, planes, decoding=False)
-    return coder.payload()
+    return code_planes(grid_state(model), planes, None).payload()
 
 
 def decode_grid(payload: bytes, planes: Sequence[GridPlane], model: int) -> None:
     """Fills each plane's levels."""
-    coder = block_coder(BlockState(FAMILY, model), payload)
-    code_planes(coder, planes, decoding=True)
-    check_end(coder)
+    check_end(code_planes(grid_state(model), planes, bytes(payload)))
 
 
-def code_planes(coder: Any, planes: Sequence[GridPlane], *, decoding: bool) -> None:
-    planes = [plane for plane in planes if plane.levels.size]
-    memories: list[PlaneMemory] = []
-    guides: dict[tuple[int, tuple[int, int], tuple[int, ...]], PlaneMemory] = {}
-    for index, plane in enumerate(planes):
-        rows, columns, _ = plane.levels.shape
-        memory = PlaneMemory(
-            samples=np.zeros((8 * rows, 8 * columns + SLACK), np.int32),
-            cells=np.zeros((2 * rows, 2 * columns, CELL_FIELDS), np.int16),
-            steps=np.clip(plane.steps, 1, MAX_STEP).astype(np.int32),
-            spectra=np.zeros(plane.levels.size, np.int32),
+def grid_state(model: int) -> SpectrumState:
+    return SpectrumState(FAMILY, model, LAYOUT_PLACES, COEFFICIENT_PLACES)
+
+
+def code_planes(state: SpectrumState, planes: Sequence[GridPlane], payload: bytes | None) -> Any:
+    """Runs a coder over the planes, and returns it."""
+    coder = kernel("_grid").GridCoder(state, _seam_shares(), payload)
+    memories = [_PlaneMemory(plane) for plane in planes if plane.levels.size]
+    for index, memory in enumerate(memories):
+        guides = [_Guide(memories[guide], memory.sampling) for guide in guide_indices(index)]
+        coder.code_plane(memory, guides, np.zeros((memory.levels.shape[1] + 2, COLUMN_WORDS), np.int32))
+    return coder
+
+
+class _PlaneMemory:
+    def __init__(self, plane: GridPlane) -> None:
+        levels = plane.levels
+        if levels.dtype not in (np.int16, np.int32) or levels.shape[2:] != (64,) or not levels[0, 0].flags.contiguous:
+            raise TypeError("levels must be int16 or int32, in contiguous blocks of 64")
+        self.levels, self.sampling = levels, plane.sampling
+        self.steps = np.clip(plane.steps, 1, MAX_VALUE).astype(np.int32).reshape(64)
+        self.limits = MAX_VALUE // self.steps
+        self.summaries = np.zeros((*levels.shape[:2], SUMMARY_FIELDS), np.int32)
+
+
+class _Guide:
+    """An earlier plane as a later one sees it."""
+
+    def __init__(self, memory: _PlaneMemory, sampling: tuple[int, int]) -> None:
+        self.memory = memory
+        self.across, self.down = zip(memory.sampling, sampling, strict=True)
+        self.log_across, self.log_down = (
+            {2 * ours: 1, 4 * ours: 2}.get(theirs, 0) for theirs, ours in (self.across, self.down)
         )
-        keys = [(guide, plane.sampling, plane.levels.shape) for guide in guide_indices(index)]
-        for key in keys:
-            if key not in guides:
-                guides[key] = _resampled(memories[key[0]], planes[key[0]], plane)
-        coder.code_grid(memory, [guides[key] for key in keys], plane.levels, plane.levels if decoding else None)
-        memories.append(memory)
+        self.merge_across, self.merge_down = _merge(self.log_across).T.copy(), _merge(self.log_down)
 
 
-def _resampled(memory: PlaneMemory, source: GridPlane, target: GridPlane) -> PlaneMemory:
-    """A coded plane as a guide at another plane's resolution."""
-    if (source.sampling, source.levels.shape) == (target.sampling, target.levels.shape):
-        return memory
-    rows, columns, _ = target.levels.shape
-    across, down = (12 * theirs // ours for theirs, ours in zip(source.sampling, target.sampling, strict=True))
-    samples = np.zeros((8 * rows, 8 * columns + SLACK), np.int32)
-    kernel("_blocks").resample(memory.samples[:, :-SLACK], samples[:, :-SLACK], across, down)
-    return replace(memory, samples=samples, spectra=None, cell_scales=(across, down))
+@cache
+def _merge(log_count: int) -> np.ndarray:
+    """From the lowest frequencies of several blocks in a line to the spectrum of their reduced picture."""
+    count = 1 << log_count
+    matrix = dct_matrix(8) @ np.kron(np.eye(count), dct_matrix(8 // count).T) / np.sqrt(count)
+    return np.rint(matrix * ONE).astype(np.int32)
+
+
+@cache
+def _seam_shares() -> np.ndarray:
+    """What one unit of each frequency adds to the four fields of a seam, in 1/1024."""
+    lines = dct_matrix(8) * np.sqrt(8)
+    shares = [-lines[:, 0], lines[:, 1] - lines[:, 0], lines[:, 7], lines[:, 7] - lines[:, 6]]
+    return np.rint(np.stack(shares, axis=1) * 1024).astype(np.int32)

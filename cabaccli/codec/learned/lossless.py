@@ -63,7 +63,7 @@ def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Setting
     channels = Channels(colour, alphabets)
 
     def work(rows: slice) -> bytes:
-        graphic = has_repeats(pixels[rows])
+        graphic = bool(has_repeats(pixels[rows]))
         memory = channels.memory(MODEL, pixels[rows].shape, graphic)
         channels.load(pixels[rows], memory.picture)
         return bytes([graphic]) + code_pixels(memory, None).payload()

@@ -19,6 +19,8 @@ GROUP = 32
 MAX_ODDS = 767
 CERTAIN = 65536
 
+CACHE_LINE = 64
+
 
 def model_path(family: str, number: int) -> Path:
     return FOLDER / f"{family}-{number}.weights"
@@ -39,11 +41,21 @@ def load_arrays(family: str, number: int) -> Arrays:
     return arrays
 
 
+def aligned(values: np.ndarray, dtype: type) -> np.ndarray:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    size = values.size * np.dtype(dtype).itemsize
+    room = np.empty(size + CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % CACHE_LINE
+    copy: np.ndarray = room[start : start + size].view(dtype).reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def interleaved(weights: np.ndarray) -> np.ndarray:
     """Lays [output, input] out as the vector code reads it: [group, input pair, output, 2]."""
     outputs, inputs = weights.shape
     paired = weights.reshape(outputs // GROUP, GROUP, inputs // 2, 2)
-    return np.ascontiguousarray(paired.transpose(0, 2, 1, 3), np.int16)
+    return aligned(paired.transpose(0, 2, 1, 3), np.int16)
 
 
 @cache
@@ -63,10 +75,12 @@ class Network:
         self.rates = tuple(own["rates"].tolist())
         self.context_weights = interleaved(own["context_weights"])
         self.first_weights = interleaved(own["first_weights"])
-        self.last_weights = interleaved(own["last_weights"])
         self.setting_biases = own["setting_biases"]
-        self.role_biases = own["role_biases"]
-        self.last_biases = own["last_biases"]
+        self.role_biases = aligned(own["role_biases"], np.int32)
+        self.deep = "last_weights" in own
+        if self.deep:
+            self.last_weights = interleaved(own["last_weights"])
+            self.last_biases = own["last_biases"]
         self.case_biases = own["case_biases"]
         self.heads = own["heads"] << 16
         self.chances = chances()
@@ -82,10 +96,25 @@ class NetworkState:
 
     def __init__(self, fixed: Network, places: int) -> None:
         self.fixed = fixed
-        self.heads = fixed.heads.copy()
+        self.heads = aligned(fixed.heads, np.int32)
         self.offsets = np.zeros((places, fixed.heads.shape[1]), np.int32)
         self.examples: np.ndarray | None = None
         self.example_share = CERTAIN
+
+
+class SpectrumState:
+    """A model of DCT blocks as one segment adapts it. Training sets `moments` to fit the predictors."""
+
+    def __init__(self, family: str, number: int, layout_places: int, coefficient_places: int) -> None:
+        self.layout = NetworkState(load_network(family, number, "layout"), layout_places)
+        self.coefficients = NetworkState(load_network(family, number, "coefficients"), coefficient_places)
+        self.predictors = load_arrays(family, number)["predictors"] << 6
+        self.moments: np.ndarray | None = None
+
+
+def guide_indices(plane: int) -> list[int]:
+    """The planes that a plane leans on: the first, and the one just before it."""
+    return [0, plane - 1][:plane]
 
 
 def check_end(coder: Any) -> None:

@@ -1,6 +1,6 @@
 # The engine of the learned scheme: features in, one value's bins out.
 #
-# Two fixed layers turn a value's features into GROUP hidden activations. Each bin then has a head, a
+# One or two fixed layers turn a value's features into GROUP hidden activations. Each bin then has a head, a
 # weighted sum of those that gives its log-odds. Heads keep learning while they code.
 
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
@@ -36,7 +36,7 @@ cdef struct Example:
     # One coded value, as the training tool reads it.
     int16_t context[MAX_INPUTS]
     int16_t inputs[MAX_INPUTS]
-    int16_t setting, role, kind, case
+    int16_t recorded, setting, role, kind, case
     uint8_t bits[2][BINS]
 
 
@@ -57,6 +57,7 @@ cdef struct Network:
     int setting
     int16_t context[MAX_INPUTS]
     int32_t context_sums[MAX_WIDTH]
+    int32_t zeros[GROUP]
 
     Example* examples  # NULL unless training
     Py_ssize_t example_count, example_capacity
@@ -87,10 +88,11 @@ cdef inline int bind_network(Network* network, state) except -1:
     network.head_rate, network.offset_rate = fixed.rates
     network.context_weights = <int16_t*>address(fixed.context_weights)
     network.first_weights = <int16_t*>address(fixed.first_weights)
-    network.last_weights = <int16_t*>address(fixed.last_weights)
     network.setting_biases = <int32_t*>address(fixed.setting_biases)
     network.role_biases = <int32_t*>address(fixed.role_biases)
-    network.last_biases = <int32_t*>address(fixed.last_biases)
+    if fixed.deep:
+        network.last_weights = <int16_t*>address(fixed.last_weights)
+        network.last_biases = <int32_t*>address(fixed.last_biases)
     network.case_biases = <int32_t*>address(fixed.case_biases)
     network.chances = <uint16_t*>address(fixed.chances) + <int>MAX_ODDS
     network.heads = <int32_t*>address(state.heads)
@@ -132,7 +134,13 @@ cdef inline void evaluate(const Network* network, Estimate* estimate) noexcept n
                     network.role_biases + estimate.role * network.width + group,
                     network.first_weights + group * network.input_count, estimate.inputs, network.input_count)
         group += GROUP
-    last_layer(estimate.hidden, network.last_biases, network.last_weights, middle, network.width)
+    last_layer(estimate.hidden, network.last_biases, network.zeros, network.last_weights, middle, network.width)
+
+
+cdef inline void evaluate_shallow(const Network* network, Estimate* estimate) noexcept nogil:
+    """For a network of one layer."""
+    last_layer(estimate.hidden, network.context_sums, network.role_biases + estimate.role * GROUP,
+               network.first_weights, estimate.inputs, network.input_count)
 
 
 cdef inline Example* draw_example(Network* network, const Estimate* estimate, int kind,
@@ -142,6 +150,7 @@ cdef inline Example* draw_example(Network* network, const Estimate* estimate, in
     if network.draw >> 16 >= network.example_share or network.example_count == network.example_capacity:
         return NULL
     network.example_count += 1
+    example.recorded = True
     memcpy(example.context, network.context, sizeof(example.context))
     memcpy(example.inputs, estimate.inputs, sizeof(example.inputs))
     example.setting, example.role, example.kind, example.case = network.setting, estimate.role, kind, case
@@ -173,7 +182,8 @@ cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads
     cdef int32_t error
     bit = code_bit(coder, chance, bit)
     error = bit * CERTAIN - chance
-    head_adapt(heads.weights + index * GROUP, heads.hidden, (error * network.head_rate + 8192) >> 14)
+    if network.head_rate != 0:
+        head_adapt(heads.weights + index * GROUP, heads.hidden, (error * network.head_rate + 8192) >> 14)
     heads.offsets[index] = clamp32(heads.offsets[index] + ((error * network.offset_rate + 8192) >> 14),
                                    MAX_OFFSET)
     if heads.example != NULL:

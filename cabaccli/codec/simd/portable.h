@@ -31,10 +31,10 @@ static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t 
 }
 
 /* GROUP neurons, each in the high half of its word, where it meets the high half of a head's weight. */
-static inline void last_layer(int32_t *out, const int32_t *bias, const int16_t *weights, const int16_t *inputs,
-                              int count) {
+static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
+                              const int16_t *inputs, int count) {
     int32_t sums[GROUP];
-    for (int j = 0; j < GROUP; j++) sums[j] = bias[j];
+    for (int j = 0; j < GROUP; j++) sums[j] = bias[j] + more[j];
     accumulate(sums, weights, inputs, count);
     for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j], 0) << 16;
 }
@@ -67,14 +67,14 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
         }
 }
 
-/* One row of a 3×3 convolution to GROUP channels. `width` is even; `rows` start one cell left of it. */
-static inline void convolve(int16_t *out, const int16_t *const *rows, int width, int channels,
+/* One row of a side × side convolution to GROUP channels. `width` is a multiple of 4. */
+static inline void convolve(int16_t *out, const int16_t *const *rows, int side, int width, int channels,
                             const int16_t *weights, const int32_t *bias, int32_t low) {
     for (int x = 0; x < width; x++) {
         int32_t sums[GROUP];
         for (int j = 0; j < GROUP; j++) sums[j] = bias[j];
-        for (int row = 0; row < 3; row++)
-            accumulate(sums, weights + row * 3 * channels * GROUP, rows[row] + x * channels, 3 * channels);
+        for (int row = 0; row < side; row++)
+            accumulate(sums, weights + row * side * channels * GROUP, rows[row] + x * channels, side * channels);
         for (int j = 0; j < GROUP; j++) out[x * GROUP + j] = activation(sums[j], low);
     }
 }

@@ -1,4 +1,4 @@
-/* The vector arithmetic of the learned coders. portable.h defines each operation; avx2.h is its twin. */
+/* The vector arithmetic of the learned coders. portable.h defines each operation; x86.h has its twin. */
 #ifndef CABAC_VECTORS_H
 #define CABAC_VECTORS_H
 
@@ -22,8 +22,8 @@ static inline int32_t log128(uint32_t x) {
     return 128 * (octave - 1) + (int32_t)(((uint64_t)x << 7) >> octave);
 }
 
-#ifdef CABAC_AVX2
-#include "avx2.h"
+#if defined(CABAC_AVX2) || defined(CABAC_AVX512)
+#include "x86.h"
 #else
 #include "portable.h"
 #endif

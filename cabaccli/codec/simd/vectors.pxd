@@ -15,14 +15,14 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     void accumulate(int32_t* sums, const int16_t* weights, const int16_t* inputs, int count)
     void first_layer(int16_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
                      const int16_t* inputs, int count)
-    void last_layer(int32_t* out, const int32_t* bias, const int16_t* weights, const int16_t* inputs,
-                    int count)
+    void last_layer(int32_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
+                    const int16_t* inputs, int count)
     int32_t head_sum(const int32_t* head, const int32_t* hidden)
     void head_adapt(int32_t* head, const int32_t* hidden, int32_t change)
     void multiply(int32_t* out, Py_ssize_t out_stride, const int32_t* a, Py_ssize_t a_stride,
                   const int32_t* b, Py_ssize_t b_stride, int rows, int inner, int columns)
-    void convolve(int16_t* out, const int16_t** rows, int width, int channels, const int16_t* weights,
-                  const int32_t* bias, int32_t low)
+    void convolve(int16_t* out, const int16_t** rows, int side, int width, int channels,
+                  const int16_t* weights, const int32_t* bias, int32_t low)
     void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 

@@ -9,15 +9,19 @@ from libc.string cimport memset
 from cabaccli.codec.learned.network cimport (
     Estimate, Heads, Network, code_signed, evaluate, heads_for, set_inputs,
 )
-from cabaccli.codec.learned.planes cimport (
-    MAX_COEFFICIENT, MAX_LEVEL, MAX_SIDE, MIN_LOG, Area, Bases, Plane, band_of, basis_stride, next_state,
+from cabaccli.codec.adaptive.planes cimport (
+    MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, Area, Bases, Plane, band_of, basis_stride, next_state,
     scaled_step, trellis_dc_step,
 )
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.learned.surroundings cimport (
-    ABOVE, FIRST_GUIDE, LEFT, REFERENCES, SLOPE_BITS, Border, Planes, Surroundings, slope_of,
+from cabaccli.codec.learned.spectrum cimport (
+    CENTRED, LAST_CHANCE, MAX_LEVEL, MAX_TERM, SLOPE_BITS, STILL_EMPTY, WEIGHT_ONE_BITS, Extent, add_moments,
+    centre_of, corner_term, descend, kind_of, slope_of,
 )
-from cabaccli.codec.simd.vectors cimport clamp, clamp32, magnitude, top_bit
+from cabaccli.codec.adaptive.surroundings cimport (
+    ABOVE, FIRST_GUIDE, LEFT, REFERENCES, SECOND_GUIDE, Border, Planes, Surroundings,
+)
+from cabaccli.codec.simd.vectors cimport clamp, clamp32, magnitude
 
 
 cdef enum:
@@ -28,28 +32,10 @@ cdef enum:
     TAPS = 8
     TERMS = 16
     PARTS = 4  # of four terms each: top border, left border, guides, the block itself
-    MAX_TERM = 1 << 21
-    WEIGHT_ONE_BITS = 16
-    MAX_WEIGHT = 4 << WEIGHT_ONE_BITS
+    TAP_RATE = 64
     FREQUENCY_CLASSES = 6
-    CENTRING_STEPS = 3
 
-    SCALED_FEATURES = 32
-    FEATURES = 40
-
-    # Kinds of coefficient; each has heads for either quantizer, in the first plane and in later ones.
-    INTERIOR = 0
-    RIM = 1
-    CENTRED = 2
-    DC = 3
-
-    # Cases: the level before this on the diagonal is 0, 1 or more; or the last diagonal is still empty.
-    STILL_EMPTY = 3
-    LAST_CHANCE = 4
-
-
-cdef struct Extent:
-    int diagonal, u, v  # the largest u + v, u and v of a non-zero level
+    FEATURES = 32
 
 
 cdef struct Pending:
@@ -67,7 +53,6 @@ cdef struct Spectrum:
     Area area
     Extent extent
     int32_t scale
-    bint trellis
     int state
     int32_t* levels
     Py_ssize_t level_stride
@@ -87,20 +72,7 @@ cdef struct Spectrum:
     int32_t slopes[2]
     int32_t band_sizes[64]
     int32_t* predictors  # [class][TERMS]
-    int32_t predictor_rate, tap_rate
     double* moments  # NULL unless training: [class][TERMS][TERMS + 1]
-
-
-cdef inline Extent extent_of(const int32_t* levels, Py_ssize_t stride, const Area* area) noexcept nogil:
-    cdef Extent extent = Extent(0, 0, 0)
-    cdef int u, v, reach
-    for v in range(1 << area.log_height):
-        reach = -1
-        for u in range(1 << area.log_width):
-            reach = max(reach, u if levels[v * stride + u] != 0 else -1)
-        if reach >= 0:
-            extent = Extent(max(extent.diagonal, reach + v), max(extent.u, reach), v)
-    return extent
 
 
 cdef inline int frequency_class(int u) noexcept nogil:
@@ -119,12 +91,6 @@ cdef inline void border_terms(int32_t* terms, const Border* border, int at, bint
         terms[2] = border.inner[1][at] - border.inner[0][at]
     else:
         terms[0] = terms[1] = terms[2] = 0
-
-
-cdef inline int32_t corner_term(int32_t right, int32_t below, int32_t across) noexcept nogil:
-    """A small feature has a spectrum of rank one, so three corners of a square tell the fourth's sign."""
-    cdef int32_t size = min(magnitude(right), magnitude(below), magnitude(across))
-    return -size if (right ^ below ^ across) < 0 else size
 
 
 cdef inline void gather_terms(Spectrum* block, const Surroundings* near, Pending* one, int u, int v,
@@ -164,7 +130,7 @@ cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes
     cdef const Area* area = &block.area
     cdef int stride = basis_stride(area.log_width), at = v * stride + u, i, j
     cdef int32_t references[REFERENCES]
-    cdef int32_t around[REFERENCES]
+    cdef int32_t around[SECOND_GUIDE]
     cdef int32_t parts[PARTS]
     cdef int32_t features[FEATURES]
     cdef int32_t step, sign, target
@@ -176,15 +142,16 @@ cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes
     one.band = band_of(area, u, v)
     step = scaled_step(planes.own, one.band, block.scale)
     if at == 0:
-        if block.trellis:
-            step = trellis_dc_step(step)
+        step = trellis_dc_step(step)
         for i in range(<int>REFERENCES):
             references[i] = near.reference_dcs[i]
+        for i in range(<int>SECOND_GUIDE):
             around[i] = ((magnitude(near.references[i][1]) if right else 0)
                          + (magnitude(near.references[i][down]) if down else 0))
     else:
         for i in range(<int>REFERENCES):
             references[i] = near.references[i][at]
+        for i in range(<int>SECOND_GUIDE):
             around[i] = size_around(near.references[i] + at, left, right, up, down)
     gather_terms(block, near, one, u, v, references)
 
@@ -200,66 +167,34 @@ cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes
     one.prediction = clamp32(parts[0] + parts[1] + parts[2] + parts[3], MAX_TERM)
     sign = -1 if one.prediction < 0 else 1
     target = one.prediction + (near.flat_dc if at == 0 else 0)
-    one.step, one.sign, one.centre = step, sign, 0
-    if at == 0 or magnitude(target) >= CENTRING_STEPS * step:
-        one.centre = (target + (-(step >> 1) if target < 0 else step >> 1)) // step
+    one.step, one.sign, one.centre = step, sign, centre_of(target, step, at == 0)
 
-    for i in range(7):
+    for i in range(5):
         features[i] = magnitude(one.taps[i])
-    features[7] = (
-        magnitude(here[PITCH + 2]) + magnitude(here[2 * PITCH + 1]) + magnitude(here[2 * PITCH + 2])
-        + magnitude(here[3]) + magnitude(here[3 * PITCH]) + magnitude(here[3 - PITCH])
-        + magnitude(here[3 * PITCH - 1])
-    )
-    features[8], features[9] = block.column_sizes[u], block.row_sizes[v]
-    features[10], features[11] = block.column_misses[u], block.row_misses[v]
-    features[12], features[13] = block.recent_size, block.band_sizes[one.band] >> 2
+    features[5] = (magnitude(one.taps[5]) + magnitude(one.taps[6]) + magnitude(here[PITCH + 2])
+                   + magnitude(here[2 * PITCH + 1]) + magnitude(here[3]) + magnitude(here[3 * PITCH]))
+    features[6], features[7] = block.column_sizes[u], block.row_sizes[v]
+    features[8], features[9] = block.column_misses[u] + block.row_misses[v], block.recent_size
     for i in range(<int>REFERENCES):
-        features[14 + i] = magnitude(references[i])
-        features[18 + i] = 4 * sign * parts[i]
-    features[22], features[23], features[24] = around[ABOVE] + around[LEFT], around[2], around[3]
-    features[25] = 4 * sign * (target - one.centre * step)
-    features[26], features[27] = magnitude(one.terms[0]), magnitude(one.terms[4])
-    features[28] = magnitude(one.terms[1] + one.terms[2]) + magnitude(one.terms[5] + one.terms[6])
-    features[29], features[30] = 4 * sign * one.tap_prediction, sign * one.taps[7]
-    features[31] = features[0] + features[1] + features[2] + features[3] + features[4]
-    features[32], features[33] = u, v
-    features[34] = 2 * (block.extent.diagonal - u - v)
-    features[35], features[36] = 2 * (block.extent.u - u), 2 * (block.extent.v - v)
-    features[37] = magnitude(one.prediction) // step if one.centre != 0 else 0
-    features[38], features[39] = block.agreement >> 2, step >> 2
+        features[10 + i] = magnitude(references[i])
+        features[14 + i] = 4 * sign * parts[i]
+    features[18], features[19] = around[ABOVE] + around[LEFT], around[FIRST_GUIDE]
+    features[20] = 4 * sign * (target - one.centre * step)
+    features[21], features[22] = magnitude(one.terms[0]), magnitude(one.terms[4])
+    features[23] = block.band_sizes[one.band] >> 2
+    features[24], features[25] = u, v
+    features[26] = 2 * (block.extent.diagonal - u - v)
+    features[27], features[28] = 2 * (block.extent.u - u), 2 * (block.extent.v - v)
+    features[29] = magnitude(one.prediction) // step if one.centre != 0 else 0
+    features[30], features[31] = block.agreement >> 2, step >> 2
     set_inputs(network, &one.estimate, features, (step + 1) >> 1,
                (min(planes.rank, 1) * 8 + min(v, 7)) * 8 + min(u, 7))
 
 
-cdef inline void descend(int32_t* weights, const int32_t* inputs, int count, int32_t value, int32_t prediction,
-                         int32_t rate) noexcept nogil:
-    """One step of normalized least mean squares, the norm rounded down to a power of two."""
-    cdef int32_t norm = magnitude(value), gain
-    cdef int i, shift
-    for i in range(count):
-        norm += magnitude(inputs[i])
-    shift = top_bit(norm | 1)
-    gain = clamp((<int64_t>(value - prediction) << 8) >> shift, 512) * rate
-    for i in range(count):
-        weights[i] = clamp32(weights[i] + (((inputs[i] << 7 >> shift) * gain + 128) >> 8), MAX_WEIGHT)
-
-
-cdef inline void add_moments(double* moments, const Pending* one, int32_t value) noexcept nogil:
-    """For a least-squares fit of the predictors, with busy blocks counting no more than quiet ones."""
-    cdef double size = 4.0 * one.step + magnitude(value)
-    cdef int i, j
-    for i in range(<int>TERMS):
-        size += 0.5 * magnitude(one.terms[i])
-    for i in range(<int>TERMS):
-        for j in range(<int>TERMS + 1):
-            moments[i * (TERMS + 1) + j] += one.terms[i] / (size * size) * (one.terms[j] if j < TERMS else value)
-
-
-cdef inline void learn_from(Spectrum* block, Pending* one, int32_t value) noexcept nogil:
+cdef inline void learn_from(Spectrum* block, const Pending* one, int32_t value) noexcept nogil:
     if block.moments != NULL:
-        add_moments(block.moments + (one.weights - block.predictors) * (TERMS + 1), one, value)
-    descend(one.weights, one.terms, TERMS, value, one.prediction, block.predictor_rate)
+        add_moments(block.moments + (one.weights - block.predictors) * (TERMS + 1), one.terms, TERMS, value,
+                    one.step)
 
 
 cdef inline void absorb(Spectrum* block, Surroundings* near, const Bases* bases, Pending* one, int u, int v,
@@ -274,7 +209,7 @@ cdef inline void absorb(Spectrum* block, Surroundings* near, const Bases* bases,
         block.covariances[i] += <int64_t>value * one.guides[i]
         block.variances[i] += <int64_t>one.guides[i] * one.guides[i]
     block.agreement += (64 if (value ^ one.prediction) >= 0 else -64) - (block.agreement >> 3)
-    descend(block.tap_weights, one.taps, TAPS, value, one.tap_prediction, block.tap_rate)
+    descend(block.tap_weights, one.taps, TAPS, value, one.tap_prediction, TAP_RATE)
     learn_from(block, one, value)
 
 
@@ -296,7 +231,7 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
         one = &block.pending[u - first]
         slot = block.levels + v * block.level_stride + u
         half_steps = block.state & 1 if diagonal > 0 else 0
-        kind = DC if diagonal == 0 else CENTRED if one.centre != 0 else RIM if u == 0 or v == 0 else INTERIOR
+        kind = kind_of(u, v, one.centre)
         if diagonal == block.extent.diagonal and block.nonzeros == 0:
             case = LAST_CHANCE if u == last else STILL_EMPTY
         heads = heads_for(network, &one.estimate, (half_steps * 2 + min(planes.rank, 1)) * 4 + kind, case,
@@ -308,8 +243,7 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
         slot[0] = level
         size = magnitude(level)
         case = min(size, 2)
-        if block.trellis:
-            block.state = next_state(block.state, level)
+        block.state = next_state(block.state, level)
         value = 0
         if level != 0:
             value = clamp((2 * <int64_t>size - half_steps) * one.step >> 1, MAX_COEFFICIENT)

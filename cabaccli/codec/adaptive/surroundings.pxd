@@ -3,10 +3,11 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memset
 
-from cabaccli.codec.learned.planes cimport (
+from cabaccli.codec.adaptive.planes cimport (
     CELL_FIELDS, MAX_AREA, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, Area, Bases, Plane, basis_stride, cell_at,
-    forward_dct, samples_at, spectrum_at,
+    forward_dct, samples_at,
 )
+from cabaccli.codec.learned.spectrum cimport slope_of
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply
 
 
@@ -24,13 +25,10 @@ cdef enum:
     SECOND_GUIDE = 3
     REFERENCES = 4
 
-    SLOPE_BITS = 10
-    MAX_SLOPE = 4 << SLOPE_BITS
-
 
 cdef struct Planes:
     Plane* own
-    const Plane* guides[2]  # the first plane and the one before this, at this plane's resolution, or NULL
+    const Plane* guides[2]  # the first plane and the one before this
     int rank  # 0, 1, or 2 for every later plane
 
 
@@ -52,8 +50,7 @@ cdef struct Surroundings:
 
 
 cdef inline void add_cell(int32_t* features, const Plane* plane, int x, int y, int weight) noexcept nogil:
-    cdef const int16_t* cell = cell_at(plane, min(x * plane.cell_x_scale // 48, plane.cell_columns - 1),
-                                       min(y * plane.cell_y_scale // 48, plane.cell_rows - 1))
+    cdef const int16_t* cell = cell_at(plane, x >> 2, y >> 2)
     cdef int field
     for field in range(<int>CELL_FIELDS):
         features[field] += weight * cell[field]
@@ -138,11 +135,6 @@ cdef inline int32_t remove_mean(int32_t* line, int count) noexcept nogil:
     return total
 
 
-cdef inline int32_t slope_of(int64_t covariance, int64_t variance, int32_t step) noexcept nogil:
-    """A regression slope, drawn toward 0 while the guide has varied by less than a few steps."""
-    return clamp(covariance // ((variance + 4 * <int64_t>step * step >> SLOPE_BITS) + 1), MAX_SLOPE)
-
-
 cdef inline int32_t dc_of(const Bases* bases, const Area* area, int32_t mean) noexcept nogil:
     return <int32_t>(
         <int64_t>mean * bases.roots[area.log_width - MIN_LOG] * bases.roots[area.log_height - MIN_LOG] >> 16
@@ -168,12 +160,9 @@ cdef inline void refer(Surroundings* near, const Bases* bases, int index, const 
                        int right, int down, int columns, int rows, int32_t flat_dc) noexcept nogil:
     """Points at the spectrum of the area that lies `right` and `down` blocks away."""
     cdef int x = area.x + right * (1 << area.log_width), y = area.y + down * (1 << area.log_height)
-    if plane.spectra != NULL:
-        near.references[index] = spectrum_at(plane, x, y)
-    else:
-        forward_dct(bases, near.spectra[index], samples_at(plane, x, y), plane.stride, area, columns, rows,
-                    near.scratch)
-        near.references[index] = near.spectra[index]
+    forward_dct(bases, near.spectra[index], samples_at(plane, x, y), plane.stride, area, columns, rows,
+                near.scratch)
+    near.references[index] = near.spectra[index]
     near.reference_dcs[index] = clamp(near.references[index][0] - flat_dc, MAX_COEFFICIENT)
 
 

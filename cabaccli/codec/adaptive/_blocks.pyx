@@ -1,32 +1,29 @@
-# Codes planes of DCT blocks: a grid of 8×8, or trees of blocks of varying shape.
+# Codes planes of DCT blocks as trees of varying shape.
 
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec.learned.coefficients cimport ORIGIN, PITCH, Extent, Spectrum, code_coefficients, extent_of
+from cabaccli.codec.adaptive.coefficients cimport ORIGIN, PITCH, Spectrum, code_coefficients
 from cabaccli.codec.learned.network cimport (
     Estimate, Heads, Network, bind_network, code_signed, code_unary, evaluate, heads_for, set_context,
     set_inputs,
 )
-from cabaccli.codec.learned.planes cimport (
+from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_LOG, MAX_SIDE, MIN_LOG,
-    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, UNIT_SCALE, Area, Bases, Plane, bind_bases,
-    cell_at, inverse_dct, scaled_step, spectrum_at,
+    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, Area, Bases, Plane, bind_bases,
+    cell_at, inverse_dct, scaled_step,
 )
 from cabaccli.codec.learned.rangecoder cimport (
     RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
 )
-from cabaccli.codec.learned.surroundings cimport (
+from cabaccli.codec.learned.spectrum cimport Extent, extent_of
+from cabaccli.codec.adaptive.surroundings cimport (
     CONTEXT_FEATURES, EXTENT_FEATURES, Planes, Surroundings, describe, survey,
 )
-from cabaccli.codec.learned.trees cimport (
+from cabaccli.codec.adaptive.trees cimport (
     HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of,
 )
 from cabaccli.codec.simd.vectors cimport address, clamp32
-
-ctypedef fused Level:
-    int16_t
-    int32_t
 
 
 cdef enum:
@@ -46,11 +43,8 @@ cdef int bind_plane(Plane* plane, memory) except -1:
     plane.height, plane.stride = memory.samples.shape
     plane.width = plane.stride - 8
     plane.samples = <int32_t*>address(memory.samples)
-    plane.spectra = NULL if memory.spectra is None else <int32_t*>address(memory.spectra)
     plane.steps = <int32_t*>address(memory.steps)
     plane.cells = <int16_t*>address(memory.cells)
-    plane.cell_rows, plane.cell_columns = memory.cells.shape[:2]
-    plane.cell_x_scale, plane.cell_y_scale = memory.cell_scales
     plane.coded_rows = <int32_t*>address(memory.coded_rows)
     return 0
 
@@ -71,14 +65,13 @@ cdef class BlockCoder:
     cdef const uint8_t* splits
     cdef object kept
 
-    def __init__(self, state, bytes payload):
-        self.kept = state, payload
+    def __init__(self, state, bases, bytes payload):
+        self.kept = state, bases, payload
         start_coder(&self.coder, payload)
         bind_network(&self.layout, state.layout)
         bind_network(&self.network, state.coefficients)
-        bind_bases(&self.bases, state.bases)
+        bind_bases(&self.bases, bases)
         self.block.predictors = <int32_t*>address(state.predictors)
-        self.block.predictor_rate, self.block.tap_rate = state.predictor_rates
         self.block.moments = NULL if state.moments is None else <double*>address(state.moments)
 
     def __dealloc__(self):
@@ -90,14 +83,13 @@ cdef class BlockCoder:
     def ended_with_payload(self):
         return ended_with_payload(&self.coder)
 
-    cdef int start_plane(self, memory, guides, bint trellis) except -1:
+    cdef int start_plane(self, memory, guides) except -1:
         bind_plane(&self.slots[0], memory)
         self.planes.own = &self.slots[0]
         self.planes.rank = len(guides)
         for i, guide in enumerate(guides):
             bind_plane(&self.slots[1 + <int>i], guide)
             self.planes.guides[<int>i] = &self.slots[1 + <int>i]
-        self.block.trellis = trellis
         memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
         return 0
 
@@ -160,8 +152,9 @@ cdef class BlockCoder:
         cdef Spectrum* block = &self.block
         cdef Plane* plane = self.planes.own
         cdef int32_t* features = self.context + <int>EXTENT_FEATURES
-        cdef Extent extent = extent_of(levels, stride, area) if self.coder.encoding else Extent(0, 0, 0)
-        cdef int row
+        cdef Extent extent = Extent(0, 0, 0)
+        if self.coder.encoding:
+            extent = extent_of(levels, stride, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
         features[0], features[1], features[2] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
         features[3] = 2 * (extent.u + extent.v - extent.diagonal)
@@ -175,34 +168,7 @@ cdef class BlockCoder:
         code_coefficients(&self.coder, &self.network, &self.bases, &self.planes, &self.near, block)
         inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
                     self.near.scratch)
-        if plane.spectra != NULL:
-            for row in range(extent.v + 1):
-                memcpy(spectrum_at(plane, area.x, area.y) + 8 * row, block.values + <int>ORIGIN + row * PITCH,
-                       8 * sizeof(int32_t))
         self.remember(area)
-
-    def code_grid(self, memory, guides, const Level[:, :, :] given, Level[:, :, :] decoded):
-        """Codes [row, column, 64] levels: `given` when encoding, into `decoded` when decoding."""
-        cdef int32_t levels[64]
-        cdef Area area = Area(0, 0, 3, 3)
-        cdef int row, column, i
-        self.start_plane(memory, guides, False)
-        with nogil:
-            for row in range(self.planes.own.height >> 3):
-                for column in range(self.planes.own.width >> 3):
-                    if self.coder.failed:
-                        break
-                    area.x, area.y = 8 * column, 8 * row
-                    if self.coder.encoding:
-                        for i in range(64):
-                            levels[i] = given[row, column, i]
-                    else:
-                        memset(levels, 0, sizeof(levels))
-                    self.enter(&area, UNIT_SCALE)
-                    self.code_block(&area, UNIT_SCALE, levels, 8)
-                    if not self.coder.encoding:
-                        for i in range(64):
-                            decoded[row, column, i] = <Level>levels[i]
 
     cdef void code_node(self, Area area, int32_t* levels, Py_ssize_t stride) noexcept nogil:
         cdef int split
@@ -231,7 +197,7 @@ cdef class BlockCoder:
         cdef int column, row
         cdef int32_t* first = &levels[0, 0] if self.coder.encoding else NULL
         cdef Py_ssize_t stride = levels.shape[1] if self.coder.encoding else 0
-        self.start_plane(memory, guides, True)
+        self.start_plane(memory, guides)
         bind_scales(&self.scales, scales)
         self.splits = &splits[0] if self.coder.encoding else NULL
         with nogil:
@@ -265,17 +231,3 @@ cdef class BlockCoder:
                         guess + code_signed(&self.coder, &self.layout, &heads, indices[row, column] - guess),
                         MAX_SCALE_INDEX,
                     )
-
-
-def resample(const int32_t[:, :] source, int32_t[:, :] target, int across, int down):
-    """Each target sample is the mean of four: the corners of the source area that it covers, in 1/12."""
-    cdef Py_ssize_t x, y, top, bottom, left, right
-    cdef Py_ssize_t last_x = source.shape[1] - 1, last_y = source.shape[0] - 1
-    with nogil:
-        for y in range(target.shape[0]):
-            top, bottom = min(y * down // 12, last_y), min(((y + 1) * down - 1) // 12, last_y)
-            for x in range(target.shape[1]):
-                left, right = min(x * across // 12, last_x), min(((x + 1) * across - 1) // 12, last_x)
-                target[y, x] = (
-                    source[top, left] + source[top, right] + source[bottom, left] + source[bottom, right]
-                ) >> 2

@@ -14,9 +14,7 @@ cdef enum:
     MAX_AREA = MAX_SIDE * MAX_SIDE
     MAX_SAMPLE = 1 << 17
     MAX_COEFFICIENT = 1 << 23
-    MAX_LEVEL = 1 << 22
     MAX_STEP = 1 << 21
-    UNIT_SCALE = 256
 
     # Ungerboeck's 8-state code for one dimension: parity checks 13 and 04, in octal.
     STATES = 8
@@ -41,11 +39,8 @@ cdef struct Plane:
     int width, height
     Py_ssize_t stride  # 8 more than the width, since products read columns in eights
     int32_t* samples
-    int32_t* spectra  # [row][column][64] on a grid of 8×8 blocks, else NULL
     const int32_t* steps  # by eighths of the band, [8][8]
     int16_t* cells
-    int cell_columns, cell_rows
-    int cell_x_scale, cell_y_scale  # in 1/12: a guide's cells may be finer or coarser than its samples
     int32_t* coded_rows  # for each column of cells
 
 
@@ -78,12 +73,8 @@ cdef inline int32_t* samples_at(const Plane* plane, int x, int y) noexcept nogil
     return plane.samples + y * plane.stride + x
 
 
-cdef inline int32_t* spectrum_at(const Plane* plane, int x, int y) noexcept nogil:
-    return plane.spectra + (<Py_ssize_t>(y >> 3) * (plane.width >> 3) + (x >> 3)) * 64
-
-
 cdef inline int16_t* cell_at(const Plane* plane, int column, int row) noexcept nogil:
-    return plane.cells + (<Py_ssize_t>row * plane.cell_columns + column) * CELL_FIELDS
+    return plane.cells + (<Py_ssize_t>row * (plane.width >> 2) + column) * CELL_FIELDS
 
 
 cdef inline int band_of(const Area* area, int u, int v) noexcept nogil:

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.learned.planes cimport Area
+from cabaccli.codec.adaptive.planes cimport Area
 from cabaccli.codec.simd.vectors cimport address
 
 

@@ -1,0 +1,1 @@
+"""Kernels built for processors with AVX-512 and its neural network instructions."""

@@ -1,0 +1,106 @@
+/* The operations of portable.h, bit for bit, in AVX2 or AVX-512. */
+#include <immintrin.h>
+#include <string.h>
+
+static inline __m256i load(const void *from) { return _mm256_loadu_si256((const __m256i *)from); }
+static inline void store(void *to, __m256i x) { _mm256_storeu_si256((__m256i *)to, x); }
+
+static inline __m256i clip(__m256i x, int32_t low, int32_t high) {
+    return _mm256_min_epi32(_mm256_max_epi32(x, _mm256_set1_epi32(low)), _mm256_set1_epi32(high));
+}
+
+/* A float's exponent and first seven mantissa bits are log128, plus a constant. */
+static inline __m256i float_log(__m256i x) {
+    return _mm256_srli_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(x)), 16);
+}
+
+static inline void compand(int16_t *out, const int32_t *features, int count, int32_t knee) {
+    __m256i knees = _mm256_set1_epi32(knee), origin = float_log(knees);
+    for (int i = 0; i < count; i += 8) {
+        __m256i x = load(features + i);
+        __m256i size = _mm256_min_epi32(_mm256_abs_epi32(x), _mm256_set1_epi32(MAX_FEATURE));
+        __m256i y = _mm256_sign_epi32(_mm256_sub_epi32(float_log(_mm256_add_epi32(size, knees)), origin), x);
+        _mm_storeu_si128((__m128i *)(out + i),
+                         _mm_packs_epi32(_mm256_castsi256_si128(y), _mm256_extracti128_si256(y, 1)));
+    }
+}
+
+static inline int32_t word_at(const int16_t *pair) {
+    int32_t word;
+    memcpy(&word, pair, sizeof word);
+    return word;
+}
+
+static inline int32_t add_lanes(__m256i sum) {
+    __m128i x = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
+    x = _mm_add_epi32(x, _mm_shuffle_epi32(x, 0x4E));
+    return _mm_cvtsi128_si32(_mm_add_epi32(x, _mm_shuffle_epi32(x, 0xB1)));
+}
+
+#ifdef CABAC_AVX512
+#include "avx512.h"
+#else
+#include "avx2.h"
+#endif
+
+static inline Sums add_all(Sums s, const int16_t *weights, const int16_t *inputs, int count) {
+    for (const int16_t *end = inputs + count; inputs != end; inputs += 8, weights += 8 * GROUP)
+        for (int j = 0; j < 8; j += 2) s = add_pair(s, weights + j * GROUP, inputs + j);
+    return s;
+}
+
+static inline void accumulate(int32_t *sums, const int16_t *weights, const int16_t *inputs, int count) {
+    store_sums(sums, add_all(load_sums(sums), weights, inputs, count));
+}
+
+static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
+                               const int16_t *inputs, int count) {
+    activate(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count), 0);
+}
+
+static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
+                              const int16_t *inputs, int count) {
+    activate_high(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count));
+}
+
+static inline __m256i join_products(__m256i even, __m256i odd) {
+    return _mm256_blend_epi32(_mm256_srli_epi64(even, BASIS_BITS), _mm256_slli_epi64(odd, 32 - BASIS_BITS), 0xAA);
+}
+
+static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a, ptrdiff_t a_stride,
+                            const int32_t *b, ptrdiff_t b_stride, int rows, int inner, int columns) {
+    __m256i half = _mm256_set1_epi64x(1 << (BASIS_BITS - 1));
+    for (int row = 0; row < rows; row += 2) {
+        int next = row + 1 < rows ? row + 1 : row; /* an odd last row is done twice */
+        for (int column = 0; column < columns; column += 8) {
+            struct { __m256i a, b, c, d; } s = {half, half, half, half};
+            for (int k = 0; k < inner; k++) {
+                __m256i even = load(b + k * b_stride + column), odd = _mm256_srli_epi64(even, 32);
+                __m256i x = _mm256_set1_epi32(a[row * a_stride + k]), y = _mm256_set1_epi32(a[next * a_stride + k]);
+                s.a = _mm256_add_epi64(s.a, _mm256_mul_epi32(x, even));
+                s.b = _mm256_add_epi64(s.b, _mm256_mul_epi32(x, odd));
+                s.c = _mm256_add_epi64(s.c, _mm256_mul_epi32(y, even));
+                s.d = _mm256_add_epi64(s.d, _mm256_mul_epi32(y, odd));
+            }
+            store(out + row * out_stride + column, join_products(s.a, s.b));
+            store(out + next * out_stride + column, join_products(s.c, s.d));
+        }
+    }
+}
+
+static inline void convolve(int16_t *out, const int16_t *const *rows, int side, int width, int channels,
+                            const int16_t *weights, const int32_t *bias, int32_t low) {
+    for (int x = 0; x < width; x += CELLS_AT_ONCE) { /* these share each load of weights */
+        Sums sums[CELLS_AT_ONCE];
+        const int16_t *w = weights;
+        for (int cell = 0; cell < CELLS_AT_ONCE; cell++) sums[cell] = load_sums(bias);
+        for (int row = 0; row < side; row++) {
+            const int16_t *in = rows[row] + (ptrdiff_t)x * channels, *end = in + side * channels;
+            for (; in != end; in += 2, w += 2 * GROUP)
+                for (ptrdiff_t cell = 0; cell < CELLS_AT_ONCE; cell++)
+                    sums[cell] = add_pair(sums[cell], w, in + cell * channels);
+        }
+        for (int cell = 0; cell < CELLS_AT_ONCE; cell++)
+            activate(out + (x + cell) * GROUP, sums[cell], (int16_t)low);
+    }
+}
