@@ -17,7 +17,7 @@ from setuptools import Extension, setup
 SIMD_FOLDERS = {"learned", "adaptive"}
 INSTRUCTION_SETS = {"portable": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt"]
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mtune=znver2"]
     INSTRUCTION_SETS["avx512"] = INSTRUCTION_SETS["avx2"] + [
         f"-mavx512{part}" for part in ("f", "bw", "dq", "vl", "vnni")
     ]

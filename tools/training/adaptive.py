@@ -23,6 +23,7 @@ DESIGN = Design(
     block_state,
     predictors=(3, 3, 3, 6, 6, 16),
     pooled=(1, 2),
+    layout_share=2.0,
     layout=Shape(48, 8, 0, 64, settings=75, roles=5, kinds=10, rates=(64, 1024)),
     coefficients=Shape(48, 32, 24, 32, settings=75, roles=128, kinds=16, rates=(64, 1024)),
 )

@@ -18,6 +18,7 @@ class Design:
     state: Callable[[int], SpectrumState]
     predictors: tuple[int, ...]  # plane first, terms last
     pooled: tuple[int, ...]  # the axes of block shape, over which rare classes borrow
+    layout_share: float  # of layout examples, against a job's share
     layout: network.Shape
     coefficients: network.Shape
 
@@ -58,7 +59,7 @@ def train(design: Design, number: int, jobs: Sequence[Job], steps: int) -> None:
     layouts, coefficients = [], []
     for job in jobs:
         state = design.state(number)
-        network.record(state.layout, 2 * job.share, CAPACITY)
+        network.record(state.layout, design.layout_share * job.share, CAPACITY)
         network.record(state.coefficients, job.share, CAPACITY)
         job.code(state)
         layouts.append(network.recorded(state.layout))

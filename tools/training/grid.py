@@ -14,14 +14,15 @@ from tools.training import corpus
 from tools.training.blocks import Design, Job
 from tools.training.network import Shape
 
-# Speed matters most here: the coefficients' network has one layer, and only its offsets adapt.
+# Speed matters most here: the networks have one layer, and only their offsets adapt.
 DESIGN = Design(
     FAMILY,
     grid_state,
     predictors=(3, 64, 8),
     pooled=(),
-    layout=Shape(32, 8, 0, 32, settings=3, roles=45, kinds=6, rates=(0, 1024)),
-    coefficients=Shape(32, 24, 24, 32, settings=3, roles=128, kinds=8, rates=(0, 1024), deep=False),
+    layout_share=1.0,
+    layout=Shape(32, 0, 0, 32, settings=3, roles=360, kinds=6, rates=(0, 2048), deep=False),
+    coefficients=Shape(32, 24, 24, 32, settings=3, roles=128, kinds=8, rates=(0, 2048), deep=False),
 )
 
 
@@ -48,9 +49,9 @@ def flat_planes(random: np.random.Generator, pixels: np.ndarray) -> list[GridPla
 
 def jobs(folder: Path) -> list[Job]:
     random = np.random.default_rng(1)
-    found = [(jpeg_planes(path.read_bytes()), 0.06) for path in corpus.camera_files(folder)]
+    found = [(jpeg_planes(path.read_bytes()), 0.24) for path in corpus.camera_files(folder)]
     for pixels in corpus.pictures(folder, graphics=24):
-        found += [(jpeg_planes(saved_as_jpeg(random, corpus.turned(random, pixels))), 0.2) for _ in range(2)]
-        found.append((flat_planes(random, corpus.turned(random, pixels)), 0.1))
+        found += [(jpeg_planes(saved_as_jpeg(random, corpus.turned(random, pixels))), 0.8) for _ in range(2)]
+        found.append((flat_planes(random, corpus.turned(random, pixels)), 0.7))
     random.shuffle(found)
     return [Job(partial(code_planes, planes=planes, payload=None), share) for planes, share in found]

@@ -10,6 +10,7 @@ import torch
 MOMENTUM, MEMORY = 0.95, 0.99
 WARM_UP = 100
 REFRESH = 40
+MAX_ROTATED_ROWS = 64  # taller matrices are tables of biases
 
 
 class _Matrix:
@@ -20,7 +21,7 @@ class _Matrix:
             rows *= parameter.shape[1]
         self.values = parameter.data.view(rows, -1)
         self.mean, self.square = torch.zeros_like(self.values), torch.zeros_like(self.values)
-        self.rotated = parameter.ndim in (2, 4)
+        self.rotated = parameter.ndim in (2, 4) and rows <= MAX_ROTATED_ROWS
         if self.rotated:
             self.moments = [torch.zeros(side, side) for side in self.values.shape]
             self.bases = [torch.eye(side) for side in self.values.shape]

@@ -1,5 +1,6 @@
 # Codes planes of DCT blocks as trees of varying shape.
 
+cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
@@ -49,6 +50,7 @@ cdef int bind_plane(Plane* plane, memory) except -1:
     return 0
 
 
+@cython.final
 cdef class BlockCoder:
     """One segment's coder. Decodes `payload`, or encodes if that is None."""
 

@@ -1,5 +1,6 @@
 # The encoder's decisions for one plane: its trees of blocks, and their levels.
 
+cimport cython
 from libc.math cimport floorf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
@@ -13,6 +14,7 @@ from cabaccli.codec.adaptive.trees cimport LEAF, ScaleMap, bind_scales, block_sc
 from cabaccli.codec.simd.vectors cimport address
 
 
+@cython.final
 cdef class Planner:
     cdef Search search
     cdef Trellis trellis

@@ -16,11 +16,11 @@ from cabaccli.picture import Colour
 #   octave log2(1 + knee x²) + bump x² / (x² + bump_knee)   for each coefficient,
 #   cell log2(1 + cell_knee Σx²)                            for each 4×4 of them, and `block` once.
 # DC counts as `dc_share` of the two lowest frequencies.
-PROXY = {"knee": 6.3, "octave": 0.214, "bump": 0.8, "bump_knee": 0.55, "cell": 0.2, "cell_knee": 0.3, "block": 2.5, "dc_share": 0.7}
+PROXY = {"knee": 6.3, "octave": 0.214, "bump": 0.8, "bump_knee": 0.45, "cell": 0.2, "cell_knee": 0.3, "block": 2.5, "dc_share": 0.7}
 
 # `bit` is the price of a bit; no value under `threshold` extends a block's reach. A value counts in its
 # neighbours' crowds from `dead_zone` up, by `near` or `far`, and by `edge` more on the first row and column.
-WEIGHTS = {"bit": 0.23, "threshold": 1.05, "dead_zone": 0.84, "near": 0.1, "far": 0.035, "edge": 2.7}
+WEIGHTS = {"bit": 0.23, "threshold": 1.05, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
 
 # Steps for each plane, as multiples of q, and their growth with frequency.
 STEPS = {"psnr": [2.3, 2.3, 2.3], "visual": [1.6, 2.0, 2.0]}

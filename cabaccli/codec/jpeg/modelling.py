@@ -1,7 +1,6 @@
 """Codes images' coefficients under a scheme, in bands of MCU rows that threads share."""
 
 from collections.abc import Iterator
-from copy import copy
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -20,39 +19,18 @@ LEARNED = "learned"
 # The model's steps are in 1/16 of an 8-bit sample, by the frame's precision.
 STEP_SCALE = {8: 16, 12: 1}
 
-# Coding a band takes about 10 bytes a level, beside the 2 of every level of the image.
-BAND_LEVELS = 3 << 20
-BAND_MEMORY = 10 * BAND_LEVELS
-LARGE_IMAGE_LEVELS = 16 * BAND_LEVELS
-MEMORY_BUDGET = 430 << 20
-MIN_THREADS = 2
+# Bands differ in detail, so threads stay level only when each takes several.
+BANDS_A_SEGMENT = 4
 
 
 def band_count(image: Image) -> int:
     mcu_height, _ = image.frame.mcu_size
-    usual = segment_count(image.mcu_rows * mcu_height, image.frame.width, mcu_height)
-    if _level_count(image) < LARGE_IMAGE_LEVELS:
-        return usual
-    return min(max(usual, 2 * -(-_level_count(image) // (2 * BAND_LEVELS))), image.mcu_rows)
-
-
-def _level_count(image: Image) -> int:
-    return sum(component.levels.size for component in image.components)
-
-
-def _within_memory(workers: Workers, images: list[Image]) -> Workers:
-    """Fewer threads for a large image, so that the peak does not depend on the machine's cores."""
-    # Verification holds the scans three times: as given, as coded and as written again.
-    held = sum(2 * _level_count(image) + 3 * image.scan_bytes for image in images)
-    spare = MEMORY_BUDGET - held
-    limited = copy(workers)
-    limited.threads = min(workers.threads, max(MIN_THREADS, spare // BAND_MEMORY))
-    return limited
+    segments = segment_count(image.mcu_rows * mcu_height, image.frame.width, mcu_height)
+    return 1 if segments == 1 else min(BANDS_A_SEGMENT * segments, image.mcu_rows)
 
 
 def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
     """Each image's streams. All have the same parameters."""
-    workers = _within_memory(workers, images)
     bands = [segment_rows(image.mcu_rows, 1, band_count(image)) for image in images]
     if scheme != LEARNED:
         return [
@@ -67,7 +45,6 @@ def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
 
 def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str, workers: Workers) -> None:
     """Fills the images' levels from their streams, joined in order. `counts` gives each image's bands."""
-    workers = _within_memory(workers, images)
     bands = [segment_rows(image.mcu_rows, 1, count) for image, count in zip(images, counts, strict=True)]
     if scheme == LEARNED:
         from cabaccli.codec.learned.grid import decode_grid

@@ -1,5 +1,6 @@
 # Codes planes of 8×8 blocks: gathers what surrounds each block, codes its extent, then its levels.
 
+cimport cython
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memcpy, memset
 
@@ -7,7 +8,7 @@ from cabaccli.codec.learned.grid_levels cimport (
     BEND, JUMP, MAX_VALUE, NEXT_BEND, NEXT_JUMP, PITCH, TERMS, GridBlock, code_diagonal,
 )
 from cabaccli.codec.learned.network cimport (
-    Estimate, Heads, Network, bind_network, code_bin, code_unary, evaluate, heads_for, set_context, set_inputs,
+    Estimate, Heads, Network, bind_network, code_bin, code_unary, evaluate_shallow, heads_for, set_context,
 )
 from cabaccli.codec.learned.rangecoder cimport (
     RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
@@ -19,8 +20,7 @@ from cabaccli.codec.simd.vectors cimport address, clamp32, magnitude, multiply
 cdef enum:
     SUMMARY_FIELDS = 6
     CONTEXT_FEATURES = 32
-    LAYOUT_FEATURES = 8
-    LEARNING_PERIOD = 4  # the predictors learn from one block in this many
+    LEARNING_PERIOD = 4  # predictors and offsets learn from one block in this many
     LAST_DIAGONAL = 14
 
 
@@ -93,11 +93,11 @@ cdef void read_guide(int32_t* out, int32_t* summary, const Guide* guide, Py_ssiz
     cdef int32_t values[64]
     cdef int32_t parts[64]
     cdef int wide = 8 >> guide.log_across, tall = 8 >> guide.log_down, right, down, i, v
-    cdef Py_ssize_t y, x
+    cdef Py_ssize_t top = <int>row * guide.down[0] // guide.down[1], y, x
+    cdef Py_ssize_t left = <int>column * guide.across[0] // guide.across[1]
     for down in range(1 << guide.log_down):
         for right in range(1 << guide.log_across):
-            y = min(row * guide.down[0] // guide.down[1] + down, plane.rows - 1)
-            x = min(column * guide.across[0] // guide.across[1] + right, plane.columns - 1)
+            y, x = min(top + down, plane.rows - 1), min(left + right, plane.columns - 1)
             read_levels(values, plane, y, x)
             for i in range(64):
                 values[i] = clamp32(values[i], plane.limits[i]) * plane.steps[i]
@@ -107,8 +107,9 @@ cdef void read_guide(int32_t* out, int32_t* summary, const Guide* guide, Py_ssiz
                 memcpy(out, values, sizeof(values))
                 return
             for v in range(tall):
-                for i in range(wide):
-                    parts[8 * (down * tall + v) + right * wide + i] = values[8 * v + i]
+                for i in range(wide // 2):
+                    memcpy(parts + 8 * (down * tall + v) + right * wide + 2 * i, values + 8 * v + 2 * i,
+                           2 * sizeof(int32_t))
     for i in range(<int>SUMMARY_FIELDS):
         summary[i] >>= guide.log_across + guide.log_down
     if guide.log_across:
@@ -131,6 +132,7 @@ cdef inline void sum_around(int32_t* out, const int32_t* first, const int32_t* s
         out[i] = sizes[i] + sizes[i + 16] + (sizes[i + 7] & -(i & 7 != 0)) + (sizes[i + 9] & -(i & 7 != 7))
 
 
+@cython.final
 cdef class GridCoder:
     """One segment's coder. Decodes `payload`, or encodes if that is None."""
 
@@ -189,14 +191,12 @@ cdef class GridCoder:
         self.context[24], self.context[25] = plane.steps[0] >> 2, plane.steps[2 * 8 + 2] >> 2
         self.context[26], self.context[27] = plane.steps[6 * 8 + 6] >> 2, 8 * (row == 0 or column == 0)
 
-    cdef Heads layout_heads(self, Estimate* estimate, int what, int diagonal, int most, int limit) noexcept nogil:
-        cdef int32_t features[LAYOUT_FEATURES]
-        memset(features, 0, sizeof(features))
-        features[0], features[1], features[2] = 2 * diagonal, 2 * most, 2 * limit
-        set_inputs(&self.layout, estimate, features, 1, 15 * what + diagonal)
-        evaluate(&self.layout, estimate)
+    cdef inline Heads layout_heads(self, Estimate* estimate, int what, int diagonal, int limit) noexcept nogil:
+        """All that is known beyond the context fits in the role."""
+        estimate.role = (what * 15 + diagonal) * 8 + limit
+        evaluate_shallow(&self.layout, estimate, 0)
         return heads_for(&self.layout, estimate, 2 * what + (self.block.rank > 0), 0,
-                         3 * estimate.role + self.block.rank)
+                         3 * (what * 15 + diagonal) + self.block.rank)
 
     cdef int code_shortfall(self, int what, int diagonal, int value, int least) noexcept nogil:
         """The last column or row, by how far it falls short of what the last diagonal allows."""
@@ -205,12 +205,12 @@ cdef class GridCoder:
         cdef Heads heads
         if most == least:
             return most
-        heads = self.layout_heads(&estimate, what, diagonal, most, most - least)
+        heads = self.layout_heads(&estimate, what, diagonal, most - least)
         return most - code_unary(&self.coder, &self.layout, &heads, most - value, most - least)
 
     cdef Extent code_extent(self, Extent given) noexcept nogil:
         cdef Estimate estimate
-        cdef Heads heads = self.layout_heads(&estimate, 0, 0, 0, 0)
+        cdef Heads heads = self.layout_heads(&estimate, 0, 0, 0)
         cdef int node = 1, diagonal = 0, bit, u
         # Whether there is any AC level, then four bins of the last diagonal less one, highest first.
         if code_bin(&self.coder, &self.layout, &heads, 0, given.diagonal > 0):
@@ -243,10 +243,10 @@ cdef class GridCoder:
             block.maps[1][i] = left.history[i] + above.history[i] + ahead.history[i] >> 2
         if block.rank == 0:
             for i in range(64):
-                block.maps[2][i], block.maps[3][i] = magnitude(self.above_left[i]), magnitude(ahead.spectrum[i])
+                block.maps[2][i], block.maps[3][i] = self.above_left[i], ahead.spectrum[i]
         else:
             for i in range(64):
-                block.maps[2][i] = magnitude(block.guides[block.rank - 1][i])
+                block.maps[2][i] = block.guides[block.rank - 1][i]
             sum_around(block.maps[3], block.guides[0], block.guides[block.rank - 1])
 
     cdef void remember(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
@@ -273,6 +273,7 @@ cdef class GridCoder:
         if self.coder.encoding:
             read_levels(block.levels, &self.plane, row, column)
             extent = extent_of(block.levels, 8, 8, 8)
+        self.layout.learning = self.network.learning = (row + column) % LEARNING_PERIOD == 0
         self.describe(row, column)
         self.survey(row, column)
         set_context(&self.layout, self.context, block.rank)
@@ -280,7 +281,6 @@ cdef class GridCoder:
         self.context[28], self.context[29], self.context[30] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
         self.context[31] = 2 * (extent.u + extent.v - extent.diagonal)
         set_context(&self.network, self.context, block.rank)
-        block.learning = (row + column) % LEARNING_PERIOD == 0
         for i in range(2):
             block.covariances[i] >>= 2
             block.variances[i] >>= 2

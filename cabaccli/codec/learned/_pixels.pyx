@@ -1,5 +1,6 @@
 # Codes pixels exactly, in raster order: as a repeat of an earlier one, or sample by sample.
 
+cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
@@ -19,6 +20,7 @@ cdef enum:
     MARGIN = 4  # pixels above, left and right of the picture
 
 
+@cython.final
 cdef class PixelCoder:
     """One segment's coder, over a `lossless.PixelMemory`. Decodes `payload`, or encodes if that is None."""
 

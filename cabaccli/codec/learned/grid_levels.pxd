@@ -10,7 +10,7 @@ from cabaccli.codec.learned.spectrum cimport (
     CENTRED, LAST_CHANCE, MAX_LEVEL, SLOPE_BITS, STILL_EMPTY, WEIGHT_ONE_BITS, Extent, add_moments, centre_of,
     corner_term, descend, kind_of, slope_of,
 )
-from cabaccli.codec.simd.vectors cimport clamp, clamp32, compand, magnitude
+from cabaccli.codec.simd.vectors cimport clamp, compand, compand_sizes, magnitude
 
 
 cdef enum:
@@ -19,6 +19,7 @@ cdef enum:
     PADDED = 10 * PITCH
     TERMS = 8
     FEATURES = 24
+    SIZES = 16  # the first features, whose signs are dropped
     PREDICTOR_RATE = 16
 
     # For each frequency along a border: how this block meets the one before, and what the next will meet.
@@ -48,7 +49,6 @@ cdef struct GridBlock:
 
     # Set for each block. Spectra are dequantized, with DC relative to its surroundings.
     Extent extent
-    bint learning
     int32_t flat_dc
     const int32_t* above
     const int32_t* left
@@ -62,8 +62,6 @@ cdef struct GridBlock:
     int32_t values[PADDED]
     int32_t column_sizes[8]
     int32_t row_sizes[8]
-    int32_t column_misses[8]
-    int32_t row_misses[8]
     int32_t recent_size, nonzeros, level_total, dc_miss
 
     int64_t covariances[2]
@@ -101,23 +99,20 @@ cdef inline void prepare(GridBlock* block, Pending* one, Py_ssize_t u, Py_ssize_
         <int64_t>weights[4] * terms[4] + <int64_t>weights[5] * terms[5] + <int64_t>weights[6] * terms[6]
         + <int64_t>weights[7] * terms[7] >> WEIGHT_ONE_BITS
     )
-    one.prediction = target = clamp32(from_top + from_left + from_rest, MAX_VALUE)
+    one.prediction = target = clamp(from_top + from_left + from_rest, MAX_VALUE)
     one.sign = sign = target >> 31 | 1
     if at == 0:
         target += block.flat_dc
     one.centre = centre_of(target, step, at == 0)
 
-    features[0], features[1] = magnitude(here[1]), magnitude(here[PITCH])
-    features[2] = magnitude(here[2]) + magnitude(here[PITCH + 1]) + magnitude(here[2 * PITCH])
-    features[3], features[4] = block.column_sizes[u], block.row_sizes[v]
-    features[5], features[6] = block.column_misses[u] + block.row_misses[v], block.recent_size
-    features[7], features[8] = magnitude(above), magnitude(left)
-    features[9], features[10] = block.maps[0][at], block.maps[1][at]
-    features[11], features[12] = block.maps[2][at], block.maps[3][at]
-    features[13], features[14] = 4 * sign * (target - one.centre * step), sign * one.prediction
-    features[15], features[16] = 2 * sign * (from_top - from_left), 4 * sign * from_rest
-    features[17], features[18] = magnitude(terms[0]), magnitude(terms[2])
-    features[19] = magnitude(terms[1]) + magnitude(terms[3])
+    features[0], features[1], features[2], features[3] = terms[0], terms[1], terms[2], terms[3]
+    features[4], features[5], features[6] = here[1], here[PITCH], here[PITCH + 1]
+    features[7], features[8], features[9] = block.column_sizes[u], block.row_sizes[v], block.recent_size
+    features[10], features[11] = above, left
+    features[12], features[13] = block.maps[0][at], block.maps[1][at]
+    features[14], features[15] = block.maps[2][at], block.maps[3][at]
+    features[16], features[17] = 4 * sign * (target - one.centre * step), sign * one.prediction
+    features[18], features[19] = 2 * sign * (from_top - from_left), 4 * sign * from_rest
     features[20] = step * (block.extent.diagonal - u - v)
     features[21], features[22] = step * (block.extent.u - u), step * (block.extent.v - v)
     features[23] = block.next_steps[at]
@@ -145,8 +140,8 @@ cdef inline void learn_from(GridBlock* block, const Pending* one, Py_ssize_t at,
 cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* block,
                                Py_ssize_t diagonal) noexcept nogil:
     cdef Py_ssize_t first = max(0, diagonal - block.extent.v), last = min(diagonal, block.extent.u), u, v, at
-    cdef int i, kind, case = 0, later_plane = block.rank > 0
-    cdef int32_t level, value, size, total = 0
+    cdef Py_ssize_t i, kind, case = 0, later_plane = block.rank > 0
+    cdef int32_t level, value, size, knee, total = 0
     cdef Pending* one
     cdef Heads heads
 
@@ -155,8 +150,10 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* b
     for u in range(first, last + 1):
         one, at = &block.pending[u], 8 * diagonal - 7 * u
         one.estimate.role = 64 * later_plane + at
-        compand(one.estimate.inputs, one.features, FEATURES, block.steps[at] + 1 >> 1)
-        evaluate_shallow(network, &one.estimate)
+        knee = block.steps[at] + 1 >> 1
+        compand_sizes(one.estimate.inputs, one.features, SIZES, knee)
+        compand(one.estimate.inputs + <int>SIZES, one.features + <int>SIZES, FEATURES - SIZES, knee)
+        evaluate_shallow(network, &one.estimate, FEATURES)
     for u in range(first, last + 1):
         one, v, at = &block.pending[u], diagonal - u, 8 * diagonal - 7 * u
         kind = kind_of(u, v, one.centre)
@@ -166,14 +163,14 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* b
                           (block.rank * 64 + at) * 2 + (kind >= CENTRED))
         level = code_signed(coder, network, &heads, one.sign * (block.levels[at] - one.centre))
         block.dc_miss = magnitude(level)
-        block.levels[at] = level = clamp32(one.sign * level + one.centre, MAX_LEVEL)
+        block.levels[at] = level = clamp(one.sign * level + one.centre, MAX_LEVEL)
         block.values[v * PITCH + u] = value = dequantized(level, block.steps[at])
         add_to_seams(block, u, v, value if diagonal else value - block.flat_dc)
         if diagonal == 0:
-            if block.learning:
+            if network.learning:
                 learn_from(block, one, 0, value - block.flat_dc)
             return
-        if block.learning and level != 0:
+        if network.learning and level != 0:
             learn_from(block, one, at, value)
         if later_plane:
             for i in range(2):
@@ -186,9 +183,6 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* b
         total += size
         block.column_sizes[u] += size - (block.column_sizes[u] >> 2)
         block.row_sizes[v] += size - (block.row_sizes[v] >> 2)
-        size = magnitude(value - one.prediction)
-        block.column_misses[u] = size + (block.column_misses[u] >> 1)
-        block.row_misses[v] = size + (block.row_misses[v] >> 1)
     block.recent_size = (block.recent_size >> 1) + 4 * total // <int32_t>(last + 1 - first)
     for i in range(block.rank):
         block.slopes[i] = slope_of(block.covariances[i], block.variances[i], block.steps[0])

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit
 from cabaccli.codec.simd.vectors cimport (
     GROUP, accumulate, address, clamp32, compand, first_layer, head_adapt, head_sum, last_layer, magnitude,
-    top_bit,
+    top_bit, unlikely,
 )
 
 
@@ -53,6 +53,7 @@ cdef struct Network:
     int32_t* heads
     int32_t* offsets
     int32_t head_rate, offset_rate
+    bint learning  # a coder in a hurry turns this off for some values
 
     int setting
     int16_t context[MAX_INPUTS]
@@ -86,6 +87,7 @@ cdef inline int bind_network(Network* network, state) except -1:
     fixed = state.fixed
     network.context_count, network.input_count, network.scaled_count, network.width = fixed.shape
     network.head_rate, network.offset_rate = fixed.rates
+    network.learning = True
     network.context_weights = <int16_t*>address(fixed.context_weights)
     network.first_weights = <int16_t*>address(fixed.first_weights)
     network.setting_biases = <int32_t*>address(fixed.setting_biases)
@@ -137,10 +139,10 @@ cdef inline void evaluate(const Network* network, Estimate* estimate) noexcept n
     last_layer(estimate.hidden, network.last_biases, network.zeros, network.last_weights, middle, network.width)
 
 
-cdef inline void evaluate_shallow(const Network* network, Estimate* estimate) noexcept nogil:
-    """For a network of one layer."""
+cdef inline void evaluate_shallow(const Network* network, Estimate* estimate, int input_count) noexcept nogil:
+    """For a network of one layer. A constant `input_count` lets the compiler unroll it."""
     last_layer(estimate.hidden, network.context_sums, network.role_biases + estimate.role * GROUP,
-               network.first_weights, estimate.inputs, network.input_count)
+               network.first_weights, estimate.inputs, input_count)
 
 
 cdef inline Example* draw_example(Network* network, const Estimate* estimate, int kind,
@@ -157,8 +159,8 @@ cdef inline Example* draw_example(Network* network, const Estimate* estimate, in
     return example
 
 
-cdef inline Heads heads_for(Network* network, const Estimate* estimate, int kind, int case,
-                            int place) noexcept nogil:
+cdef inline Heads heads_for(Network* network, const Estimate* estimate, Py_ssize_t kind, Py_ssize_t case,
+                            Py_ssize_t place) noexcept nogil:
     """`kind` picks the weights, `case` a fixed bias, and `place` an offset that starts at 0 and adapts."""
     cdef Heads heads
     heads.hidden = &estimate.hidden[0]
@@ -166,28 +168,33 @@ cdef inline Heads heads_for(Network* network, const Estimate* estimate, int kind
     heads.biases = network.case_biases + (kind * CASES + case) * BINS
     heads.offsets = network.offsets + place * BINS
     heads.example = NULL
-    if network.examples != NULL:
+    if unlikely(network.examples != NULL) and network.learning:
         heads.example = draw_example(network, estimate, kind, case)
     return heads
 
 
-cdef inline int32_t chance_of(const Network* network, const Heads* heads, int index) noexcept nogil:
-    cdef int32_t total = head_sum(heads.weights + index * GROUP, heads.hidden)
-    return network.chances[clamp32((total + heads.biases[index] + heads.offsets[index]) >> 12, MAX_ODDS)]
-
-
-cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, int index,
-                          bint bit) noexcept nogil:
-    cdef int32_t chance = chance_of(network, heads, index)
-    cdef int32_t error
-    bit = code_bit(coder, chance, bit)
-    error = bit * CERTAIN - chance
+cdef inline void learn_bin(const Network* network, const Heads* heads, Py_ssize_t index, bint bit,
+                           int32_t chance) noexcept nogil:
+    cdef int32_t error = bit * CERTAIN - chance
     if network.head_rate != 0:
         head_adapt(heads.weights + index * GROUP, heads.hidden, (error * network.head_rate + 8192) >> 14)
     heads.offsets[index] = clamp32(heads.offsets[index] + ((error * network.offset_rate + 8192) >> 14),
                                    MAX_OFFSET)
     if heads.example != NULL:
         heads.example.bits[bit][index] += 1
+
+
+cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, Py_ssize_t index,
+                          bint bit) noexcept nogil:
+    cdef int32_t total = head_sum(heads.weights + index * GROUP, heads.hidden)
+    cdef Py_ssize_t odds = total + heads.biases[index] + heads.offsets[index] >> 12
+    cdef int32_t chance
+    if unlikely(<size_t>(odds + MAX_ODDS) > 2 * MAX_ODDS):
+        odds = -MAX_ODDS if odds < 0 else MAX_ODDS
+    chance = network.chances[odds]
+    bit = code_bit(coder, chance, bit)
+    if network.learning:
+        learn_bin(network, heads, index, bit, chance)
     return bit
 
 
@@ -195,7 +202,7 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
                                 int32_t value) noexcept nogil:
     """Zero or not, the sign, the octave in unary, then the digits: two modelled, the rest bypassed."""
     cdef int32_t size = magnitude(value), result = 1
-    cdef int wanted = top_bit(size | 1), octave = 0, side, digit
+    cdef Py_ssize_t wanted = top_bit(size | 1), octave = 0, side, digit
     cdef bint negative, bit
     if not code_bin(coder, network, heads, ZERO_BIN, value != 0):
         return 0
@@ -208,7 +215,7 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
     for digit in range(octave):
         bit = size >> (octave - 1 - digit) & 1
         if digit == 0:
-            bit = code_bin(coder, network, heads, FIRST_DIGIT_BINS + side + min(octave, <int>OCTAVES) - 1, bit)
+            bit = code_bin(coder, network, heads, FIRST_DIGIT_BINS + side + min(octave - 1, OCTAVES - 1), bit)
         elif digit == 1:
             bit = code_bin(coder, network, heads, SECOND_DIGIT_BINS + 2 * (min(octave, 4) - 2) + (result & 1),
                            bit)

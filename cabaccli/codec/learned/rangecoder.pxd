@@ -4,6 +4,8 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, realloc
 
+from cabaccli.codec.simd.vectors cimport unlikely
+
 
 cdef enum:
     CERTAIN = 65536
@@ -66,7 +68,7 @@ cdef inline bint code_bit(RangeCoder* coder, uint32_t chance_of_one, bint bit) n
     else:
         coder.low -= split & if_zero
     coder.range = split + ((coder.range - 2 * split) & if_zero)
-    if coder.range >> 32 == 0:
+    if unlikely(coder.range >> 32 == 0):
         coder.range <<= 32
         if coder.encoding:
             put_word(coder)

@@ -70,7 +70,7 @@ cdef inline void descend(int32_t* weights, const int32_t* inputs, int count, int
     for i in range(count):
         norm += magnitude(inputs[i])
     shift = top_bit(norm | 1)
-    gain = clamp((<int64_t>(value - prediction) << 8) >> shift, 512) * rate
+    gain = <int32_t>min(max((<int64_t>(value - prediction) << 8) >> shift, -512), 512) * rate
     for i in range(count):
         weights[i] = clamp32(weights[i] + (((inputs[i] << 7 >> shift) * gain + 128) >> 8), MAX_WEIGHT)
 

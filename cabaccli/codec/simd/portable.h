@@ -9,6 +9,12 @@ static inline void compand(int16_t *out, const int32_t *features, int count, int
     }
 }
 
+/* The same, of each feature's size. */
+static inline void compand_sizes(int16_t *out, const int32_t *features, int count, int32_t knee) {
+    compand(out, features, count, knee);
+    for (int i = 0; i < count; i++) out[i] = (int16_t)(out[i] < 0 ? -out[i] : out[i]);
+}
+
 /* Adds GROUP weighted sums of the inputs. Weights are laid out [count / 2][GROUP][2]. */
 static inline void accumulate(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs, int count) {
     for (int i = 0; i < count; i += 2, weights += 2 * GROUP)

@@ -12,6 +12,7 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     int top_bit(uint64_t x)
     int32_t log128(uint32_t x)
     void compand(int16_t* out, const int32_t* features, int count, int32_t knee)
+    void compand_sizes(int16_t* out, const int32_t* features, int count, int32_t knee)
     void accumulate(int32_t* sums, const int16_t* weights, const int16_t* inputs, int count)
     void first_layer(int16_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
                      const int16_t* inputs, int count)
@@ -26,12 +27,19 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 
+cdef extern from * nogil:
+    bint unlikely(bint condition)  # Cython defines this hint
+
+
 cdef inline int32_t clamp(int64_t x, int32_t limit) noexcept nogil:
-    return <int32_t>min(max(x, -limit), limit)
+    """For limits that only damaged or extreme input reaches."""
+    if unlikely(<uint64_t>(x + limit) > 2 * <uint64_t>limit):
+        return -limit if x < 0 else limit
+    return <int32_t>x
 
 
 cdef inline int32_t clamp32(int32_t x, int32_t limit) noexcept nogil:
-    """For loops that the compiler should vectorize."""
+    """Without a branch: for limits that are often reached, and loops that should vectorize."""
     return min(max(x, -limit), limit)
 
 

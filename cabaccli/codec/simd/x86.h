@@ -14,15 +14,23 @@ static inline __m256i float_log(__m256i x) {
     return _mm256_srli_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(x)), 16);
 }
 
+static inline __m256i log_sizes(__m256i x, int32_t knee) {
+    __m256i knees = _mm256_set1_epi32(knee);
+    __m256i size = _mm256_min_epi32(_mm256_abs_epi32(x), _mm256_set1_epi32(MAX_FEATURE));
+    return _mm256_sub_epi32(float_log(_mm256_add_epi32(size, knees)), float_log(knees));
+}
+
+static inline void store_halves(int16_t *out, __m256i x) {
+    _mm_storeu_si128((__m128i *)out, _mm_packs_epi32(_mm256_castsi256_si128(x), _mm256_extracti128_si256(x, 1)));
+}
+
 static inline void compand(int16_t *out, const int32_t *features, int count, int32_t knee) {
-    __m256i knees = _mm256_set1_epi32(knee), origin = float_log(knees);
-    for (int i = 0; i < count; i += 8) {
-        __m256i x = load(features + i);
-        __m256i size = _mm256_min_epi32(_mm256_abs_epi32(x), _mm256_set1_epi32(MAX_FEATURE));
-        __m256i y = _mm256_sign_epi32(_mm256_sub_epi32(float_log(_mm256_add_epi32(size, knees)), origin), x);
-        _mm_storeu_si128((__m128i *)(out + i),
-                         _mm_packs_epi32(_mm256_castsi256_si128(y), _mm256_extracti128_si256(y, 1)));
-    }
+    for (int i = 0; i < count; i += 8)
+        store_halves(out + i, _mm256_sign_epi32(log_sizes(load(features + i), knee), load(features + i)));
+}
+
+static inline void compand_sizes(int16_t *out, const int32_t *features, int count, int32_t knee) {
+    for (int i = 0; i < count; i += 8) store_halves(out + i, log_sizes(load(features + i), knee));
 }
 
 static inline int32_t word_at(const int16_t *pair) {
