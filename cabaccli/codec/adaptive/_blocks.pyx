@@ -10,19 +10,19 @@ from cabaccli.codec.learned.network cimport (
     set_inputs,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_LOG, MAX_SIDE, MIN_LOG,
+    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_SIDE, MIN_LOG,
     NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, Area, Bases, Plane, bind_bases,
     cell_at, inverse_dct, scaled_step,
 )
 from cabaccli.codec.learned.rangecoder cimport (
-    RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
+    RangeCoder, bits_written, ended_with_payload, finish_encoding, release_coder, start_coder,
 )
 from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.adaptive.surroundings cimport (
     CONTEXT_FEATURES, EXTENT_FEATURES, Planes, Surroundings, describe, survey,
 )
 from cabaccli.codec.adaptive.trees cimport (
-    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of,
+    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of, node_of, tile_area, tile_count,
 )
 from cabaccli.codec.simd.vectors cimport address, clamp32
 
@@ -62,9 +62,11 @@ cdef class BlockCoder:
     cdef Surroundings near
     cdef Spectrum block
     cdef int32_t context[CONTEXT_FEATURES]
-    cdef int32_t unread[MAX_SIDE]  # where a decoder of trees drops its levels
+    cdef int32_t unread[MAX_SIDE]  # where a decoder drops its levels
     cdef ScaleMap scales
-    cdef const uint8_t* splits
+    cdef int32_t* levels
+    cdef const uint8_t* choices
+    cdef float* bits
     cdef object kept
 
     def __init__(self, state, bases, bytes payload):
@@ -84,16 +86,6 @@ cdef class BlockCoder:
 
     def ended_with_payload(self):
         return ended_with_payload(&self.coder)
-
-    cdef int start_plane(self, memory, guides) except -1:
-        bind_plane(&self.slots[0], memory)
-        self.planes.own = &self.slots[0]
-        self.planes.rank = len(guides)
-        for i, guide in enumerate(guides):
-            bind_plane(&self.slots[1 + <int>i], guide)
-            self.planes.guides[<int>i] = &self.slots[1 + <int>i]
-        memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
-        return 0
 
     cdef int setting(self, const Area* area) noexcept nogil:
         return (self.planes.rank * SIZES + area.log_height - MIN_LOG) * SIZES + area.log_width - MIN_LOG
@@ -148,15 +140,16 @@ cdef class BlockCoder:
             for row in range(area.y >> 2, area.y + height >> 2):
                 memcpy(cell_at(plane, column, row), cell, sizeof(cell))
 
-    cdef void code_block(self, const Area* area, int32_t scale, int32_t* levels,
-                         Py_ssize_t stride) noexcept nogil:
-        """After `enter`. When decoding, `levels` are zero and get filled in."""
+    cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
+        """Follows `enter`."""
         cdef Spectrum* block = &self.block
         cdef Plane* plane = self.planes.own
         cdef int32_t* features = self.context + <int>EXTENT_FEATURES
         cdef Extent extent = Extent(0, 0, 0)
+        block.levels, block.level_stride = &self.unread[0], 0
         if self.coder.encoding:
-            extent = extent_of(levels, stride, 1 << area.log_width, 1 << area.log_height)
+            block.levels, block.level_stride = self.levels + <Py_ssize_t>area.y * plane.width + area.x, plane.width
+            extent = extent_of(block.levels, block.level_stride, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
         features[0], features[1], features[2] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
         features[3] = 2 * (extent.u + extent.v - extent.diagonal)
@@ -166,46 +159,56 @@ cdef class BlockCoder:
         survey(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
                scaled_step(plane, 0, scale))
         block.area, block.extent, block.scale = area[0], extent, scale
-        block.levels, block.level_stride = levels, stride
         code_coefficients(&self.coder, &self.network, &self.bases, &self.planes, &self.near, block)
         inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
                     self.near.scratch)
         self.remember(area)
 
-    cdef void code_node(self, Area area, int32_t* levels, Py_ssize_t stride) noexcept nogil:
-        cdef int split
+    cdef void code_node(self, Area area) noexcept nogil:
+        cdef int split, node = node_of(&area)
         cdef int32_t scale
+        cdef double start
         cdef bint wide = area.log_width > MIN_LOG, tall = area.log_height > MIN_LOG
         if area.x >= self.planes.own.width or area.y >= self.planes.own.height or self.coder.failed:
             return
         split = forced_split(&area, self.planes.own.width, self.planes.own.height)
         if split == LEAF:
+            start = bits_written(&self.coder) if self.bits != NULL else 0
             scale = block_scale(&self.scales, &area)
             self.enter(&area, scale)
-            if self.coder.encoding:
-                split = self.splits[0]
-                self.splits += 1
+            split = self.choices[node] if self.coder.encoding else LEAF
             split = self.code_count(SPLIT, min(split, wide + tall), wide + tall, 0, 0, 0)
             if split == LEAF:
-                self.code_block(&area, scale, levels + area.y * stride + area.x if stride else self.unread, stride)
+                self.code_block(&area, scale)
+                if self.bits != NULL:
+                    self.bits[node] = <float>(bits_written(&self.coder) - start)
                 return
             if not tall:
                 split = HALVE_WIDTH
-        self.code_node(half_of(&area, split, 0), levels, stride)
-        self.code_node(half_of(&area, split, 1), levels, stride)
+        self.code_node(half_of(&area, split, 0))
+        self.code_node(half_of(&area, split, 1))
 
-    def code_trees(self, memory, guides, scales, int32_t[:, ::1] levels, const uint8_t[::1] splits):
-        """The encoder gives `levels`, each block's where its samples lie, and `splits` in coding order."""
-        cdef int column, row
-        cdef int32_t* first = &levels[0, 0] if self.coder.encoding else NULL
-        cdef Py_ssize_t stride = levels.shape[1] if self.coder.encoding else 0
-        self.start_plane(memory, guides)
+    def code_plane(self, memory, guides, scales, int32_t[:, ::1] levels=None, const uint8_t[:, ::1] choices=None,
+                   float[:, ::1] bits=None):
+        """The encoder gives `levels`, each block's where its samples lie, and `choices` by [tile, node].
+
+        `bits`, if given, gets what each block cost.
+        """
+        cdef int tile, i
+        cdef bint measuring = bits is not None
+        bind_plane(&self.slots[0], memory)
+        self.planes.own, self.planes.rank = &self.slots[0], len(guides)
+        for i in range(self.planes.rank):
+            bind_plane(&self.slots[1 + i], guides[i])
+            self.planes.guides[i] = &self.slots[1 + i]
         bind_scales(&self.scales, scales)
-        self.splits = &splits[0] if self.coder.encoding else NULL
+        memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
+        self.levels = &levels[0, 0] if self.coder.encoding else NULL
         with nogil:
-            for row in range((self.planes.own.height + MAX_SIDE - 1) >> MAX_LOG):
-                for column in range((self.planes.own.width + MAX_SIDE - 1) >> MAX_LOG):
-                    self.code_node(Area(column << MAX_LOG, row << MAX_LOG, MAX_LOG, MAX_LOG), first, stride)
+            for tile in range(tile_count(self.planes.own.height) * tile_count(self.planes.own.width)):
+                self.choices = &choices[tile, 0] if self.coder.encoding else NULL
+                self.bits = &bits[tile, 0] if measuring else NULL
+                self.code_node(tile_area(tile, self.planes.own.width))
 
     def code_scales(self, int32_t[:, ::1] indices):
         """Codes the map that varies the step, each index against the mean of those left and above."""

@@ -1,17 +1,49 @@
 # The encoder's decisions for one plane: its trees of blocks, and their levels.
+# Tables of costs and choices are [tile, node].
 
 cimport cython
 from libc.math cimport floorf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.adaptive.search cimport Proxy, Search, choice_of, search_tile
-from cabaccli.codec.adaptive.trellis cimport Trellis, Weights, quantize, start_counts, update_prices
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_LOG, MAX_SIDE, MIN_LOG, SIZES, Area, Plane, band_of, scaled_step, trellis_dc_step,
+    MAX_AREA, MAX_SIDE, MIN_LOG, SIZES, Area, Plane, scaled_step, trellis_dc_step,
 )
-from cabaccli.codec.adaptive.trees cimport LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of
+from cabaccli.codec.adaptive.search cimport Proxy, Search, choose_tree, price_tile
+from cabaccli.codec.adaptive.trees cimport (
+    LEAF, ScaleMap, bind_scales, block_scale, half_of, node_of, tile_area,
+)
+from cabaccli.codec.adaptive.trellis cimport Trellis, Weights, quantize, start_counts, update_prices
 from cabaccli.codec.simd.vectors cimport address
+
+
+cdef inline void product_of_width(float* out, const float* left, int left_stride, const float* right,
+                                  int right_stride, int rows, int inner, int width) noexcept nogil:
+    cdef float sums[2][MAX_SIDE]
+    cdef int pair, half, k, x
+    for pair in range(rows // 2):
+        for half in range(2):
+            for x in range(width):
+                sums[half][x] = 0
+        for k in range(inner):
+            for half in range(2):
+                for x in range(width):
+                    sums[half][x] += left[(2 * pair + half) * left_stride + k] * right[k * right_stride + x]
+        for half in range(2):
+            memcpy(out + (2 * pair + half) * MAX_SIDE, sums[half], width * sizeof(float))
+
+
+cdef void product(float* out, const float* left, int left_stride, const float* right, int right_stride, int rows,
+                  int inner, int width) noexcept nogil:
+    """A matrix product, in strips whose width the compiler knows."""
+    cdef int strip
+    if width == 4:
+        product_of_width(out, left, left_stride, right, right_stride, rows, inner, 4)
+    elif width == 8:
+        product_of_width(out, left, left_stride, right, right_stride, rows, inner, 8)
+    else:
+        for strip in range(width // 16):
+            product_of_width(out + 16 * strip, left, left_stride, right + 16 * strip, right_stride, rows, inner, 16)
 
 
 @cython.final
@@ -20,97 +52,116 @@ cdef class Planner:
     cdef Trellis trellis
     cdef Plane plane
     cdef ScaleMap scales
+    cdef const float* transposes[SIZES]
+    cdef const float[:, ::1] samples
     cdef int32_t* levels
-    cdef uint8_t* splits
     cdef object kept
 
-    def __init__(self, bases, prior, Proxy proxy, Weights weights, unsigned int shapes, int passes):
-        self.kept = bases
-        for size, basis in enumerate(bases):
-            self.search.bases[<int>size] = <float*>address(basis)
-        self.search.proxy, self.search.shapes = proxy, shapes
-        self.trellis.weights, self.trellis.passes = weights, passes
+    def __init__(self, samples, shape, steps, scales, bases, prior, Proxy proxy, Weights weights):
+        """`shape` is that of `samples` once padded."""
+        cdef int size, v, x
+        self.kept = steps, scales, bases
+        self.samples = samples
+        self.plane.height, self.plane.width = shape
+        self.plane.steps = <int32_t*>address(steps)
+        bind_scales(&self.scales, scales)
+        self.search.proxy, self.trellis.weights = proxy, weights
         start_counts(&self.trellis, <float*>address(prior))
+        for size, (basis, transposed) in enumerate(bases):
+            self.search.bases[size] = <float*>address(basis)
+            self.transposes[size] = <float*>address(transposed)
+            for v in range(8):
+                for x in range(<int>MAX_SIDE):
+                    self.search.inverse_steps[size][v][x] = <float>2 / self.plane.steps[8 * v + (2 * x >> size & 7)]
 
-    cdef void transform_block(self, const Area* area) noexcept nogil:
-        """Finishes the transform that the search began, into the trellis's values."""
-        cdef int width = 1 << area.log_width, height = 1 << area.log_height, u, v, y
-        cdef const float* rows = (self.search.across[area.log_width - MIN_LOG]
-                                  + (area.y & MAX_SIDE - 1) * MAX_SIDE + (area.x & MAX_SIDE - 1))
-        cdef const float* basis = self.search.bases[area.log_height - MIN_LOG]
-        cdef float sums[MAX_SIDE]
-        cdef float weight
-        for v in range(height):
-            for u in range(width):
-                sums[u] = 0
-            for y in range(height):
-                weight = basis[v * height + y]
-                for u in range(width):
-                    sums[u] += weight * rows[y * MAX_SIDE + u]
-            memcpy(self.trellis.values + v * MAX_SIDE, sums, width * sizeof(float))
-
-    cdef void plan_block(self, const Area* area) noexcept nogil:
-        cdef int32_t scale = block_scale(&self.scales, area), level
-        cdef int32_t* out = self.levels + <Py_ssize_t>area.y * self.plane.width + area.x
-        cdef float* values = self.trellis.values
-        cdef float inverses[64]
-        cdef float dc
-        cdef int u, v
-        self.transform_block(area)
-        dc = values[0] / trellis_dc_step(scaled_step(&self.plane, 0, scale))
-        values[0] = 0
-        for u in range(64):
-            inverses[u] = <float>2 / scaled_step(&self.plane, u, scale)
-        for v in range(1 << area.log_height):
-            for u in range(1 << area.log_width):
-                values[v * MAX_SIDE + u] *= inverses[band_of(area, u, v)]
-        quantize(&self.trellis, area)
-        for v in range(1 << area.log_height):
-            for u in range(1 << area.log_width):
-                level = self.trellis.levels[v * MAX_SIDE + u]
-                out[v * self.plane.width + u] = -level if values[v * MAX_SIDE + u] < 0 else level
-        out[0] = <int32_t>floorf(dc + <float>0.5)
-
-    cdef void plan_node(self, Area area) noexcept nogil:
-        cdef int split = choice_of(&self.search, area)[0]
-        if area.x >= self.plane.width or area.y >= self.plane.height:
-            return
-        if forced_split(&area, self.plane.width, self.plane.height) == LEAF:
-            self.splits[0] = split
-            self.splits += 1
-        if split == LEAF:
-            self.plan_block(&area)
-        else:
-            self.plan_node(half_of(&area, split, 0))
-            self.plan_node(half_of(&area, split, 1))
-
-    cdef void load_tile(self, const float* samples, int columns, int rows, int left, int top) noexcept nogil:
+    cdef Area load_tile(self, int tile) noexcept nogil:
         """The picture's last row and column repeat past its edge."""
+        cdef Area area = tile_area(tile, self.plane.width)
         cdef const float* row
-        cdef int x, y, inside = min(columns - left, <int>MAX_SIDE)
+        cdef int x, y, inside = min(self.samples.shape[1] - area.x, <int>MAX_SIDE)
         for y in range(<int>MAX_SIDE):
-            row = samples + <Py_ssize_t>min(top + y, rows - 1) * columns + left
+            row = &self.samples[min(area.y + y, self.samples.shape[0] - 1), area.x]
             memcpy(self.search.samples + y * MAX_SIDE, row, inside * sizeof(float))
             for x in range(inside, <int>MAX_SIDE):
                 self.search.samples[y * MAX_SIDE + x] = row[inside - 1]
+        return area
 
-    def plan(self, const float[:, ::1] samples, const int32_t[::1] steps, scales, int32_t[:, ::1] levels,
-             uint8_t[::1] splits):
-        """Fills `levels` and `splits` as `BlockCoder.code_trees` reads them."""
-        cdef int size, v, x, row, column
-        self.plane.height, self.plane.width, self.plane.steps = levels.shape[0], levels.shape[1], &steps[0]
-        self.levels, self.splits = &levels[0, 0], &splits[0]
-        bind_scales(&self.scales, scales)
+    def price(self, unsigned int shapes, float[:, ::1] costs):
+        """Guesses the cost of each block of the given shapes, and leaves the others' as they are."""
+        cdef int tile
+        self.search.shapes = shapes
         with nogil:
-            for size in range(<int>SIZES):
-                for v in range(8):
-                    for x in range(<int>MAX_SIDE):
-                        self.search.inverse_steps[size][v][x] = <float>2 / steps[8 * v + (2 * x >> size & 7)]
-            for row in range((self.plane.height + MAX_SIDE - 1) >> MAX_LOG):
-                for column in range((self.plane.width + MAX_SIDE - 1) >> MAX_LOG):
-                    self.load_tile(&samples[0, 0], samples.shape[1], samples.shape[0], column << MAX_LOG,
-                                   row << MAX_LOG)
-                    search_tile(&self.search, &self.scales, column << MAX_LOG, row << MAX_LOG, self.plane.width,
-                                self.plane.height)
+            for tile in range(costs.shape[0]):
+                price_tile(&self.search, &self.scales, self.load_tile(tile), self.plane.height, &costs[tile, 0])
+
+    def choose(self, const float[:, ::1] costs, float split_cost, uint8_t[:, ::1] choices):
+        cdef int tile
+        with nogil:
+            for tile in range(costs.shape[0]):
+                choose_tree(tile_area(tile, self.plane.width), &costs[tile, 0], &choices[tile, 0], split_cost,
+                            self.plane.width, self.plane.height)
+
+    cdef void transform_block(self, const Area* area) noexcept nogil:
+        cdef int width = 1 << area.log_width, height = 1 << area.log_height
+        cdef const float* corner = self.search.samples + (area.y & MAX_SIDE - 1) * MAX_SIDE + (area.x & MAX_SIDE - 1)
+        cdef float columns[MAX_AREA]
+        product(columns, self.search.bases[area.log_height - MIN_LOG], height, corner, MAX_SIDE, height, height,
+                width)
+        product(self.trellis.values, columns, MAX_SIDE, self.transposes[area.log_width - MIN_LOG], width, height,
+                width, width)
+
+    cdef float quantize_block(self, const Area* area) noexcept nogil:
+        """Returns the squared error, in half steps."""
+        cdef int32_t scale = block_scale(&self.scales, area), level
+        cdef int32_t step = scaled_step(&self.plane, 0, scale)
+        cdef int32_t* out = self.levels + <Py_ssize_t>area.y * self.plane.width + area.x
+        cdef float* values = self.trellis.values
+        cdef float inverses[MAX_SIDE]
+        cdef float errors[MAX_SIDE]
+        cdef float dc, error
+        cdef int width = 1 << area.log_width, u, v, band, last_band = -1
+        self.transform_block(area)
+        dc, values[0] = values[0], 0
+        for v in range(1 << area.log_height):
+            band = v << 3 >> area.log_height
+            if band != last_band:
+                last_band = band
+                for u in range(width):
+                    inverses[u] = <float>2 / scaled_step(&self.plane, 8 * band + (u << 3 >> area.log_width), scale)
+            for u in range(width):
+                values[v * MAX_SIDE + u] *= inverses[u]
+        quantize(&self.trellis, area)
+        for u in range(width):
+            errors[u] = 0
+        for v in range(1 << area.log_height):
+            for u in range(width):
+                level = self.trellis.levels[v * MAX_SIDE + u]
+                out[v * self.plane.width + u] = -level if values[v * MAX_SIDE + u] < 0 else level
+                errors[u] += self.trellis.misses[v * MAX_SIDE + u] * self.trellis.misses[v * MAX_SIDE + u]
+        out[0] = <int32_t>floorf(dc / trellis_dc_step(step) + <float>0.5)
+        error = (dc - <float>out[0] * trellis_dc_step(step)) * 2 / step
+        error *= error
+        for u in range(width):
+            error += errors[u]
+        return error
+
+    cdef void quantize_node(self, Area area, const uint8_t* choices, float* errors) noexcept nogil:
+        cdef int split = choices[node_of(&area)]
+        if area.x >= self.plane.width or area.y >= self.plane.height:
+            return
+        if split == LEAF:
+            errors[node_of(&area)] = self.quantize_block(&area)
+        else:
+            self.quantize_node(half_of(&area, split, 0), choices, errors)
+            self.quantize_node(half_of(&area, split, 1), choices, errors)
+
+    def quantize(self, const uint8_t[:, ::1] choices, int passes, bint adapting, int32_t[:, ::1] levels,
+                 float[:, ::1] errors):
+        """Fills `levels`, and the `errors` of the chosen blocks. Unless `adapting`, rates stay as they are."""
+        cdef int tile
+        self.levels, self.trellis.passes = &levels[0, 0], passes
+        with nogil:
+            for tile in range(choices.shape[0]):
+                if adapting:
                     update_prices(&self.trellis)
-                    self.plan_node(Area(column << MAX_LOG, row << MAX_LOG, MAX_LOG, MAX_LOG))
+                self.quantize_node(self.load_tile(tile), &choices[tile, 0], &errors[tile, 0])

@@ -16,9 +16,9 @@ cdef enum:
     MAX_COEFFICIENT = 1 << 23
     MAX_STEP = 1 << 21
 
-    # Ungerboeck's 8-state code for one dimension: parity checks 13 and 04, in octal.
-    STATES = 8
-    STATE_FEEDBACK = 11
+    # Ungerboeck's 16-state code for one dimension: parity checks 23 and 04, in octal.
+    STATES = 16
+    STATE_FEEDBACK = 19
     PARITY_FEEDBACK = 4
 
 
@@ -87,7 +87,7 @@ cdef inline int32_t scaled_step(const Plane* plane, int band, int32_t scale) noe
 
 cdef inline int32_t trellis_dc_step(int32_t step) noexcept nogil:
     """DC stays out of the trellis, so it takes the plain step that is about as fine."""
-    return (step * 5 + 7) >> 3
+    return step * 11 + 15 >> 4
 
 
 cdef inline int next_state(int state, int32_t level) noexcept nogil:

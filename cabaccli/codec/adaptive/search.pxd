@@ -1,13 +1,13 @@
-# Chooses a plane's blocks: every shape is transformed everywhere, and the cheapest tree is kept.
+# Guesses the cost of every block that a tile could have, and finds the cheapest tree for given costs.
 # Floats are fine here, since no decoder repeats this.
 
-from libc.math cimport fabsf
+from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
 from cabaccli.codec.adaptive.planes cimport MAX_AREA, MAX_LOG, MAX_SIDE, MIN_LOG, SIZES, Area
 from cabaccli.codec.adaptive.trees cimport (
-    HALVE_HEIGHT, HALVE_WIDTH, LEAF, ScaleMap, block_scale, forced_split, half_of,
+    HALVE_HEIGHT, HALVE_WIDTH, LEAF, NODES, ScaleMap, block_scale, forced_split, half_of, node_of,
 )
 from cabaccli.codec.simd.vectors cimport weighted_rows
 
@@ -29,8 +29,6 @@ cdef struct Search:
     unsigned int shapes  # bit (log height - 2) * SIZES + log width - 2 allows that shape
     float samples[MAX_AREA]
     float across[SIZES][MAX_AREA]  # after the horizontal transform of each width
-    float costs[SIZES][SIZES][CELLS][CELLS]
-    uint8_t choices[SIZES][SIZES][CELLS][CELLS]
 
 
 cdef inline float rough_log2(float x) noexcept nogil:
@@ -130,50 +128,51 @@ cdef inline void price_row(Search* search, const ScaleMap* scales, Area area, fl
         )
 
 
-cdef inline float* cost_of(Search* search, Area area) noexcept nogil:
-    return &search.costs[area.log_height - MIN_LOG][area.log_width - MIN_LOG][
-        (area.y & MAX_SIDE - 1) >> area.log_height][(area.x & MAX_SIDE - 1) >> area.log_width]
-
-
-cdef inline uint8_t* choice_of(Search* search, Area area) noexcept nogil:
-    return &search.choices[area.log_height - MIN_LOG][area.log_width - MIN_LOG][
-        (area.y & MAX_SIDE - 1) >> area.log_height][(area.x & MAX_SIDE - 1) >> area.log_width]
-
-
-cdef inline void choose(Search* search, Area area, bint priced, int width, int height) noexcept nogil:
-    """Keeps the cheapest of leaving the area whole and halving it either way."""
-    cdef float* best = cost_of(search, area)
-    cdef uint8_t* choice = choice_of(search, area)
-    cdef float cost
-    cdef int split, forced = forced_split(&area, width, height)
-    choice[0] = forced
-    if area.x >= width or area.y >= height:
-        best[0] = 0
-        return
-    if not priced or forced != LEAF:
-        best[0] = 1e30
-    for split in range(<int>HALVE_HEIGHT, HALVE_WIDTH + 1):
-        if (area.log_height if split == HALVE_HEIGHT else area.log_width) > MIN_LOG and forced in (LEAF, split):
-            cost = cost_of(search, half_of(&area, split, 0))[0] + cost_of(search, half_of(&area, split, 1))[0]
-            # Equal partitions should always come out the same way, or their splits cost bits for nothing.
-            if cost + <float>0.5 < best[0]:
-                best[0], choice[0] = cost, split
-
-
-cdef inline void search_tile(Search* search, const ScaleMap* scales, int left, int top, int width,
-                             int height) noexcept nogil:
-    """Fills in the choices for the 64×64 tile in `search.samples`."""
+cdef inline void price_tile(Search* search, const ScaleMap* scales, Area tile, int height,
+                            float* costs) noexcept nogil:
+    """Prices the allowed shapes over the tile in `search.samples`."""
     cdef Area area
-    cdef int log_width, log_height, row, column
-    cdef bint priced
+    cdef int log_width, log_height, row
     transform_across(search)
     for log_height in range(<int>MIN_LOG, MAX_LOG + 1):
         for log_width in range(<int>MIN_LOG, MAX_LOG + 1):
-            priced = allows(search, log_width, log_height)
+            if allows(search, log_width, log_height):
+                for row in range(min(<int>MAX_SIDE, height - tile.y) >> log_height):
+                    area = Area(tile.x, tile.y + (row << log_height), log_width, log_height)
+                    price_row(search, scales, area, costs + node_of(&area))
+
+
+cdef inline void choose(const Area* area, float* best, uint8_t* choices, float split_cost, int width,
+                        int height) noexcept nogil:
+    """Keeps the cheapest of leaving the area whole and halving it either way."""
+    cdef int node = node_of(area), split, forced = forced_split(area, width, height)
+    cdef Area first, second
+    cdef float cost
+    choices[node] = forced
+    if area.x >= width or area.y >= height:
+        best[node] = 0
+        return
+    if forced != LEAF:
+        best[node] = INFINITY
+    for split in range(<int>HALVE_HEIGHT, HALVE_WIDTH + 1):
+        if (area.log_height if split == HALVE_HEIGHT else area.log_width) > MIN_LOG and forced in (LEAF, split):
+            first, second = half_of(area, split, 0), half_of(area, split, 1)
+            cost = best[node_of(&first)] + best[node_of(&second)] + split_cost
+            # Equal partitions should always come out the same way, or their splits cost bits for nothing.
+            if cost + <float>0.1 < best[node]:
+                best[node], choices[node] = cost, split
+
+
+cdef inline void choose_tree(Area tile, const float* costs, uint8_t* choices, float split_cost, int width,
+                             int height) noexcept nogil:
+    """The cheapest tree over a tile, from the smallest areas up."""
+    cdef float best[NODES]
+    cdef Area area
+    cdef int log_width, log_height, row, column
+    memcpy(best, costs, sizeof(best))
+    for log_height in range(<int>MIN_LOG, MAX_LOG + 1):
+        for log_width in range(<int>MIN_LOG, MAX_LOG + 1):
             for row in range(MAX_SIDE >> log_height):
-                area = Area(left, top + (row << log_height), log_width, log_height)
-                if priced and area.y < height:
-                    price_row(search, scales, area, cost_of(search, area))
                 for column in range(MAX_SIDE >> log_width):
-                    area.x = left + (column << log_width)
-                    choose(search, area, priced, width, height)
+                    area = Area(tile.x + (column << log_width), tile.y + (row << log_height), log_width, log_height)
+                    choose(&area, best, choices, split_cost, width, height)

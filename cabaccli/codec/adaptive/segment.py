@@ -14,8 +14,8 @@ TILE = 64
 SCALE_SIDE = 32
 PADDING = 8
 
-# The encoder's part: given a plane's number, the scales and zeroed levels, fill those and return the splits.
-Plan = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+# The encoder's part: given a plane's number, its guides and the scales, return its levels and choices.
+Plan = Callable[[int, list[PlaneMemory], np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass
@@ -42,6 +42,10 @@ class Band:
         return Band(self.top, *(np.concatenate(pair, axis=1) for pair in pairs))
 
 
+def padded_shape(height: int, width: int) -> tuple[int, int]:
+    return -(-height // PADDING) * PADDING, -(-width // PADDING) * PADDING
+
+
 def scale_map_shape(height: int, width: int) -> tuple[int, int]:
     return -(-height // SCALE_SIDE), -(-width // SCALE_SIDE)
 
@@ -51,7 +55,7 @@ def code_segment(
 ) -> Band:
     """`indices` is the scale map: given when encoding, zero when decoding, as `plan` is None."""
     count = len(parameters.steps)
-    height, width = (-(-side // PADDING) * PADDING for side in (rows.stop - rows.start, width))
+    height, width = padded_shape(rows.stop - rows.start, width)
     if parameters.varied:
         coder.code_scales(indices)
     # The search looks at whole tiles, also where they pass the edge.
@@ -64,10 +68,9 @@ def code_segment(
         np.stack([np.maximum(step * cell_scales >> 8, 1) for step in parameters.steps]),
     )
     memories: list[PlaneMemory] = []
-    levels = np.empty((height, width), np.int32) if plan else None
     for plane in range(count):
         memory = PlaneMemory(band.samples[plane], band.cells[plane], parameters.band_steps(plane))
-        splits = plan(plane, scales, levels) if plan and levels is not None else None
-        coder.code_trees(memory, [memories[guide] for guide in guide_indices(plane)], scales, levels, splits)
+        guides = [memories[guide] for guide in guide_indices(plane)]
+        coder.code_plane(memory, guides, scales, *(plan(plane, guides, scales) if plan else ()))
         memories.append(memory)
     return band

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.adaptive.planes cimport Area
+from cabaccli.codec.adaptive.planes cimport MAX_LOG, MAX_SIDE, Area
 from cabaccli.codec.simd.vectors cimport address
 
 
@@ -10,6 +10,7 @@ cdef enum:
     LEAF = 0
     HALVE_HEIGHT = 1
     HALVE_WIDTH = 2
+    NODES = 32 * 32  # room for every area of a tile
     SCALE_LOG = 5  # the step varies over squares of 32
 
 
@@ -42,3 +43,17 @@ cdef inline Area half_of(const Area* area, int split, int second) noexcept nogil
     if split == HALVE_HEIGHT:
         return Area(area.x, area.y + (second << area.log_height - 1), area.log_width, area.log_height - 1)
     return Area(area.x + (second << area.log_width - 1), area.y, area.log_width - 1, area.log_height)
+
+
+cdef inline int tile_count(int length) noexcept nogil:
+    return length + MAX_SIDE - 1 >> MAX_LOG
+
+
+cdef inline Area tile_area(int tile, int width) noexcept nogil:
+    return Area(tile % tile_count(width) << MAX_LOG, tile // tile_count(width) << MAX_LOG, MAX_LOG, MAX_LOG)
+
+
+cdef inline int node_of(const Area* area) noexcept nogil:
+    """Numbers the areas of a tile, for the encoder's tables."""
+    return (32 * ((MAX_SIDE | area.y & MAX_SIDE - 1) >> area.log_height)
+            + ((MAX_SIDE | area.x & MAX_SIDE - 1) >> area.log_width))

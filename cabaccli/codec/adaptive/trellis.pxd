@@ -5,7 +5,7 @@
 
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from cabaccli.codec.adaptive.search cimport rough_log2
 from cabaccli.codec.adaptive.planes cimport MAX_AREA, MAX_SIDE, STATES, Area, next_state
@@ -34,6 +34,7 @@ cdef struct Step:
 cdef struct Trellis:
     Weights weights
     int passes
+    float misses[MAX_AREA]  # what the levels leave of the values
     float counts[CROWDS][2][COUNTED + 1]
     float prices[CROWDS][2][COUNTED + 1]
 
@@ -143,6 +144,7 @@ cdef inline int walk(Trellis* trellis, Extent extent) noexcept nogil:
     cdef float costs[STATES]
     cdef uint8_t sources[2][STATES]
     cdef int diagonal, u, i, count = 0, state = 0, parity
+    cdef int32_t level
     cdef Step* step
     for i in range(<int>STATES):
         costs[i] = 1e20 if i else 0
@@ -159,7 +161,8 @@ cdef inline int walk(Trellis* trellis, Extent extent) noexcept nogil:
         step = &trellis.steps[i]
         parity = step.parities[state]
         state = sources[parity][state]
-        trellis.levels[step.at] = step.levels[state & 1][parity]
+        level = trellis.levels[step.at] = step.levels[state & 1][parity]
+        trellis.misses[step.at] = fabsf(trellis.values[step.at]) - (2 * level - (state & 1) if level else 0)
     return count
 
 
@@ -175,6 +178,7 @@ cdef inline void clear_levels(Trellis* trellis, const Area* area) noexcept nogil
     cdef int v
     for v in range(1 << area.log_height):
         memset(trellis.levels + v * MAX_SIDE, 0, sizeof(int32_t) << area.log_width)
+        memcpy(trellis.misses + v * MAX_SIDE, trellis.values + v * MAX_SIDE, sizeof(float) << area.log_width)
 
 
 cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
@@ -184,6 +188,7 @@ cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
     for v in range(1 << area.log_height):
         for u in range(1 << area.log_width):
             trellis.levels[v * MAX_SIDE + u] = fabsf(trellis.values[v * MAX_SIDE + u]) > trellis.weights.threshold
+            trellis.misses[v * MAX_SIDE + u] = trellis.values[v * MAX_SIDE + u]
     reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
     while reached.diagonal > 0:
         extent = reached

@@ -22,6 +22,10 @@ PROXY = {"knee": 6.3, "octave": 0.214, "bump": 0.8, "bump_knee": 0.45, "cell": 0
 # neighbours' crowds from `dead_zone` up, by `near` or `far`, and by `edge` more on the first row and column.
 WEIGHTS = {"bit": 0.23, "threshold": 1.05, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
 
+# When blocks are coded on trial: the price of a measured bit and of a split, and by how much a block's
+# guessed cost rises once it has been tried, so that the next trial takes its best rival.
+TRIALS = {"bit": 0.3, "split": 0.55, "shift": 0.05}
+
 # Steps for each plane, as multiples of q, and their growth with frequency.
 STEPS = {"psnr": [2.3, 2.3, 2.3], "visual": [1.6, 2.0, 2.0]}
 SLOPES = {"psnr": [0, 0, 0], "visual": [20, 40, 40]}
@@ -39,6 +43,8 @@ def shape_mask(shapes: list[tuple[int, int]]) -> int:
 class Effort:
     shapes: int
     passes: int
+    first_trials: int = 0
+    later_trials: int = 0
     filtered: bool = True
 
 

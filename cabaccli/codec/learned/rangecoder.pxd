@@ -1,6 +1,7 @@
 # A binary arithmetic coder with 16-bit probabilities and a 64-bit range.
 # One function codes in both directions, so the models above it cannot drift apart.
 
+from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, realloc
 
@@ -98,6 +99,10 @@ cdef inline bytes finish_encoding(RangeCoder* coder):
     while coder.position > settled and coder.data[coder.position - 1] == 0:
         coder.position -= 1
     return coder.data[:coder.position]
+
+
+cdef inline double bits_written(const RangeCoder* coder) noexcept nogil:
+    return 8.0 * coder.position + 64 - log2(<double>coder.range)
 
 
 cdef inline bint ended_with_payload(RangeCoder* coder) noexcept nogil:
