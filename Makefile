@@ -9,7 +9,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(KERNELS) $(shell find cabaccli -name '
 DEMO_IMAGE := samples/procedural.png
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz clean
+.PHONY: demo test lint fuzz portability clean
 
 demo: $(VENV)/.package
 	mkdir -p $(DEMO)
@@ -27,11 +27,14 @@ lint: $(VENV)/.tools
 	"$(BIN)/cython-lint" $(KERNELS)
 	"$(BIN)/mypy"
 
-fuzz: $(VENV)/.tools
-	tools/fuzz/run.sh
+fuzz: $(VENV)/.fuzz
+	tools/fuzz/run.sh $(REPLAY)
+
+portability: $(VENV)/.fuzz
+	tools/portability.sh $(BUILDS)
 
 clean:
-	rm -rf build dist *.egg-info $(VENV)/.package $(VENV)/.tools
+	rm -rf build dist *.egg-info $(VENV)/.package $(VENV)/.tools $(VENV)/.fuzz
 	find cabaccli -name '*.so' -delete
 
 $(VENV)/bin/pip:
@@ -43,4 +46,8 @@ $(VENV)/.package: $(BUILD_INPUTS) | $(VENV)/bin/pip
 
 $(VENV)/.tools: $(BUILD_INPUTS) | $(VENV)/bin/pip
 	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable '.[test,lint]'
+	touch $(VENV)/.package $@
+
+$(VENV)/.fuzz: pyproject.toml | $(VENV)/bin/pip
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable '.[test,fuzz]'
 	touch $(VENV)/.package $@

@@ -31,3 +31,7 @@ def with_header(data, **changes):
 def with_streams(data, **changes):
     contents = format.read(data)
     return format.write(replace(contents, streams=replace(contents.streams, **changes)))
+
+
+def chunks_of(data):
+    return [(kind, [bytes(body)]) for kind, body in format.split_chunks(data)]

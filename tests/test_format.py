@@ -1,52 +1,28 @@
-import io
 import tracemalloc
 import zlib
 
 import numpy as np
 import pytest
 import reference
-from pictures import compressed, textured, with_header, with_streams
-from PIL import Image
+from pictures import chunks_of, compressed, textured, with_header, with_streams
 
 import cabaccli
 from cabaccli import api, format, limits
 from cabaccli.codec.pipeline import Streams
-from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
+from cabaccli.errors import CorruptError, LimitError, NewerVersionError
 from cabaccli.options import SCHEMES, Options
 
 MTIME = {"mtime": bytes(range(8))}
 
 
-def small_file(mode="lossy", metadata=MTIME):
+def small_file(metadata=MTIME):
     picture = textured(3, 5, alpha=True)
-    if mode == "exact":
-        jpeg = io.BytesIO()
-        Image.fromarray(picture.pixels[..., 0]).save(jpeg, "JPEG", optimize=True)
-        return api.compress_jpeg(jpeg.getvalue(), Options(scheme="huffpos"), metadata).data
     picture.metadata = metadata
-    return compressed(picture, lossless=mode == "lossless").data
-
-
-def chunks_of(data):
-    return [(kind, [bytes(body)]) for kind, body in format.split_chunks(data)]
+    return compressed(picture).data
 
 
 def with_body(kind, body):
     return format.join_chunks([(k, [body] if k == kind else old) for k, old in chunks_of(small_file())])
-
-
-@pytest.mark.parametrize("mode", ["lossy", "lossless", "exact"])
-def test_every_cut_and_flipped_bit_is_refused(mode):
-    data = small_file(mode)
-    assert api.decompress(data).metadata == api.decompress(format.read(data)).metadata == MTIME
-    for length in range(len(data)):
-        with pytest.raises(CorruptError):
-            api.decompress(data[:length])
-    for bit in range(8 * len(data)):
-        altered = bytearray(data)
-        altered[bit // 8] ^= 1 << bit % 8
-        with pytest.raises(CabacError):
-            api.decompress(bytes(altered))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,234 @@
+"""Adds the golden files that FOLDER lacks, made from samples/. It never changes one that is there.
+
+Beside each NAME.cabac, NAME.json says what it decodes to, or how it is refused.
+"""
+
+import json
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from unittest.mock import patch
+
+import click
+import numpy as np
+
+from cabaccli import api, format
+from cabaccli.codec import pipeline
+from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
+from cabaccli.images import read_picture
+from cabaccli.options import MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
+from cabaccli.picture import Picture
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.append(str(ROOT / "tests"))
+
+import jpeg_cases as jpegs  # noqa: E402
+from golden_files import fingerprint  # noqa: E402
+from pictures import chunks_of, with_header, with_streams  # noqa: E402
+
+Recipe = Callable[[], bytes]
+MTIME = {"mtime": (10**18).to_bytes(8, "little")}
+UNKNOWN = b"\xfe"  # a version, code or model that no release will reach
+
+# Options for each pipeline.
+PIPELINES: dict[str, dict] = {
+    "dct8-huffpos": {"transform": "dct8", "scheme": "huffpos"},
+    "dct8-learned": {"transform": "dct8"},
+    "adaptive": {"transform": "adaptive"},
+    "lossless-huffpos": {"lossless": True, "scheme": "huffpos"},
+    "lossless-learned": {"lossless": True},
+}
+
+
+@cache
+def sample(name: str) -> np.ndarray:
+    return read_picture(ROOT / "samples" / f"{name}.png").pixels
+
+
+def detail(name: str, height: int, width: int, step: int = 4) -> np.ndarray:
+    """The middle of a sample, thinned so that few pixels hold much of its detail."""
+    pixels = sample(name)[::step, ::step]
+    top, left = (pixels.shape[0] - height) // 2, (pixels.shape[1] - width) // 2
+    return pixels[top : top + height, left : left + width].copy()
+
+
+def pictures() -> dict[str, Picture]:
+    rgb, grey, deep = (detail(name, 11, 13) for name in ("landscape", "procedural", "terrain16"))
+    return {
+        "grey": Picture(grey, "grey", 255),
+        "grey-alpha": Picture(np.dstack([rgb[..., 1], grey]), "grey", 255),
+        "rgb-alpha": Picture(np.dstack([rgb, grey]), "rgb", 255),
+        "cmyk-alpha": Picture(np.dstack([255 - rgb, grey, grey[::-1]]), "cmyk", 255),
+        "lab": Picture(rgb, "lab", 255),
+        "1-bit": Picture((grey > np.median(grey)).astype(np.uint8), "grey", 1),
+        "4-bit": Picture(rgb >> 4, "rgb", 15),
+        "max-1000": Picture(deep // 66, "grey", 1000),
+        "12-bit": Picture(rgb.astype(np.uint16) << 4 | deep & 15, "rgb", 4095),
+        "16-bit-grey": Picture(deep, "grey", 65535),
+        "16-bit-rgb-alpha": Picture(np.dstack([rgb.astype(np.uint16) << 8 | grey, deep]), "rgb", 65535),
+        "one-pixel": Picture(rgb[:1, :1], "rgb", 255),
+    }
+
+
+def photo(height: int = 19, width: int = 21, step: int = 4) -> Picture:
+    return Picture(detail("landscape", height, width, step), "rgb", 255)
+
+
+def coded(picture: Picture, **options: object) -> bytes:
+    # Small pictures look flat, and would be written losslessly.
+    with patch("cabaccli.codec.samples.looks_flat", return_value=False):
+        return api.compress_picture(picture, Options(**options)).data
+
+
+def packed(jpeg: bytes, scheme: str = "learned", modelled: bool = True) -> bytes:
+    # A general-purpose compressor would win on files this small.
+    with patch("cabaccli.codec.jpeg.packing._plain_may_win", return_value=False):
+        result = api.compress_jpeg(jpeg, Options(scheme=scheme), MTIME)
+    if modelled != (result.note is None):
+        raise click.ClickException(f"a JPEG was not packed as meant: {result.note or 'it was modelled'}")
+    return result.data
+
+
+def in_segments(recipe: Callable[..., bytes], *arguments: object, **options: object) -> bytes:
+    with patch.multiple(pipeline, ONE_SEGMENT_PIXELS=1, SEGMENT_PIXELS=1 << 8):
+        return recipe(*arguments, **options)
+
+
+def picture_recipes() -> Iterator[tuple[str, Recipe]]:
+    for scheme in SCHEMES:
+        yield f"dct8-{scheme}", partial(coded, photo(), scheme=scheme, transform="dct8")
+        yield f"lossless-{scheme}", partial(coded, photo(), scheme=scheme, lossless=True)
+    for name, options in PIPELINES.items():
+        for kind, picture in pictures().items():
+            yield f"{name}-{kind}", partial(coded, picture, **options)
+        yield f"{name}-segments", partial(in_segments, coded, photo(135, 6, step=1), **options)
+        if "transform" in options:
+            yield f"{name}-finest", partial(coded, photo(8, 9), q=0.01, **options)
+            yield f"{name}-coarsest", partial(coded, photo(8, 9), q=1024, **options)
+    for tune in TUNES:
+        yield f"adaptive-{tune}", partial(coded, photo(35, 41), tune=tune)
+    for effort in (MIN_EFFORT, MAX_EFFORT):
+        yield f"adaptive-effort-{effort}", partial(coded, photo(), effort=effort)
+    yield "adaptive-large-blocks", partial(coded, photo(66, 130, step=1), q=40)
+    graphic = Picture(detail("diagram", 26, 52, step=6), "rgb", 255)
+    yield "lossless-learned-graphic", partial(coded, graphic, lossless=True)
+    for name, metadata in {"stored": MTIME, "deflated": {"comment": b"sample " * 40, "é": b""}}.items():
+        yield f"metadata-{name}", partial(coded, replace(photo(8, 8), metadata=metadata), scheme="ueg")
+    yield "unknown-optional-chunk", lambda: with_chunk(b"z")
+
+
+def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
+    saved = partial(jpegs.saved, photo().pixels)
+    for scheme in SCHEMES:
+        yield f"exact-{scheme}", partial(packed, saved(), scheme)
+    kinds = {
+        "444": saved(subsampling=0, optimize=True, quality=95),
+        "422": saved(subsampling=1),
+        "grey": saved(mode="L"),
+        "cmyk": saved(mode="CMYK"),
+        "progressive": saved(progressive=True),
+        "embedded": saved() + jpegs.saved(photo(32, 32).pixels, quality=90),
+    }
+    for name, jpeg in kinds.items():
+        yield f"exact-learned-{name}", partial(packed, jpeg)
+    tall = jpegs.saved(photo(60, 16).pixels)
+    for scheme in ("huffpos", "learned"):
+        yield f"exact-{scheme}-segments", partial(in_segments, packed, tall, scheme)
+    yield "exact-learned-12-bit", partial(packed, twelve_bit_jpeg())
+    # These differ in syntax, which no scheme sees, so they take one that is quick to decode.
+    for name, jpeg in (jpegs.cases() | jpegs.partial_cases()).items():
+        yield f"exact-syntax-{name.replace(',', '').replace(' ', '-')}", partial(packed, jpeg, "rice")
+    unmodelled = {
+        "stored": b"\xff\xd8" + zlib.compress(photo(8, 8).pixels.tobytes()),
+        "deflate": saved().replace(b"\xff\xc0", b"\xff\xc9", 1),
+        "lzma": b"\xff\xd8" + sample("diagram")[:60].tobytes(),
+    }
+    for name, jpeg in unmodelled.items():
+        yield f"exact-fallback-{name}", partial(packed, jpeg, modelled=False)
+
+
+def twelve_bit_jpeg() -> bytes:
+    levels = np.zeros((5, 8, 64), int)
+    levels[..., :3] = 8 * (photo(5, 8).pixels.astype(int) - 128)
+    return jpegs.written([((0,), 0, 63, 0, 0)], precision=12, levels=levels)
+
+
+def plain() -> bytes:
+    return coded(photo(8, 8), scheme="ueg")
+
+
+def with_chunk(kind: bytes) -> bytes:
+    first, *rest = chunks_of(plain())
+    return format.join_chunks([first, (kind, [b"from a later release"]), *rest])
+
+
+def with_header_byte(offset: int) -> bytes:
+    (kind, (body,)), *rest = chunks_of(plain())
+    return format.join_chunks([(kind, [body[:offset], UNKNOWN, body[offset + 1 :]]), *rest])
+
+
+def with_parameter(recipe: Recipe, offset: int) -> bytes:
+    data = recipe()
+    old = format.read(data).streams.parameters
+    return with_streams(data, parameters=old[:offset] + UNKNOWN + old[offset + 1 :])
+
+
+def newer_version() -> bytes:
+    with patch.object(format, "VERSION", UNKNOWN[0]):
+        return plain()
+
+
+def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type[CabacError]]]:
+    yield "newer-version", newer_version, NewerVersionError
+    yield "unknown-required-chunk", partial(with_chunk, b"Z"), NewerVersionError
+    for name, offset in {"coding": 0, "scheme": 1, "colour": 8}.items():
+        yield f"unknown-{name}", partial(with_header_byte, offset), NewerVersionError
+    for name, source, offset in (
+        ("grid-model", "dct8-learned", 0),
+        ("pixels-model", "lossless-learned", 0),
+        ("adaptive-model", "adaptive-grey", 0),
+        ("filter-model", "adaptive-grey", 1),
+        ("jpeg-model", "exact-learned", 2),
+        ("compressor", "exact-ueg", 0),
+    ):
+        yield f"unknown-{name}", partial(with_parameter, good[source], offset), NewerVersionError
+    yield "cut-short", lambda: plain()[:-1], CorruptError
+    yield "trailing-byte", lambda: plain() + b"\0", CorruptError
+    yield "wrong-crc", lambda: plain()[:-4] + bytes(4), CorruptError
+    yield "wrong-content-checksum", lambda: with_header(plain(), checksum=0), CorruptError
+    yield "text-mode-transfer", lambda: plain().replace(b"\r\n", b"\n"), CorruptError
+    yield "too-many-pixels", lambda: with_header(plain(), width=1 << 20, height=1 << 20), LimitError
+
+
+def recipes() -> Iterator[tuple[str, Recipe, type[CabacError] | None]]:
+    """Each file's name, how to make it, and the error that it must raise."""
+    good = dict([*picture_recipes(), *jpeg_recipes()])
+    yield from ((name, recipe, None) for name, recipe in good.items())
+    yield from ((f"refused-{name}", recipe, error) for name, recipe, error in refused_recipes(good))
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=ROOT / "tests" / "golden")
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    added = 0
+    for name, recipe, error in recipes():
+        file, record = folder / f"{name}.cabac", folder / f"{name}.json"
+        if file.exists() != record.exists():
+            raise click.ClickException(f"{name} has only one of its two files; restore the other")
+        if file.exists():
+            continue
+        data = recipe()
+        expected = {"refused": error.__name__} if error else fingerprint(api.decompress(data))
+        for path, content in ((file, data), (record, json.dumps(expected).encode() + b"\n")):
+            with path.open("xb") as output:
+                output.write(content)
+        added += 1
+    click.echo(f"added {added} files to {folder}")
+
+
+if __name__ == "__main__":
+    main()
