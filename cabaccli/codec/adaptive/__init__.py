@@ -2,19 +2,21 @@
 
 import numpy as np
 
+from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.painter import Painter, Rims
 from cabaccli.codec.adaptive.parameters import Parameters
 from cabaccli.codec.adaptive.planning import encode_segment
-from cabaccli.codec.adaptive.segment import TILE, code_segment, scale_map_shape
+from cabaccli.codec.adaptive.segment import TILE, band_rows, code_segment, scale_map_shape
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 
 
-def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers) -> Encoded:
+def encode(
+    pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> Encoded:
     height, width, _ = pixels.shape
     parameters = choose_parameters(pixels, colour, settings)
     painter = Painter(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
@@ -25,7 +27,7 @@ def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Setting
         return coder.payload(), painter.paint(band)
 
     segments = []
-    for payload, rims in workers.map(work, segment_rows(height, TILE, segment_count(height, width, TILE))):
+    for payload, rims in workers.map(work, band_rows(height, width, segment_count(height, width, TILE))):
         segments.append(payload)
         painter.mend(rims)
     return Encoded(Streams(parameters.to_bytes(), [], segments), painter.out)
@@ -48,6 +50,6 @@ def decode(
         check_end(coder)
         return painter.paint(band)
 
-    jobs = list(zip(segment_rows(height, TILE, len(streams.segments)), streams.segments, strict=True))
+    jobs = list(zip(band_rows(height, width, len(streams.segments)), streams.segments, strict=True))
     for rims in workers.map(work, jobs):
         painter.mend(rims)

@@ -5,26 +5,27 @@ from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from cabaccli.codec.adaptive.coefficients cimport ORIGIN, PITCH, Spectrum, code_coefficients
-from cabaccli.codec.learned.network cimport (
-    Estimate, Heads, Network, bind_network, code_signed, code_unary, evaluate, heads_for, set_context,
-    set_inputs,
-)
 from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_SIDE, MIN_LOG,
-    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, Area, Bases, Plane, bind_bases,
+    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, SLACK, Area, Bases, Plane, bind_bases,
     cell_at, inverse_dct, scaled_step,
 )
-from cabaccli.codec.learned.rangecoder cimport (
-    RangeCoder, bits_written, ended_with_payload, finish_encoding, release_coder, start_coder,
-)
-from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.adaptive.surroundings cimport (
     CONTEXT_FEATURES, EXTENT_FEATURES, Planes, Surroundings, describe, survey,
 )
 from cabaccli.codec.adaptive.trees cimport (
-    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of, node_of, tile_area, tile_count,
+    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of, node_of, tile_area,
+    tile_count,
 )
+from cabaccli.codec.learned.network cimport (
+    Estimate, Heads, Network, bind_network, code_signed, code_unary, evaluate, heads_for, set_context,
+    set_inputs,
+)
+from cabaccli.codec.learned.rangecoder cimport bits_written
+from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.simd.vectors cimport address, clamp32
+
+include "cabaccli/codec/learned/coder.pxi"
 
 
 cdef enum:
@@ -42,7 +43,7 @@ cdef enum:
 cdef int bind_plane(Plane* plane, memory) except -1:
     """Points at the arrays of a `blocks.PlaneMemory`."""
     plane.height, plane.stride = memory.samples.shape
-    plane.width = plane.stride - 8
+    plane.width = plane.stride - SLACK
     plane.samples = <int32_t*>address(memory.samples)
     plane.steps = <int32_t*>address(memory.steps)
     plane.cells = <int16_t*>address(memory.cells)
@@ -51,10 +52,9 @@ cdef int bind_plane(Plane* plane, memory) except -1:
 
 
 @cython.final
-cdef class BlockCoder:
+cdef class BlockCoder(Coder):
     """One segment's coder. Decodes `payload`, or encodes if that is None."""
 
-    cdef RangeCoder coder
     cdef Network layout, network
     cdef Bases bases
     cdef Plane slots[3]
@@ -70,22 +70,13 @@ cdef class BlockCoder:
     cdef object kept
 
     def __init__(self, state, bases, bytes payload):
-        self.kept = state, bases, payload
-        start_coder(&self.coder, payload)
+        self.kept = state, bases
+        self.start(payload)
         bind_network(&self.layout, state.layout)
         bind_network(&self.network, state.coefficients)
         bind_bases(&self.bases, bases)
         self.block.predictors = <int32_t*>address(state.predictors)
         self.block.moments = NULL if state.moments is None else <double*>address(state.moments)
-
-    def __dealloc__(self):
-        release_coder(&self.coder)
-
-    def payload(self):
-        return finish_encoding(&self.coder)
-
-    def ended_with_payload(self):
-        return ended_with_payload(&self.coder)
 
     cdef int setting(self, const Area* area) noexcept nogil:
         return (self.planes.rank * SIZES + area.log_height - MIN_LOG) * SIZES + area.log_width - MIN_LOG
@@ -114,10 +105,11 @@ cdef class BlockCoder:
 
     cdef Extent code_extent(self, const Area* area, Extent given) noexcept nogil:
         """The last diagonal, then how far the last column and row fall short of what it allows."""
-        cdef int last_u = (1 << area.log_width) - 1, last_v = (1 << area.log_height) - 1, most, u, v
+        cdef int last_u = (1 << area.log_width) - 1, last_v = (1 << area.log_height) - 1, most, least, u, v
         cdef int diagonal = self.code_count(DIAGONAL, given.diagonal, last_u + last_v, 0, 0, 0)
         most = min(diagonal, last_u)
-        u = most - self.code_count(COLUMNS, most - given.u, most - max(diagonal - last_v, 0), diagonal, most, 0)
+        least = max(diagonal - last_v, 0)
+        u = most - self.code_count(COLUMNS, most - given.u, most - least, diagonal, most, 0)
         most = min(diagonal, last_v)
         v = most - self.code_count(ROWS, most - given.v, most - (diagonal - u), diagonal, most, u)
         return Extent(diagonal, u, v)
@@ -128,16 +120,16 @@ cdef class BlockCoder:
         cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
         cdef int log_area = area.log_width + area.log_height
         cdef int16_t cell[CELL_FIELDS]
-        cell[REACH_U] = block.extent.u << 5 >> area.log_width
-        cell[REACH_V] = block.extent.v << 5 >> area.log_height
+        cell[REACH_U] = (block.extent.u << 5) >> area.log_width
+        cell[REACH_V] = (block.extent.v << 5) >> area.log_height
         cell[REACH_DIAGONAL] = (block.extent.diagonal << 6) // (width + height)
-        cell[NONZERO_DENSITY] = block.nonzeros << 8 >> log_area
-        cell[LEVEL_DENSITY] = min(block.level_total << 6 >> log_area - 2, 32767)
+        cell[NONZERO_DENSITY] = (block.nonzeros << 8) >> log_area
+        cell[LEVEL_DENSITY] = min((block.level_total << 6) >> (log_area - 2), 32767)
         cell[BLOCK_WIDTH], cell[BLOCK_HEIGHT] = width, height
         cell[DC_MISS] = min(block.dc_miss, 32767)
-        for column in range(area.x >> 2, area.x + width >> 2):
+        for column in range(area.x >> 2, (area.x + width) >> 2):
             plane.coded_rows[column] = area.y + height
-            for row in range(area.y >> 2, area.y + height >> 2):
+            for row in range(area.y >> 2, (area.y + height) >> 2):
                 memcpy(cell_at(plane, column, row), cell, sizeof(cell))
 
     cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
@@ -148,13 +140,14 @@ cdef class BlockCoder:
         cdef Extent extent = Extent(0, 0, 0)
         block.levels, block.level_stride = &self.unread[0], 0
         if self.coder.encoding:
-            block.levels, block.level_stride = self.levels + <Py_ssize_t>area.y * plane.width + area.x, plane.width
+            block.levels = self.levels + <Py_ssize_t>area.y * plane.width + area.x
+            block.level_stride = plane.width
             extent = extent_of(block.levels, block.level_stride, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
         features[0], features[1], features[2] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
         features[3] = 2 * (extent.u + extent.v - extent.diagonal)
-        features[4] = 16 * (extent.u + 1) >> area.log_width
-        features[5] = 16 * (extent.v + 1) >> area.log_height
+        features[4] = (16 * (extent.u + 1)) >> area.log_width
+        features[5] = (16 * (extent.v + 1)) >> area.log_height
         set_context(&self.network, self.context, self.setting(area))
         survey(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
                scaled_step(plane, 0, scale))
@@ -188,8 +181,8 @@ cdef class BlockCoder:
         self.code_node(half_of(&area, split, 0))
         self.code_node(half_of(&area, split, 1))
 
-    def code_plane(self, memory, guides, scales, int32_t[:, ::1] levels=None, const uint8_t[:, ::1] choices=None,
-                   float[:, ::1] bits=None):
+    def code_plane(self, memory, guides, scales, int32_t[:, ::1] levels=None,
+                   const uint8_t[:, ::1] choices=None, float[:, ::1] bits=None):
         """The encoder gives `levels`, each block's where its samples lie, and `choices` by [tile, node].
 
         `bits`, if given, gets what each block cost.
@@ -213,7 +206,7 @@ cdef class BlockCoder:
     def code_scales(self, int32_t[:, ::1] indices):
         """Codes the map that varies the step, each index against the mean of those left and above."""
         cdef int32_t features[LAYOUT_FEATURES]
-        cdef int32_t left, above, guess
+        cdef int32_t left, above, guess, miss
         cdef Py_ssize_t row, column, last = indices.shape[1] - 1
         cdef Estimate estimate
         cdef Heads heads
@@ -232,7 +225,5 @@ cdef class BlockCoder:
                     features[6] = 4 * (indices[row - 1, max(column - 1, 0)] - guess) if row else 0
                     features[7] = 4 * (indices[row - 1, min(column + 1, last)] - guess) if row else 0
                     heads = self.layout_heads(&estimate, features, SCALE)
-                    indices[row, column] = clamp32(
-                        guess + code_signed(&self.coder, &self.layout, &heads, indices[row, column] - guess),
-                        MAX_SCALE_INDEX,
-                    )
+                    miss = code_signed(&self.coder, &self.layout, &heads, indices[row, column] - guess)
+                    indices[row, column] = clamp32(guess + miss, MAX_SCALE_INDEX)

@@ -10,6 +10,8 @@ ctypedef fused Sample:
 cdef enum:
     FULL_SCALE = 255 * 256
     MATRIX_BITS = 14
+    GAIN_BITS = 24
+    SHIFT = MATRIX_BITS + GAIN_BITS
     RUN = 256
 
 
@@ -34,11 +36,11 @@ def to_pixels(const int32_t[:, :, :] planes, const int32_t[:, ::1] matrix, int m
     cdef int64_t sums[RUN]
     cdef int32_t weight
     cdef const int32_t* row
-    cdef int64_t gain = ((<int64_t>max_value << 24) + FULL_SCALE // 2) // FULL_SCALE
+    cdef int64_t gain = ((<int64_t>max_value << GAIN_BITS) + FULL_SCALE // 2) // FULL_SCALE
     cdef int64_t value
     with nogil:
         for y in range(pixels.shape[0]):
-            for start in range(0, pixels.shape[1], 256):
+            for start in range(0, pixels.shape[1], 256):  # RUN, but a C loop needs a literal step
                 count = min(<Py_ssize_t>RUN, pixels.shape[1] - start)
                 for channel in range(pixels.shape[2]):
                     for x in range(count):
@@ -48,5 +50,5 @@ def to_pixels(const int32_t[:, :, :] planes, const int32_t[:, ::1] matrix, int m
                         for x in range(count):
                             sums[x] += <int64_t>weight * row[x]
                     for x in range(count):
-                        value = (sums[x] * gain + (<int64_t>1 << MATRIX_BITS + 23)) >> MATRIX_BITS + 24
+                        value = (sums[x] * gain + (<int64_t>1 << (SHIFT - 1))) >> SHIFT
                         pixels[y, start + x, channel] = <Sample>min(max(value, 0), max_value)

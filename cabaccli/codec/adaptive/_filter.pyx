@@ -41,16 +41,16 @@ def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells
                 out[0] = in_steps(at[0] - at[1] + at[stride] - at[stride + 1], gain)
                 out[1] = in_steps(at[0] + at[1] - at[stride] - at[stride + 1], gain)
                 out[2] = in_steps(at[0] - at[1] - at[stride] + at[stride + 1], gain)
-                out[3] = in_steps(total - quad_sum(at - 2, stride) >> 1, gain) if x else 0
-                out[4] = in_steps(total - quad_sum(at - 2 * stride, stride) >> 1, gain) if y else 0
-                out[5] = 256 if 2 * x & cell[BLOCK_WIDTH] - 1 == 0 else 0
-                out[6] = 256 if top + 2 * y & cell[BLOCK_HEIGHT] - 1 == 0 else 0
+                out[3] = in_steps((total - quad_sum(at - 2, stride)) >> 1, gain) if x else 0
+                out[4] = in_steps((total - quad_sum(at - 2 * stride, stride)) >> 1, gain) if y else 0
+                out[5] = 256 if ((2 * x) & (cell[BLOCK_WIDTH] - 1)) == 0 else 0
+                out[6] = 256 if ((top + 2 * y) & (cell[BLOCK_HEIGHT] - 1)) == 0 else 0
                 out[7] = log128(1 + cell[NONZERO_DENSITY]) >> 1
 
 
 cdef inline int16_t in_steps(int32_t difference, int64_t gain) noexcept nogil:
     """A difference of one step is 128."""
-    return <int16_t>clamp(difference * gain + (1 << 20) >> 21, MAX_ACTIVATION)
+    return <int16_t>clamp((difference * gain + (1 << 20)) >> 21, MAX_ACTIVATION)
 
 
 cdef void correct_row(int32_t* samples, Py_ssize_t stride, const int16_t* outputs, const int32_t* steps,
@@ -58,12 +58,12 @@ cdef void correct_row(int32_t* samples, Py_ssize_t stride, const int16_t* output
     cdef Py_ssize_t x
     cdef int corner
     cdef int32_t* at
+    cdef int64_t change
     for x in range(width):
         for corner in range(4):
             at = samples + (corner >> 1) * stride + 2 * x + (corner & 1)
-            at[0] += <int32_t>(
-                <int64_t>outputs[x * GROUP + corner] * steps[x >> 1] + (1 << OUTPUT_BITS - 1) >> OUTPUT_BITS
-            )
+            change = <int64_t>outputs[x * GROUP + corner] * steps[x >> 1]
+            at[0] += <int32_t>((change + (1 << (OUTPUT_BITS - 1))) >> OUTPUT_BITS)
 
 
 def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
@@ -90,14 +90,16 @@ def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] step
                     source = y + i - 1
                     if source < 0 or source >= height:
                         rows[i] = &rings[0, 3, 0, 0]
+                    elif layer == 0:
+                        rows[i] = &inputs[source, 0, 0]
                     else:
-                        rows[i] = &rings[layer - 1, source % 3, 0, 0] if layer else &inputs[source, 0, 0]
-                convolve(&rings[layer, y % 3, 1, 0], rows, 3, width, GROUP if layer else INPUTS, weights[layer],
-                         biases[layer], 0)
+                        rows[i] = &rings[layer - 1, source % 3, 0, 0]
+                convolve(&rings[layer, y % 3, 1, 0], rows, 3, width, GROUP if layer else INPUTS,
+                         weights[layer], biases[layer], 0)
                 if layer == last - 1:
                     rows[0] = &rings[layer, y % 3, 1, 0]
                     convolve(&rings[last, 0, 0, 0], rows, 1, width, GROUP, weights[last], biases[last],
                              -MAX_ACTIVATION)
                     for plane in range(steps.shape[0]):
-                        correct_row(&samples[plane, 2 * y, 0], samples.shape[2], &rings[last, 0, 0, 4 * plane],
-                                    &steps[plane, y >> 1, 0], width)
+                        correct_row(&samples[plane, 2 * y, 0], samples.shape[2],
+                                    &rings[last, 0, 0, 4 * plane], &steps[plane, y >> 1, 0], width)

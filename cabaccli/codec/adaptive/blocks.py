@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from cabaccli.codec.adaptive.parameters import FAMILY
 from cabaccli.codec.learned.dct import ONE, dct_matrix
 from cabaccli.codec.learned.model import SpectrumState
 from cabaccli.codec.simd import kernel
+
+if TYPE_CHECKING:
+    from cabaccli.codec.adaptive._blocks import BlockCoder
 
 # As in planes.pxd, coefficients.pxd and _blocks.pyx.
 SIDES = (4, 8, 16, 32, 64)
@@ -46,5 +49,5 @@ def block_state(model: int) -> SpectrumState:
     return SpectrumState(FAMILY, model, LAYOUT_PLACES, COEFFICIENT_PLACES)
 
 
-def block_coder(state: SpectrumState, payload: bytes | None) -> Any:
+def block_coder(state: SpectrumState, payload: bytes | None) -> "BlockCoder":
     return kernel("_blocks").BlockCoder(state, dct_bases(), None if payload is None else bytes(payload))

@@ -112,8 +112,8 @@ cdef inline void gather_terms(Spectrum* block, const Surroundings* near, Pending
     terms[3], terms[7] = references[ABOVE], references[LEFT]
     for i in range(2):
         one.guides[i] = references[FIRST_GUIDE + i]
-        terms[8 + i] = <int32_t>(<int64_t>block.slopes[i] * one.guides[i] >> SLOPE_BITS)
-        terms[10 + i] = <int32_t>(<int64_t>near.border_slopes[i] * one.guides[i] >> SLOPE_BITS)
+        terms[8 + i] = <int32_t>((<int64_t>block.slopes[i] * one.guides[i]) >> SLOPE_BITS)
+        terms[10 + i] = <int32_t>((<int64_t>near.border_slopes[i] * one.guides[i]) >> SLOPE_BITS)
     terms[12], terms[13], terms[14], terms[15] = one.tap_prediction, one.taps[7], here[2], here[2 * PITCH]
     for i in range(<int>TERMS):
         terms[i] = clamp32(terms[i], MAX_TERM)
@@ -204,8 +204,8 @@ cdef inline void absorb(Spectrum* block, Surroundings* near, const Bases* bases,
     cdef const int32_t* down = bases.rows[tall] + v * basis_stride(block.area.log_height)
     cdef const int32_t* across = bases.rows[wide] + u * basis_stride(block.area.log_width)
     for i in range(2):
-        near.top.inner[i][u] += <int32_t>(<int64_t>value * down[i] * bases.roots[tall] >> 23)
-        near.left.inner[i][v] += <int32_t>(<int64_t>value * across[i] * bases.roots[wide] >> 23)
+        near.top.inner[i][u] += <int32_t>((<int64_t>value * down[i] * bases.roots[tall]) >> 23)
+        near.left.inner[i][v] += <int32_t>((<int64_t>value * across[i] * bases.roots[wide]) >> 23)
         block.covariances[i] += <int64_t>value * one.guides[i]
         block.variances[i] += <int64_t>one.guides[i] * one.guides[i]
     block.agreement += (64 if (value ^ one.prediction) >= 0 else -64) - (block.agreement >> 3)
@@ -246,7 +246,7 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
         block.state = next_state(block.state, level)
         value = 0
         if level != 0:
-            value = clamp((2 * <int64_t>size - half_steps) * one.step >> 1, MAX_COEFFICIENT)
+            value = clamp(((2 * <int64_t>size - half_steps) * one.step) >> 1, MAX_COEFFICIENT)
             value = -value if level < 0 else value
         block.values[ORIGIN + v * PITCH + u] = value
         if diagonal == 0:
@@ -273,9 +273,8 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
 cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Bases* bases,
                                    const Planes* planes, Surroundings* near, Spectrum* block) noexcept nogil:
     cdef int columns = block.extent.u + 1, rows = block.extent.v + 1, i
-    cdef int cleared = 16 if columns + MARGIN < 16 else PITCH
     for i in range(rows + MARGIN + 1):
-        if cleared == 16:  # a fill of known length needs no call
+        if columns + MARGIN < 16:  # a fill of known length needs no call
             memset(block.values + i * PITCH, 0, 16 * sizeof(int32_t))
         else:
             memset(block.values + i * PITCH, 0, PITCH * sizeof(int32_t))

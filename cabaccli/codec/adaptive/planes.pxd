@@ -15,6 +15,7 @@ cdef enum:
     MAX_SAMPLE = 1 << 17
     MAX_COEFFICIENT = 1 << 23
     MAX_STEP = 1 << 21
+    SLACK = 8  # products read columns in eights, so rows are this much longer than the plane is wide
 
     # Ungerboeck's 16-state code for one dimension: parity checks 23 and 04, in octal.
     STATES = 16
@@ -37,7 +38,7 @@ cdef enum:
 
 cdef struct Plane:
     int width, height
-    Py_ssize_t stride  # 8 more than the width, since products read columns in eights
+    Py_ssize_t stride
     int32_t* samples
     const int32_t* steps  # by eighths of the band, [8][8]
     int16_t* cells
@@ -78,16 +79,16 @@ cdef inline int16_t* cell_at(const Plane* plane, int column, int row) noexcept n
 
 
 cdef inline int band_of(const Area* area, int u, int v) noexcept nogil:
-    return (v << 3 >> area.log_height) * 8 + (u << 3 >> area.log_width)
+    return ((v << 3) >> area.log_height) * 8 + ((u << 3) >> area.log_width)
 
 
 cdef inline int32_t scaled_step(const Plane* plane, int band, int32_t scale) noexcept nogil:
-    return <int32_t>min(max(<int64_t>plane.steps[band] * scale >> 8, 1), <int64_t>MAX_STEP)
+    return <int32_t>min(max((<int64_t>plane.steps[band] * scale) >> 8, 1), <int64_t>MAX_STEP)
 
 
 cdef inline int32_t trellis_dc_step(int32_t step) noexcept nogil:
     """DC stays out of the trellis, so it takes the plain step that is about as fine."""
-    return step * 11 + 15 >> 4
+    return (step * 11 + 15) >> 4
 
 
 cdef inline int next_state(int state, int32_t level) noexcept nogil:

@@ -31,8 +31,10 @@ def network_inputs(band: Band) -> np.ndarray:
     """[quad row, quad column, input], with a column of zeros on either side."""
     rows, columns = band.steps.shape[1:]
     inputs = np.zeros((2 * rows, 2 * columns + 2, INPUTS), np.int16)
-    for plane, (samples, cells, steps) in enumerate(zip(band.samples[:PLANES], band.cells, band.steps, strict=False)):
-        kernel("_filter").describe_plane(samples, cells, steps, plane, band.top, inputs)
+    for plane, samples in enumerate(band.samples[:PLANES]):
+        kernel("_filter").describe_plane(
+            samples, band.cells[plane], band.steps[plane], plane, band.top, inputs
+        )
     return inputs
 
 

@@ -2,17 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
 from cabaccli.codec.adaptive.blocks import CELL_FIELDS, SLACK, PlaneMemory
+from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
 from cabaccli.codec.learned.model import guide_indices
+from cabaccli.codec.pipeline import segment_rows
+from cabaccli.errors import damaged
+
+if TYPE_CHECKING:
+    from cabaccli.codec.adaptive._blocks import BlockCoder
 
 TILE = 64
 SCALE_SIDE = 32
 PADDING = 8
+# Bounds a decoder's memory. `segment_count` stays below it, but for bands of one row of tiles.
+MAX_BAND_PIXELS = 1 << 23
 
 # The encoder's part: given a plane's number, its guides and the scales, return its levels and choices.
 Plan = Callable[[int, list[PlaneMemory], np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -42,6 +49,13 @@ class Band:
         return Band(self.top, *(np.concatenate(pair, axis=1) for pair in pairs))
 
 
+def band_rows(height: int, width: int, count: int) -> list[slice]:
+    bands = segment_rows(height, TILE, count)
+    if max(rows.stop - rows.start for rows in bands) > max(TILE, MAX_BAND_PIXELS // width):
+        raise damaged("a segment is too large")
+    return bands
+
+
 def padded_shape(height: int, width: int) -> tuple[int, int]:
     return -(-height // PADDING) * PADDING, -(-width // PADDING) * PADDING
 
@@ -51,7 +65,12 @@ def scale_map_shape(height: int, width: int) -> tuple[int, int]:
 
 
 def code_segment(
-    coder: Any, parameters: Parameters, rows: slice, width: int, indices: np.ndarray, plan: Plan | None
+    coder: "BlockCoder",
+    parameters: Parameters,
+    rows: slice,
+    width: int,
+    indices: np.ndarray,
+    plan: Plan | None,
 ) -> Band:
     """`indices` is the scale map: given when encoding, zero when decoding, as `plan` is None."""
     count = len(parameters.steps)

@@ -70,8 +70,8 @@ cdef inline void measure_border(int32_t* features, const int32_t* corner, Py_ssi
     for i in range(1, 1 << log_length):
         lengthwise += magnitude(line[i * along] - line[(i - 1) * along])
         crosswise += magnitude(line[i * along] - line[i * along - away])
-    features[0] = (lengthwise << 6 >> log_length) // step
-    features[1] = (crosswise << 6 >> log_length) // step
+    features[0] = ((lengthwise << 6) >> log_length) // step
+    features[1] = ((crosswise << 6) >> log_length) // step
 
 
 cdef inline void describe(int32_t* features, const Planes* planes, const Area* area, int32_t step,
@@ -137,7 +137,7 @@ cdef inline int32_t remove_mean(int32_t* line, int count) noexcept nogil:
 
 cdef inline int32_t dc_of(const Bases* bases, const Area* area, int32_t mean) noexcept nogil:
     return <int32_t>(
-        <int64_t>mean * bases.roots[area.log_width - MIN_LOG] * bases.roots[area.log_height - MIN_LOG] >> 16
+        (<int64_t>mean * bases.roots[area.log_width - MIN_LOG] * bases.roots[area.log_height - MIN_LOG]) >> 16
     )
 
 
@@ -149,15 +149,16 @@ cdef inline void transform_border(Border* border, const Bases* bases, const int3
     cdef int line, i
     for line in range(2):
         for i in range(1 << log_length):
-            lines[line][i] = <int32_t>(corner[i * along - (line + 1) * away] * root >> 8)
+            lines[line][i] = <int32_t>((corner[i * along - (line + 1) * away] * root) >> 8)
     multiply(border.outer[0], MAX_SIDE, lines[0], MAX_SIDE, bases.columns[log_length - MIN_LOG],
              basis_stride(log_length), 2, 1 << log_length, count)
     for line in range(2):
         border.outer[line][0] -= flat_dc
 
 
-cdef inline void refer(Surroundings* near, const Bases* bases, int index, const Plane* plane, const Area* area,
-                       int right, int down, int columns, int rows, int32_t flat_dc) noexcept nogil:
+cdef inline void refer(Surroundings* near, const Bases* bases, int index, const Plane* plane,
+                       const Area* area, int right, int down, int columns, int rows,
+                       int32_t flat_dc) noexcept nogil:
     """Points at the spectrum of the area that lies `right` and `down` blocks away."""
     cdef int x = area.x + right * (1 << area.log_width), y = area.y + down * (1 << area.log_height)
     forward_dct(bases, near.spectra[index], samples_at(plane, x, y), plane.stride, area, columns, rows,

@@ -27,7 +27,8 @@ cdef inline int bind_scales(ScaleMap* scale_map, scales) except -1:
 
 cdef inline int32_t block_scale(const ScaleMap* scale_map, const Area* area) noexcept nogil:
     """The mean over the squares that the area covers."""
-    cdef const int32_t* first = scale_map.scales + (area.y >> SCALE_LOG) * scale_map.columns + (area.x >> SCALE_LOG)
+    cdef int row = area.y >> SCALE_LOG, column = area.x >> SCALE_LOG
+    cdef const int32_t* first = scale_map.scales + row * scale_map.columns + column
     cdef int right = area.log_width > SCALE_LOG, down = (area.log_height > SCALE_LOG) * scale_map.columns
     return (first[0] + first[right] + first[down] + first[down + right]) >> 2
 
@@ -41,19 +42,20 @@ cdef inline int forced_split(const Area* area, int width, int height) noexcept n
 
 cdef inline Area half_of(const Area* area, int split, int second) noexcept nogil:
     if split == HALVE_HEIGHT:
-        return Area(area.x, area.y + (second << area.log_height - 1), area.log_width, area.log_height - 1)
-    return Area(area.x + (second << area.log_width - 1), area.y, area.log_width - 1, area.log_height)
+        return Area(area.x, area.y + (second << (area.log_height - 1)), area.log_width, area.log_height - 1)
+    return Area(area.x + (second << (area.log_width - 1)), area.y, area.log_width - 1, area.log_height)
 
 
 cdef inline int tile_count(int length) noexcept nogil:
-    return length + MAX_SIDE - 1 >> MAX_LOG
+    return (length + MAX_SIDE - 1) >> MAX_LOG
 
 
 cdef inline Area tile_area(int tile, int width) noexcept nogil:
-    return Area(tile % tile_count(width) << MAX_LOG, tile // tile_count(width) << MAX_LOG, MAX_LOG, MAX_LOG)
+    cdef int across = tile_count(width)
+    return Area((tile % across) << MAX_LOG, (tile // across) << MAX_LOG, MAX_LOG, MAX_LOG)
 
 
 cdef inline int node_of(const Area* area) noexcept nogil:
     """Numbers the areas of a tile, for the encoder's tables."""
-    return (32 * ((MAX_SIDE | area.y & MAX_SIDE - 1) >> area.log_height)
-            + ((MAX_SIDE | area.x & MAX_SIDE - 1) >> area.log_width))
+    return (32 * ((MAX_SIDE | (area.y & (MAX_SIDE - 1))) >> area.log_height)
+            + ((MAX_SIDE | (area.x & (MAX_SIDE - 1))) >> area.log_width))

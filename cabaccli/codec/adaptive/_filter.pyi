@@ -1,0 +1,12 @@
+import numpy as np
+
+def describe_plane(
+    samples: np.ndarray, cells: np.ndarray, steps: np.ndarray, plane: int, top: int, inputs: np.ndarray
+) -> None: ...
+def apply(
+    inputs: np.ndarray,
+    layers: list[tuple[np.ndarray, np.ndarray]],
+    steps: np.ndarray,
+    samples: np.ndarray,
+    rings: np.ndarray,
+) -> None: ...
