@@ -10,11 +10,10 @@ from cabaccli.codec.learned.grid_levels cimport (
 from cabaccli.codec.learned.network cimport (
     Estimate, Heads, Network, bind_network, code_bin, code_unary, evaluate_shallow, heads_for, set_context,
 )
-from cabaccli.codec.learned.rangecoder cimport (
-    RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
-)
 from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.simd.vectors cimport address, clamp32, magnitude, multiply
+
+include "cabaccli/codec/learned/coder.pxi"
 
 
 cdef enum:
@@ -62,7 +61,8 @@ cdef int bind_plane(Plane* plane, memory) except -1:
     return 0
 
 
-cdef inline void read_levels(int32_t* out, const Plane* plane, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+cdef inline void read_levels(int32_t* out, const Plane* plane, Py_ssize_t row,
+                             Py_ssize_t column) noexcept nogil:
     cdef const char* block = plane.levels + row * plane.row_stride + column * plane.column_stride
     cdef int i
     if plane.wide:
@@ -72,7 +72,10 @@ cdef inline void read_levels(int32_t* out, const Plane* plane, Py_ssize_t row, P
             out[i] = (<const int16_t*>block)[i]
 
 
-cdef inline void write_levels(Plane* plane, Py_ssize_t row, Py_ssize_t column, const int32_t* levels) noexcept nogil:
+cdef inline bint write_levels(Plane* plane, Py_ssize_t row, Py_ssize_t column,
+                              const int32_t* levels) noexcept nogil:
+    """Returns whether they fit."""
+    cdef int32_t lost = 0
     cdef char* block = plane.levels + row * plane.row_stride + column * plane.column_stride
     cdef int i
     if plane.wide:
@@ -80,6 +83,8 @@ cdef inline void write_levels(Plane* plane, Py_ssize_t row, Py_ssize_t column, c
     else:
         for i in range(64):
             (<int16_t*>block)[i] = <int16_t>levels[i]
+            lost |= levels[i] ^ <int16_t>levels[i]
+    return lost == 0
 
 
 cdef inline int32_t* summary_at(const Plane* plane, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
@@ -127,16 +132,16 @@ cdef inline void sum_around(int32_t* out, const int32_t* first, const int32_t* s
     cdef int i
     memset(sizes, 0, sizeof(sizes))
     for i in range(64):
-        sizes[8 + i] = magnitude(first[i]) + magnitude(second[i]) & -(i > 0)
+        sizes[8 + i] = (magnitude(first[i]) + magnitude(second[i])) & -(i > 0)
     for i in range(64):
-        out[i] = sizes[i] + sizes[i + 16] + (sizes[i + 7] & -(i & 7 != 0)) + (sizes[i + 9] & -(i & 7 != 7))
+        out[i] = (sizes[i] + sizes[i + 16]
+                  + (sizes[i + 7] & -((i & 7) != 0)) + (sizes[i + 9] & -((i & 7) != 7)))
 
 
 @cython.final
-cdef class GridCoder:
+cdef class GridCoder(Coder):
     """One segment's coder. Decodes `payload`, or encodes if that is None."""
 
-    cdef RangeCoder coder
     cdef Network layout, network
     cdef Plane plane
     cdef Guide guides[2]
@@ -149,29 +154,20 @@ cdef class GridCoder:
     cdef object kept
 
     def __init__(self, state, seam_shares, bytes payload):
-        self.kept = state, seam_shares, payload
-        start_coder(&self.coder, payload)
+        self.kept = state, seam_shares
+        self.start(payload)
         bind_network(&self.layout, state.layout)
         bind_network(&self.network, state.coefficients)
         self.predictors = <int32_t*>address(state.predictors)
         self.moments = NULL if state.moments is None else <double*>address(state.moments)
         self.block.seam_shares = <int32_t*>address(seam_shares)
 
-    def __dealloc__(self):
-        release_coder(&self.coder)
-
-    def payload(self):
-        return finish_encoding(&self.coder)
-
-    def ended_with_payload(self):
-        return ended_with_payload(&self.coder)
-
     cdef void describe(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         """The summaries of four blocks nearby; the guides' spectra come with theirs."""
         cdef const Plane* plane = &self.plane
         cdef Column* own = self.columns + column
         cdef int32_t* guide
-        cdef int32_t dc
+        cdef int32_t dc, around
         cdef int i, size = SUMMARY_FIELDS * sizeof(int32_t), rank = self.block.rank
         memset(self.context, 0, sizeof(self.context))
         if row:
@@ -185,15 +181,14 @@ cdef class GridCoder:
         for i in range(rank):
             guide = self.block.guides[i]
             read_guide(guide, self.context + (2 + i) * SUMMARY_FIELDS, &self.guides[i], row, column)
-            dc = guide[0]
-            guide[0] = clamp32(dc - border_mean(own.guide_dcs[i], (own - 1).guide_dcs[i], row, column), MAX_VALUE)
-            own.guide_dcs[i] = dc
+            dc, around = guide[0], border_mean(own.guide_dcs[i], (own - 1).guide_dcs[i], row, column)
+            guide[0], own.guide_dcs[i] = clamp32(dc - around, MAX_VALUE), dc
         self.context[24], self.context[25] = plane.steps[0] >> 2, plane.steps[2 * 8 + 2] >> 2
         self.context[26], self.context[27] = plane.steps[6 * 8 + 6] >> 2, 8 * (row == 0 or column == 0)
 
-    cdef inline Heads layout_heads(self, Estimate* estimate, int what, int diagonal, int limit) noexcept nogil:
+    cdef inline Heads layout_heads(self, Estimate* estimate, int what, int diagonal, int most) noexcept nogil:
         """All that is known beyond the context fits in the role."""
-        estimate.role = (what * 15 + diagonal) * 8 + limit
+        estimate.role = (what * 15 + diagonal) * 8 + most
         evaluate_shallow(&self.layout, estimate, 0)
         return heads_for(&self.layout, estimate, 2 * what + (self.block.rank > 0), 0,
                          3 * (what * 15 + diagonal) + self.block.rank)
@@ -211,20 +206,22 @@ cdef class GridCoder:
     cdef Extent code_extent(self, Extent given) noexcept nogil:
         cdef Estimate estimate
         cdef Heads heads = self.layout_heads(&estimate, 0, 0, 0)
-        cdef int node = 1, diagonal = 0, bit, u
+        cdef int node = 1, diagonal = 0, digit, u
+        cdef bint bit
         # Whether there is any AC level, then four bins of the last diagonal less one, highest first.
         if code_bin(&self.coder, &self.layout, &heads, 0, given.diagonal > 0):
-            for bit in range(3, -1, -1):
-                node = 2 * node + code_bin(&self.coder, &self.layout, &heads, node, given.diagonal - 1 >> bit & 1)
+            for digit in range(3, -1, -1):
+                bit = ((given.diagonal - 1) >> digit) & 1
+                node = 2 * node + code_bin(&self.coder, &self.layout, &heads, node, bit)
             diagonal = min(node - 15, <int>LAST_DIAGONAL)
         u = self.code_shortfall(1, diagonal, given.u, max(diagonal - 7, 0))
         return Extent(diagonal, u, self.code_shortfall(2, diagonal, given.v, diagonal - u))
 
     cdef void survey(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         cdef GridBlock* block = &self.block
-        cdef const Column* above = self.columns + column
-        cdef const Column* left = above - 1
-        cdef const Column* ahead = above + 1
+        cdef Column* above = self.columns + column
+        cdef Column* left = above - 1
+        cdef Column* ahead = above + 1
         cdef int i
         block.above, block.left = &above.spectrum[0], &left.spectrum[0]
         for i in range(8):
@@ -240,7 +237,7 @@ cdef class GridCoder:
 
         sum_around(block.maps[0], block.above, block.left)
         for i in range(64):
-            block.maps[1][i] = left.history[i] + above.history[i] + ahead.history[i] >> 2
+            block.maps[1][i] = (left.history[i] + above.history[i] + ahead.history[i]) >> 2
         if block.rank == 0:
             for i in range(64):
                 block.maps[2][i], block.maps[3][i] = self.above_left[i], ahead.spectrum[i]
@@ -287,11 +284,11 @@ cdef class GridCoder:
         for i in range(extent.diagonal, -1, -1):
             code_diagonal(&self.coder, &self.network, block, i)
         self.remember(row, column)
-        if not self.coder.encoding:
-            write_levels(&self.plane, row, column, block.levels)
+        if not self.coder.encoding and not write_levels(&self.plane, row, column, block.levels):
+            self.coder.failed = True
 
     def code_plane(self, memory, guides, columns):
-        """Reads the plane's levels or fills them. `columns` is zeroed room for two more than the plane has."""
+        """Reads the plane's levels or fills them. `columns` is zeroed, with two more than the plane has."""
         cdef Py_ssize_t row, column
         cdef int i, rank = len(guides)
         cdef Guide* guide
@@ -311,7 +308,7 @@ cdef class GridCoder:
             block.covariances[i] = block.variances[i] = block.slopes[i] = 0
         for i in range(64):
             block.steps[i] = self.plane.steps[i]
-            block.next_steps[i] = self.plane.steps[i + (i & 7 != 7)] + self.plane.steps[i + 8 * (i < 56)]
+            block.next_steps[i] = self.plane.steps[i + (i % 8 < 7)] + self.plane.steps[i + 8 * (i < 56)]
         with nogil:
             for row in range(self.plane.rows):
                 memset(self.above_left, 0, sizeof(self.above_left))
@@ -321,6 +318,7 @@ cdef class GridCoder:
                     self.code_block(row, column)
 
 
-cdef inline int32_t border_mean(int32_t above, int32_t left, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+cdef inline int32_t border_mean(int32_t above, int32_t left, Py_ssize_t row,
+                                Py_ssize_t column) noexcept nogil:
     """Of the two that exist; the others are zero."""
-    return above + left >> (row > 0 and column > 0)
+    return (above + left) >> (row > 0 and column > 0)

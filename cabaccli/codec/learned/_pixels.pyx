@@ -5,15 +5,14 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from cabaccli.codec.learned.network cimport Network, bind_network, set_context
-from cabaccli.codec.learned.rangecoder cimport (
-    RangeCoder, ended_with_payload, finish_encoding, release_coder, start_coder,
-)
-from cabaccli.codec.learned.regression cimport RUN, TAPS, Fit, close_run
+from cabaccli.codec.learned.regression cimport RUN, TAPS, Fit, Regression, close_run
 from cabaccli.codec.learned.repeats cimport (
     NEIGHBOURS, NOWHERE, Repeats, Sighting, code_flat, gather_guesses, is_flat, learn_pixel, mix, try_guesses,
 )
 from cabaccli.codec.learned.residuals cimport Residuals, code_sample
 from cabaccli.codec.simd.vectors cimport address
+
+include "cabaccli/codec/learned/coder.pxi"
 
 
 cdef enum:
@@ -21,10 +20,9 @@ cdef enum:
 
 
 @cython.final
-cdef class PixelCoder:
-    """One segment's coder, over a `lossless.PixelMemory`. Decodes `payload`, or encodes if that is None."""
+cdef class PixelCoder(Coder):
+    """One segment's coder, over a `pixels.PixelMemory`. Decodes `payload`, or encodes if that is None."""
 
-    cdef RangeCoder coder
     cdef Network repeat_network, sample_network
     cdef Repeats repeats
     cdef Residuals residuals
@@ -33,9 +31,10 @@ cdef class PixelCoder:
     cdef object kept
 
     def __init__(self, memory, bytes payload):
+        cdef Regression* regression
         cdef int channel, i
-        self.kept = memory, payload
-        start_coder(&self.coder, payload)
+        self.kept = memory
+        self.start(payload)
         bind_network(&self.repeat_network, memory.repeat_network)
         bind_network(&self.sample_network, memory.sample_network)
         set_context(&self.repeat_network, NULL, 0)
@@ -51,19 +50,21 @@ cdef class PixelCoder:
             self.residuals.errors[i] = <int32_t*>address(memory.errors[i]) + MARGIN * self.channels
         for channel in range(self.channels):
             self.residuals.largest[channel] = memory.largest[channel]
-            self.residuals.regressions[channel].fits = <Fit*>address(memory.fits[channel])
-            self.residuals.regressions[channel].fit_count = len(memory.fits[channel])
+            regression = &self.residuals.regressions[channel]
+            regression.fits = <Fit*>address(memory.fits[channel])
+            regression.fit_count = len(memory.fits[channel])
             for i in range(<int>TAPS):
                 source, right, down = memory.taps[channel][i]
-                self.residuals.regressions[channel].channels[i] = source
-                self.residuals.regressions[channel].offsets[i] = (down * self.stride + right) * self.channels + source
+                regression.channels[i] = source
+                regression.offsets[i] = (down * self.stride + right) * self.channels + source
         if memory.graphic:
             self.bind_repeats(memory)
 
     cdef int bind_repeats(self, memory) except -1:
         cdef int i
         self.residuals.colours_seen = <Sighting*>address(memory.colours_seen)
-        self.repeats.samples, self.repeats.channels, self.repeats.stride = self.samples, self.channels, self.stride
+        self.repeats.samples = self.samples
+        self.repeats.channels, self.repeats.stride = self.channels, self.stride
         self.repeats.colours = <uint32_t*>address(memory.colours)
         self.repeats.displacements = <int32_t*>address(memory.displacements) + <int>MARGIN
         self.repeats.outcomes = <uint8_t*>address(memory.outcomes) + <int>MARGIN
@@ -74,15 +75,6 @@ cdef class PixelCoder:
         for i in range(4):
             self.repeats.flat_chances[i] = 1 << 24
         return 0
-
-    def __dealloc__(self):
-        release_coder(&self.coder)
-
-    def payload(self):
-        return finish_encoding(&self.coder)
-
-    def ended_with_payload(self):
-        return ended_with_payload(&self.coder)
 
     cdef int32_t* pixel_at(self, int32_t position) noexcept nogil:
         return self.samples + <Py_ssize_t>position * self.channels
@@ -96,9 +88,11 @@ cdef class PixelCoder:
 
     cdef void code_samples(self, int32_t position, int x, int y) noexcept nogil:
         cdef int32_t* pixel = self.pixel_at(position)
+        cdef const int32_t* west = self.pixel_at(position - 1)
+        cdef const int32_t* north = self.pixel_at(position - self.stride)
         cdef int channel
         for channel in range(self.channels):
-            self.residuals.means[channel] = pixel[channel - self.channels] + pixel[channel - self.stride * self.channels]
+            self.residuals.means[channel] = west[channel] + north[channel]
         for channel in range(self.channels):
             code_sample(&self.coder, &self.sample_network, &self.residuals, pixel, x, y, channel)
 
@@ -128,7 +122,8 @@ cdef class PixelCoder:
         cdef int32_t start = (y + MARGIN) * self.stride + MARGIN
         cdef int32_t* oldest = self.residuals.errors[2]
         cdef int x, i, j
-        self.residuals.errors[2], self.residuals.errors[1] = self.residuals.errors[1], self.residuals.errors[0]
+        self.residuals.errors[2] = self.residuals.errors[1]
+        self.residuals.errors[1] = self.residuals.errors[0]
         self.residuals.errors[0] = oldest
         memset(oldest, 0, self.width * self.channels * sizeof(int32_t))
         for i in range(1, MARGIN + 1):
@@ -142,7 +137,7 @@ cdef class PixelCoder:
                 self.code_samples(start + x, x, y)
             if x % RUN == RUN - 1 or x == self.width - 1:
                 for i in range(self.channels):
-                    close_run(self.residuals.regressions + i, x // RUN % self.residuals.regressions[i].fit_count)
+                    close_run(self.residuals.regressions + i, x)
             if y == 0:  # the margin above takes the latest pixel, so that north stands in for west
                 for i in range(1, MARGIN + 1):
                     for j in range(MARGIN + 1):

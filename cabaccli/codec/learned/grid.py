@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cabaccli.codec.learned.dct import ONE, dct_matrix
-from cabaccli.codec.learned.model import SpectrumState, check_end, guide_indices
+from cabaccli.codec.learned.model import Coder, SpectrumState, check_end, guide_indices
 from cabaccli.codec.simd import kernel
+
+if TYPE_CHECKING:
+    from cabaccli.codec.learned._grid import GridCoder
 
 FAMILY, MODEL = "grid", 1
 
-# As in _grid.pyx and grid_levels.pxd.
+# As in _grid.pyx and the files that it includes.
+MAX_LEVEL = 1 << 22
 MAX_VALUE = 1 << 18
 SUMMARY_FIELDS = 6
 COLUMN_WORDS = 2 * 64 + 2 * 8 + 2
@@ -33,6 +37,9 @@ class GridPlane:
 
 
 def encode_grid(planes: Sequence[GridPlane], model: int = MODEL) -> bytes:
+    for levels in (plane.levels for plane in planes if plane.levels.dtype != np.int16):
+        if levels.min(initial=0) < -MAX_LEVEL or levels.max(initial=0) > MAX_LEVEL:
+            raise ValueError(f"levels must be within ±{MAX_LEVEL}")
     return code_planes(grid_state(model), planes, None).payload()
 
 
@@ -45,9 +52,9 @@ def grid_state(model: int) -> SpectrumState:
     return SpectrumState(FAMILY, model, LAYOUT_PLACES, COEFFICIENT_PLACES)
 
 
-def code_planes(state: SpectrumState, planes: Sequence[GridPlane], payload: bytes | None) -> Any:
+def code_planes(state: SpectrumState, planes: Sequence[GridPlane], payload: bytes | None) -> Coder:
     """Runs a coder over the planes, and returns it."""
-    coder = kernel("_grid").GridCoder(state, _seam_shares(), payload)
+    coder: GridCoder = kernel("_grid").GridCoder(state, _seam_shares(), payload)
     memories = [_PlaneMemory(plane) for plane in planes if plane.levels.size]
     for index, memory in enumerate(memories):
         guides = [_Guide(memories[guide], memory.sampling) for guide in guide_indices(index)]
@@ -58,7 +65,8 @@ def code_planes(state: SpectrumState, planes: Sequence[GridPlane], payload: byte
 class _PlaneMemory:
     def __init__(self, plane: GridPlane) -> None:
         levels = plane.levels
-        if levels.dtype not in (np.int16, np.int32) or levels.shape[2:] != (64,) or not levels[0, 0].flags.contiguous:
+        in_blocks = levels.shape[2:] == (64,) and levels[0, 0].flags.contiguous
+        if levels.dtype not in (np.int16, np.int32) or not in_blocks:
             raise TypeError("levels must be int16 or int32, in contiguous blocks of 64")
         self.levels, self.sampling = levels, plane.sampling
         self.steps = np.clip(plane.steps, 1, MAX_VALUE).astype(np.int32).reshape(64)

@@ -70,6 +70,10 @@ cdef struct GridBlock:
     Pending pending[8]
 
 
+cdef inline int64_t weighted_pair(const int32_t* weights, const int32_t* terms, int first) noexcept nogil:
+    return <int64_t>weights[first] * terms[first] + <int64_t>weights[first + 1] * terms[first + 1]
+
+
 cdef inline int32_t dequantized(int32_t level, int32_t step) noexcept nogil:
     return clamp(<int64_t>level * step, MAX_VALUE)
 
@@ -91,16 +95,15 @@ cdef inline void prepare(GridBlock* block, Pending* one, Py_ssize_t u, Py_ssize_
     if block.rank == 0:
         terms[6], terms[7] = here[2], here[2 * PITCH]
     else:
-        terms[6] = block.slopes[0] * block.guides[0][at] >> SLOPE_BITS
-        terms[7] = block.slopes[1] * block.guides[1][at] >> SLOPE_BITS
-    from_top = <int32_t>(<int64_t>weights[0] * terms[0] + <int64_t>weights[1] * terms[1] >> WEIGHT_ONE_BITS)
-    from_left = <int32_t>(<int64_t>weights[2] * terms[2] + <int64_t>weights[3] * terms[3] >> WEIGHT_ONE_BITS)
+        terms[6] = (block.slopes[0] * block.guides[0][at]) >> SLOPE_BITS
+        terms[7] = (block.slopes[1] * block.guides[1][at]) >> SLOPE_BITS
+    from_top = <int32_t>(weighted_pair(weights, terms, 0) >> WEIGHT_ONE_BITS)
+    from_left = <int32_t>(weighted_pair(weights, terms, 2) >> WEIGHT_ONE_BITS)
     from_rest = <int32_t>(
-        <int64_t>weights[4] * terms[4] + <int64_t>weights[5] * terms[5] + <int64_t>weights[6] * terms[6]
-        + <int64_t>weights[7] * terms[7] >> WEIGHT_ONE_BITS
+        (weighted_pair(weights, terms, 4) + weighted_pair(weights, terms, 6)) >> WEIGHT_ONE_BITS
     )
     one.prediction = target = clamp(from_top + from_left + from_rest, MAX_VALUE)
-    one.sign = sign = target >> 31 | 1
+    one.sign = sign = (target >> 31) | 1
     if at == 0:
         target += block.flat_dc
     one.centre = centre_of(target, step, at == 0)
@@ -123,15 +126,16 @@ cdef inline void add_to_seams(GridBlock* block, Py_ssize_t u, Py_ssize_t v, int3
     cdef int32_t across[SEAM_FIELDS]
     cdef int field
     for field in range(<int>SEAM_FIELDS):
-        down[field] = value * block.seam_shares[v * SEAM_FIELDS + field] >> SEAM_BITS
-        across[field] = value * block.seam_shares[u * SEAM_FIELDS + field] >> SEAM_BITS
+        down[field] = (value * block.seam_shares[v * SEAM_FIELDS + field]) >> SEAM_BITS
+        across[field] = (value * block.seam_shares[u * SEAM_FIELDS + field]) >> SEAM_BITS
     for field in range(<int>SEAM_FIELDS):
         block.top_seam[u][field] += down[field]
     for field in range(<int>SEAM_FIELDS):
         block.left_seam[v][field] += across[field]
 
 
-cdef inline void learn_from(GridBlock* block, const Pending* one, Py_ssize_t at, int32_t value) noexcept nogil:
+cdef inline void learn_from(GridBlock* block, const Pending* one, Py_ssize_t at,
+                            int32_t value) noexcept nogil:
     if block.moments != NULL:
         add_moments(block.moments + at * TERMS * (TERMS + 1), one.terms, TERMS, value, block.steps[at])
     descend(block.predictors + at * TERMS, one.terms, TERMS, value, one.prediction, PREDICTOR_RATE)
@@ -139,8 +143,8 @@ cdef inline void learn_from(GridBlock* block, const Pending* one, Py_ssize_t at,
 
 cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* block,
                                Py_ssize_t diagonal) noexcept nogil:
-    cdef Py_ssize_t first = max(0, diagonal - block.extent.v), last = min(diagonal, block.extent.u), u, v, at
-    cdef Py_ssize_t i, kind, case = 0, later_plane = block.rank > 0
+    cdef Py_ssize_t first = max(0, diagonal - block.extent.v), last = min(diagonal, block.extent.u)
+    cdef Py_ssize_t u, v, at, i, kind, case = 0, later_plane = block.rank > 0
     cdef int32_t level, value, size, knee, total = 0
     cdef Pending* one
     cdef Heads heads
@@ -150,7 +154,7 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, GridBlock* b
     for u in range(first, last + 1):
         one, at = &block.pending[u], 8 * diagonal - 7 * u
         one.estimate.role = 64 * later_plane + at
-        knee = block.steps[at] + 1 >> 1
+        knee = (block.steps[at] + 1) >> 1
         compand_sizes(one.estimate.inputs, one.features, SIZES, knee)
         compand(one.estimate.inputs + <int>SIZES, one.features + <int>SIZES, FEATURES - SIZES, knee)
         evaluate_shallow(network, &one.estimate, FEATURES)

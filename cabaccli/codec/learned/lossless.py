@@ -28,11 +28,14 @@ class Channels:
         self.largest = (self.alphabets.sum(axis=1) - 1).tolist()
 
     def memory(self, model: int, shape: tuple[int, ...], graphic: bool) -> PixelMemory:
-        return PixelMemory(model, shape[0], shape[1], self.largest, subtracted=self.subtracted, graphic=graphic)
+        return PixelMemory(
+            model, shape[0], shape[1], self.largest, subtracted=self.subtracted, graphic=graphic
+        )
 
     def load(self, pixels: np.ndarray, samples: np.ndarray) -> None:
         for index, channel in enumerate(self.order):
-            samples[..., index] = (np.cumsum(self.alphabets[index], dtype=np.int32) - 1)[pixels[..., channel]]
+            ranks = np.cumsum(self.alphabets[index], dtype=np.int32) - 1
+            samples[..., index] = ranks[pixels[..., channel]]
         if self.subtracted:
             samples[..., 1:3] -= samples[..., :1]
 
@@ -46,10 +49,12 @@ class Channels:
 
 def has_repeats(pixels: np.ndarray) -> bool:
     rows = pixels[:: max(1, len(pixels) // SAMPLED_ROWS)].astype(np.uint64)
-    colours = rows @ (np.uint64(1) << np.arange(rows.shape[2], dtype=np.uint64) * np.uint64(12))
+    colours = rows @ (4096 ** np.arange(rows.shape[2], dtype=np.uint64))
     if np.count_nonzero(colours[:, 1:] == colours[:, :-1]) >= GRAPHIC_REPEATS * colours.size:
         return True
-    return rows.shape[2] > 2 and GRAPHIC_USES * np.count_nonzero(np.diff(np.sort(colours, axis=None))) < colours.size
+    if rows.shape[2] <= 2:
+        return False
+    return bool(GRAPHIC_USES * np.count_nonzero(np.diff(np.sort(colours, axis=None))) < colours.size)
 
 
 def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
@@ -57,13 +62,15 @@ def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
     return np.array([packing.values_worth_packing(samples, max_value) for samples in channels])
 
 
-def encode(pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers) -> Encoded:
+def encode(
+    pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
+) -> Encoded:
     height, width, _ = pixels.shape
     alphabets = choose_alphabets(pixels, max_value)
     channels = Channels(colour, alphabets)
 
     def work(rows: slice) -> bytes:
-        graphic = bool(has_repeats(pixels[rows]))
+        graphic = has_repeats(pixels[rows])
         memory = channels.memory(MODEL, pixels[rows].shape, graphic)
         channels.load(pixels[rows], memory.picture)
         return bytes([graphic]) + code_pixels(memory, None).payload()
@@ -88,4 +95,5 @@ def decode(
         check_end(code_pixels(memory, segment[1:]))
         channels.store(memory.picture, out[rows])
 
-    workers.run(work, list(zip(segment_rows(height, 1, len(streams.segments)), streams.segments, strict=True)))
+    bands = segment_rows(height, 1, len(streams.segments))
+    workers.run(work, list(zip(bands, streams.segments, strict=True)))

@@ -5,7 +5,7 @@ import zlib
 from functools import cache
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def load_network(family: str, number: int, name: str) -> Network:
 
 
 class NetworkState:
-    """One segment's copy of what adapts. Training sets `examples`, zeroed, to record a share of the values."""
+    """One segment's copy of what adapts. Training sets `examples`, zeroed, to record some values."""
 
     def __init__(self, fixed: Network, places: int) -> None:
         self.fixed = fixed
@@ -117,6 +117,13 @@ def guide_indices(plane: int) -> list[int]:
     return [0, plane - 1][:plane]
 
 
-def check_end(coder: Any) -> None:
+class Coder(Protocol):
+    """What coder.pxi gives each kernel's coder."""
+
+    def payload(self) -> bytes: ...
+    def ended_with_payload(self) -> bool: ...
+
+
+def check_end(coder: Coder) -> None:
     if not coder.ended_with_payload():
         raise damaged("a segment does not end where it should")

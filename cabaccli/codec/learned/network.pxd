@@ -1,7 +1,7 @@
 # The engine of the learned scheme: features in, one value's bins out.
 #
-# One or two fixed layers turn a value's features into GROUP hidden activations. Each bin then has a head, a
-# weighted sum of those that gives its log-odds. Heads keep learning while they code.
+# One or two fixed layers turn a value's features into GROUP hidden activations. Each bin then has a head,
+# a weighted sum of those that gives its log-odds. Heads keep learning while they code.
 
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -136,7 +136,8 @@ cdef inline void evaluate(const Network* network, Estimate* estimate) noexcept n
                     network.role_biases + estimate.role * network.width + group,
                     network.first_weights + group * network.input_count, estimate.inputs, network.input_count)
         group += GROUP
-    last_layer(estimate.hidden, network.last_biases, network.zeros, network.last_weights, middle, network.width)
+    last_layer(estimate.hidden, network.last_biases, network.zeros, network.last_weights, middle,
+               network.width)
 
 
 cdef inline void evaluate_shallow(const Network* network, Estimate* estimate, int input_count) noexcept nogil:
@@ -187,7 +188,7 @@ cdef inline void learn_bin(const Network* network, const Heads* heads, Py_ssize_
 cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, Py_ssize_t index,
                           bint bit) noexcept nogil:
     cdef int32_t total = head_sum(heads.weights + index * GROUP, heads.hidden)
-    cdef Py_ssize_t odds = total + heads.biases[index] + heads.offsets[index] >> 12
+    cdef Py_ssize_t odds = (total + heads.biases[index] + heads.offsets[index]) >> 12
     cdef int32_t chance
     if unlikely(<size_t>(odds + MAX_ODDS) > 2 * MAX_ODDS):
         odds = -MAX_ODDS if odds < 0 else MAX_ODDS
@@ -202,7 +203,7 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
                                 int32_t value) noexcept nogil:
     """Zero or not, the sign, the octave in unary, then the digits: two modelled, the rest bypassed."""
     cdef int32_t size = magnitude(value), result = 1
-    cdef Py_ssize_t wanted = top_bit(size | 1), octave = 0, side, digit
+    cdef Py_ssize_t wanted = top_bit(size | 1), octave = 0, side, digit, index
     cdef bint negative, bit
     if not code_bin(coder, network, heads, ZERO_BIN, value != 0):
         return 0
@@ -213,12 +214,13 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
     ):
         octave += 1
     for digit in range(octave):
-        bit = size >> (octave - 1 - digit) & 1
+        bit = (size >> (octave - 1 - digit)) & 1
         if digit == 0:
-            bit = code_bin(coder, network, heads, FIRST_DIGIT_BINS + side + min(octave - 1, OCTAVES - 1), bit)
+            index = FIRST_DIGIT_BINS + side + min(octave - 1, OCTAVES - 1)
+            bit = code_bin(coder, network, heads, index, bit)
         elif digit == 1:
-            bit = code_bin(coder, network, heads, SECOND_DIGIT_BINS + 2 * (min(octave, 4) - 2) + (result & 1),
-                           bit)
+            index = SECOND_DIGIT_BINS + 2 * (min(octave, 4) - 2) + (result & 1)
+            bit = code_bin(coder, network, heads, index, bit)
         else:
             bit = code_bit(coder, CERTAIN // 2, bit)
         result = 2 * result + bit

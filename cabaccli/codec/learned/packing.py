@@ -38,7 +38,7 @@ def alphabets_from_bytes(data: bytes, channels: int, max_value: int) -> np.ndarr
         bitmap = inflater.decompress(data, size + 1)
     except zlib.error:
         bitmap = b""
-    if len(bitmap) != size or not inflater.eof or inflater.unused_data:
+    if len(bitmap) != size or not inflater.eof or inflater.unused_data or bitmap[-1] % (1 << (-count % 8)):
         raise damaged("its table of values makes no sense")
     alphabets = np.unpackbits(np.frombuffer(bitmap, np.uint8), count=count).reshape(channels, -1).astype(bool)
     if not alphabets.any(axis=1).all():

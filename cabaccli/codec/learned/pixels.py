@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec.learned.model import GROUP, NetworkState, load_network
+from cabaccli.codec.learned.model import GROUP, Coder, NetworkState, load_network
 from cabaccli.codec.simd import kernel
+
+if TYPE_CHECKING:
+    from cabaccli.codec.learned._pixels import PixelCoder
 
 FAMILY, MODEL = "pixels", 1
 
@@ -21,8 +24,9 @@ MAX_FITS = 2048
 
 # (right, down) of the pixels before the current one, nearest first.
 NEIGHBOURS = [
-    *[(-1, 0), (0, -1), (1, -1), (-1, -1), (-2, 0), (0, -2), (-2, -1), (-1, -2), (1, -2), (2, -1), (-2, -2), (2, -2)],
-    *[(-3, 0), (0, -3), (-3, -1), (-1, -3), (1, -3), (3, -1), (-3, -2), (-2, -3), (2, -3), (3, -2), (-4, 0), (0, -4)],
+    *[(-1, 0), (0, -1), (1, -1), (-1, -1), (-2, 0), (0, -2), (-2, -1), (-1, -2)],
+    *[(1, -2), (2, -1), (-2, -2), (2, -2), (-3, 0), (0, -3), (-3, -1), (-1, -3)],
+    *[(1, -3), (3, -1), (-3, -2), (-2, -3), (2, -3), (3, -2), (-4, 0), (0, -4)],
     *[(-4, -1), (-1, -4), (1, -4), (4, -1), (-3, -3), (3, -3), (-4, -2)],
 ]
 
@@ -64,8 +68,8 @@ class PixelMemory:
             self.colours_seen = np.zeros(HASHES, np.uint64)
 
 
-def code_pixels(memory: PixelMemory, payload: bytes | None) -> Any:
+def code_pixels(memory: PixelMemory, payload: bytes | None) -> Coder:
     """Runs a coder over the segment, and returns it."""
-    coder = kernel("_pixels").PixelCoder(memory, None if payload is None else bytes(payload))
+    coder: PixelCoder = kernel("_pixels").PixelCoder(memory, None if payload is None else bytes(payload))
     coder.code()
     return coder

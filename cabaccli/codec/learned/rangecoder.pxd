@@ -15,7 +15,7 @@ cdef enum:
 
 cdef struct RangeCoder:
     bint encoding
-    bint failed  # out of memory when encoding; past the payload's end when decoding
+    bint failed  # out of memory when encoding; a damaged payload when decoding
     uint64_t low  # when decoding: the code's distance above the interval's low end
     uint64_t range
     uint8_t* data
@@ -41,7 +41,7 @@ cdef inline void put_word(RangeCoder* coder) noexcept nogil:
 cdef inline void get_word(RangeCoder* coder) noexcept nogil:
     cdef Py_ssize_t at
     for at in range(coder.position, coder.position + WORD_BYTES):
-        coder.low = coder.low << 8 | (coder.data[at] if at < coder.size else 0)
+        coder.low = (coder.low << 8) | (coder.data[at] if at < coder.size else 0)
     coder.position += WORD_BYTES
     coder.failed = coder.position > coder.size + 2 * WORD_BYTES
 
@@ -105,8 +105,12 @@ cdef inline double bits_written(const RangeCoder* coder) noexcept nogil:
     return 8.0 * coder.position + 64 - log2(<double>coder.range)
 
 
-cdef inline bint ended_with_payload(RangeCoder* coder) noexcept nogil:
-    return not coder.failed and coder.size <= coder.position - WORD_BYTES
+cdef inline bint ended_with_payload(const RangeCoder* coder) noexcept nogil:
+    """Whether the payload is just what `finish_encoding` gives for the bits that were read."""
+    cdef Py_ssize_t last_bytes = coder.size - (coder.position - 2 * WORD_BYTES)
+    if coder.failed or coder.low >> 32 != 0 or last_bytes > WORD_BYTES:
+        return False
+    return last_bytes == 0 or coder.data[coder.size - 1] != 0
 
 
 cdef inline void release_coder(RangeCoder* coder) noexcept nogil:

@@ -37,16 +37,22 @@ cdef struct Regression:
     int32_t quick_weights[GROUP]  # of a second stage that follows the errors of the first
 
 
-cdef inline void refit(Regression* regression, int index, bint first_row) noexcept nogil:
-    cdef Fit* fit = regression.fits + index
-    cdef const Fit* left = fit - (index > 0)
-    cdef const Fit* right = fit + (index + 1 < regression.fit_count)
+cdef inline Fit* fit_at(const Regression* regression, int x) noexcept nogil:
+    return regression.fits + (x // RUN) % regression.fit_count
+
+
+cdef inline void refit(Regression* regression, Fit* fit, bint first_row) noexcept nogil:
+    cdef const Fit* left = fit - (fit != regression.fits)
+    cdef const Fit* right = fit + (fit + 1 != regression.fits + regression.fit_count)
     cdef int32_t row[GROUP]
     cdef int32_t weights[GROUP]
     cdef int64_t error
     cdef int i, j
     for j in range(<int>GROUP):
-        weights[j] = left.weights[j] if first_row else (2 * fit.weights[j] + left.weights[j] + right.weights[j] + 2) >> 2
+        if first_row:
+            weights[j] = left.weights[j]
+        else:
+            weights[j] = (2 * fit.weights[j] + left.weights[j] + right.weights[j] + 2) >> 2
     weights[TAPS] = -(1 << ONE_BITS)
     for i in range(<int>TAPS):
         error = <int64_t>RIDGE * weights[i]
@@ -66,30 +72,29 @@ cdef inline int64_t weighted_sum(const int32_t* weights, const int32_t* taps) no
     return total
 
 
-cdef inline void observe(Regression* regression, int32_t target, int32_t gain, int32_t quick_error) noexcept nogil:
+cdef inline void observe(Regression* regression, int32_t target, int32_t gain,
+                         int32_t quick_error) noexcept nogil:
     """Adds the sample whose taps were just read. `gain`, in 1/4096, is less where errors are large."""
     cdef int16_t* column = &regression.run[regression.filled >> 1][0][regression.filled & 1]
     cdef int32_t scaled[GROUP]
-    cdef int32_t energy = 4096, change
+    cdef int32_t energy = 4096, change, kept
     cdef int j
     regression.taps[TAPS] = target
     for j in range(<int>GROUP):
-        scaled[j] = clamp32(<int32_t>(<int64_t>regression.taps[j] * gain + 2048 >> 12), MAX_TAP)
+        scaled[j] = clamp32(<int32_t>((<int64_t>regression.taps[j] * gain + 2048) >> 12), MAX_TAP)
     for j in range(<int>GROUP):
         column[2 * j] = <int16_t>scaled[j]
         energy += scaled[j] * scaled[j]
     regression.filled += 1
     scaled[TAPS] = 0
-    change = clamp((<int64_t>quick_error * gain << 3) // energy, 1 << 20)
+    change = clamp((8 * <int64_t>quick_error * gain) // energy, 1 << 20)
     for j in range(<int>GROUP):
-        regression.quick_weights[j] = clamp32(
-            regression.quick_weights[j] - (regression.quick_weights[j] + 16 >> 5) + (scaled[j] * change + 128 >> 8),
-            MAX_TAP_WEIGHT,
-        )
+        kept = regression.quick_weights[j] - ((regression.quick_weights[j] + 16) >> 5)
+        regression.quick_weights[j] = clamp32(kept + ((scaled[j] * change + 128) >> 8), MAX_TAP_WEIGHT)
 
 
-cdef inline void close_run(Regression* regression, int index) noexcept nogil:
-    cdef Fit* fit = regression.fits + index
+cdef inline void close_run(Regression* regression, int x) noexcept nogil:
+    cdef Fit* fit = fit_at(regression, x)
     cdef int16_t values[TAPS][RUN]
     cdef int i, j
     if regression.filled == 0:

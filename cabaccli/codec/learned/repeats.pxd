@@ -5,7 +5,9 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
-from cabaccli.codec.learned.network cimport Estimate, Heads, Network, code_bin, evaluate, heads_for, set_inputs
+from cabaccli.codec.learned.network cimport (
+    Estimate, Heads, Network, code_bin, evaluate, heads_for, set_inputs,
+)
 from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bit
 from cabaccli.codec.simd.vectors cimport magnitude
 
@@ -57,7 +59,7 @@ cdef struct Repeats:
 
 cdef inline uint32_t mix(uint32_t state, uint32_t value) noexcept nogil:
     state = (state + value + 1) * 0x9E3779B1U
-    return state ^ state >> 15
+    return state ^ (state >> 15)
 
 
 cdef inline void tally(Record* record, bint hit) noexcept nogil:
@@ -99,7 +101,9 @@ cdef inline bint is_same_pixel(const Repeats* repeats, int32_t first, int32_t se
 
 
 cdef inline int32_t displaced(const Repeats* repeats, int32_t position, int32_t displacement) noexcept nogil:
-    return position - displacement if displacement > 0 and position - displacement >= 3 * repeats.stride else NOWHERE
+    """A guess stays far enough from the start for its own neighbours to be read."""
+    cdef int32_t guess = position - displacement
+    return guess if displacement > 0 and guess >= 3 * repeats.stride else NOWHERE
 
 
 cdef inline bint is_flat(const Repeats* repeats, int32_t position, int x) noexcept nogil:
@@ -147,7 +151,7 @@ cdef inline int gather_guesses(Repeats* repeats, int32_t position, int x) noexce
         while used < (2 + 2 * source if source < 2 else 12 * (source - 1)):
             state = mix(state, here[near[used]])
             used += 1
-        repeats.seen[source] = repeats.sightings + (source << HASH_BITS) + (state >> 32 - HASH_BITS)
+        repeats.seen[source] = repeats.sightings + (source << HASH_BITS) + (state >> (32 - HASH_BITS))
         repeats.checks[source] = <uint16_t>state
     for source in range(<int>SOURCES):
         alike = 0
@@ -157,13 +161,16 @@ cdef inline int gather_guesses(Repeats* repeats, int32_t position, int x) noexce
         else:
             if source >= ORDERS:
                 guess = displaced(repeats, position, repeats.displacements[x - (source == FOLLOW_LEFT)])
+            elif repeats.seen[source].check == repeats.checks[source]:
+                guess = repeats.seen[source].position
             else:
-                guess = repeats.seen[source].position if repeats.seen[source].check == repeats.checks[source] else NOWHERE
+                guess = NOWHERE
             if guess != NOWHERE:
                 for i in range(<int>COMPARED):
                     alike += (repeats.colours[guess + near[i]] == here[near[i]]) << (i < 2)
             if source >= ORDERS:
-                context = (8 * (repeats.displacements[x - 1] == repeats.displacements[x]) + 4 * (pattern == 63)
+                context = (8 * (repeats.displacements[x - 1] == repeats.displacements[x])
+                           + 4 * (pattern == 63)
                            + 2 * (repeats.outcomes[x - 1] == 0) + (repeats.outcomes[x] == 0))
             else:
                 context = confidence_of(repeats.seen[source])
@@ -181,15 +188,15 @@ cdef inline void rule_out(Repeats* repeats, uint32_t colour) noexcept nogil:
             repeats.odds[source] = 0
 
 
-cdef inline int32_t try_guesses(RangeCoder* coder, Network* network, Repeats* repeats, int32_t position, int x,
-                                int pattern, bint after_flat, int* failures) noexcept nogil:
+cdef inline int32_t try_guesses(RangeCoder* coder, Network* network, Repeats* repeats, int32_t position,
+                                int x, int pattern, bint after_flat, int* failures) noexcept nogil:
     """Returns the position that the pixel repeats, or NOWHERE."""
     cdef int32_t features[REPEAT_FEATURES]
     cdef const int32_t* samples = repeats.samples + <Py_ssize_t>position * repeats.channels
     cdef int32_t west = samples[-repeats.channels], north = samples[-repeats.stride * repeats.channels]
     cdef int32_t corner = samples[-(repeats.stride + 1) * repeats.channels], guess, value
     cdef int attempt, source, best, agreeing, others
-    cdef bint agrees
+    cdef bint agrees, is_right
     cdef Estimate estimate
     cdef Heads heads
     if after_flat:
@@ -220,7 +227,9 @@ cdef inline int32_t try_guesses(RangeCoder* coder, Network* network, Repeats* re
         set_inputs(network, &estimate, features, 1, pattern)
         evaluate(network, &estimate)
         heads = heads_for(network, &estimate, 0, 0, pattern * SOURCES + best)
-        if code_bin(coder, network, &heads, attempt, coder.encoding and is_same_pixel(repeats, position, guess)):
+        # Equal hashes only steer the guessing. Whether a guess is right depends on the samples.
+        is_right = coder.encoding and is_same_pixel(repeats, position, guess)
+        if code_bin(coder, network, &heads, attempt, is_right):
             failures[0] = attempt
             return guess
         rule_out(repeats, repeats.colours[guess])
@@ -231,14 +240,15 @@ cdef inline int32_t try_guesses(RangeCoder* coder, Network* network, Repeats* re
 cdef inline void learn_pixel(Repeats* repeats, int32_t position, int x) noexcept nogil:
     """Scores the guesses, and follows the right one whose surroundings are most alike."""
     cdef int source, best = -1
-    cdef int32_t displacement = repeats.displacements[x - 1]
+    cdef int32_t displacement = repeats.displacements[x - 1], guess
     cdef bint hit
     for source in range(<int>SOURCES):
-        hit = repeats.guesses[source] != NOWHERE and repeats.colours[repeats.guesses[source]] == repeats.colours[position]
-        if repeats.guesses[source] != NOWHERE:
+        guess = repeats.guesses[source]
+        hit = guess != NOWHERE and repeats.colours[guess] == repeats.colours[position]
+        if guess != NOWHERE:
             tally(repeats.kept[source], hit)
         if source < ORDERS:
             confirm(repeats.seen[source], repeats.checks[source], position, hit)
         if hit and source < FIRST_NEIGHBOUR and repeats.likeness[source] >= best:
-            best, displacement = repeats.likeness[source], position - repeats.guesses[source]
+            best, displacement = repeats.likeness[source], position - guess
     repeats.displacements[x] = displacement

@@ -34,7 +34,7 @@ cdef inline Extent extent_of(const int32_t* levels, Py_ssize_t stride, int width
     for v in range(height):
         for u in range(width):
             used = -(levels[v * stride + u] != 0)
-            diagonal = max(diagonal, u + v & used)
+            diagonal = max(diagonal, (u + v) & used)
             last_u = max(last_u, u & used)
             last_v = max(last_v, v & used)
     return Extent(diagonal, last_u, last_v)
@@ -48,7 +48,7 @@ cdef inline int32_t corner_term(int32_t right, int32_t below, int32_t across) no
 
 cdef inline int32_t slope_of(int64_t covariance, int64_t variance, int32_t step) noexcept nogil:
     """A regression slope, drawn toward 0 while the guide has varied by less than a few steps."""
-    return clamp(covariance // ((variance + 4 * <int64_t>step * step >> SLOPE_BITS) + 1), MAX_SLOPE)
+    return clamp(covariance // (((variance + 4 * <int64_t>step * step) >> SLOPE_BITS) + 1), MAX_SLOPE)
 
 
 cdef inline int32_t centre_of(int32_t target, int32_t step, bint is_dc) noexcept nogil:
@@ -62,17 +62,17 @@ cdef inline int kind_of(int u, int v, int32_t centre) noexcept nogil:
     return DC if u + v == 0 else max(CENTRED * (centre != 0), RIM * (u * v == 0))
 
 
-cdef inline void descend(int32_t* weights, const int32_t* inputs, int count, int32_t value, int32_t prediction,
-                         int32_t rate) noexcept nogil:
+cdef inline void descend(int32_t* weights, const int32_t* inputs, int count, int32_t value,
+                         int32_t prediction, int32_t rate) noexcept nogil:
     """One step of normalized least mean squares, the norm rounded down to a power of two."""
     cdef int32_t norm = magnitude(value), gain
     cdef int i, shift
     for i in range(count):
         norm += magnitude(inputs[i])
     shift = top_bit(norm | 1)
-    gain = <int32_t>min(max((<int64_t>(value - prediction) << 8) >> shift, -512), 512) * rate
+    gain = <int32_t>min(max((256 * <int64_t>(value - prediction)) >> shift, -512), 512) * rate
     for i in range(count):
-        weights[i] = clamp32(weights[i] + (((inputs[i] << 7 >> shift) * gain + 128) >> 8), MAX_WEIGHT)
+        weights[i] = clamp32(weights[i] + ((((128 * inputs[i]) >> shift) * gain + 128) >> 8), MAX_WEIGHT)
 
 
 cdef inline void add_moments(double* moments, const int32_t* terms, int count, int32_t value,

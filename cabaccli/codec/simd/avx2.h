@@ -49,9 +49,9 @@ static inline void activate_high(int32_t *out, Sums s) {
 
 static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
     Sums w = load_sums(head), h = load_sums(hidden);
-    __m256i sum = _mm256_add_epi32(_mm256_add_epi32(_mm256_madd_epi16(w.a, h.a), _mm256_madd_epi16(w.b, h.b)),
-                                   _mm256_add_epi32(_mm256_madd_epi16(w.c, h.c), _mm256_madd_epi16(w.d, h.d)));
-    return add_lanes(sum);
+    __m256i first = _mm256_add_epi32(_mm256_madd_epi16(w.a, h.a), _mm256_madd_epi16(w.b, h.b));
+    __m256i second = _mm256_add_epi32(_mm256_madd_epi16(w.c, h.c), _mm256_madd_epi16(w.d, h.d));
+    return add_lanes(_mm256_add_epi32(first, second));
 }
 
 static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t change) {
@@ -65,8 +65,9 @@ static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t chan
 static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
     __m256 sums[8] = {0};
     for (int row = 0; row < count; row++)
-        for (int i = 0; i < 8; i++)
-            sums[i] = _mm256_add_ps(
-                sums[i], _mm256_mul_ps(_mm256_set1_ps(weights[row]), _mm256_loadu_ps(rows + 64 * row + 8 * i)));
+        for (int i = 0; i < 8; i++) {
+            __m256 values = _mm256_loadu_ps(rows + 64 * row + 8 * i);
+            sums[i] = _mm256_add_ps(sums[i], _mm256_mul_ps(_mm256_set1_ps(weights[row]), values));
+        }
     for (int i = 0; i < 8; i++) _mm256_storeu_ps(out + 8 * i, sums[i]);
 }

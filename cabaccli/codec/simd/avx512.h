@@ -8,9 +8,13 @@ static inline Sums load_sums(const int32_t *from) {
     return (Sums){_mm512_loadu_si512(from), _mm512_loadu_si512(from + 16)};
 }
 
-static inline void store_sums(int32_t *to, Sums s) { _mm512_storeu_si512(to, s.a), _mm512_storeu_si512(to + 16, s.b); }
+static inline void store_sums(int32_t *to, Sums s) {
+    _mm512_storeu_si512(to, s.a), _mm512_storeu_si512(to + 16, s.b);
+}
 
-static inline Sums add_sums(Sums s, Sums t) { return (Sums){_mm512_add_epi32(s.a, t.a), _mm512_add_epi32(s.b, t.b)}; }
+static inline Sums add_sums(Sums s, Sums t) {
+    return (Sums){_mm512_add_epi32(s.a, t.a), _mm512_add_epi32(s.b, t.b)};
+}
 
 static inline __m512i wide_clip(__m512i x, int32_t low, int32_t high) {
     return _mm512_min_epi32(_mm512_max_epi32(x, _mm512_set1_epi32(low)), _mm512_set1_epi32(high));
@@ -34,7 +38,9 @@ static inline __m512i high_half(__m512i sum) {
     return _mm512_slli_epi32(wide_clip(_mm512_srai_epi32(sum, WEIGHT_BITS), 0, MAX_ACTIVATION), 16);
 }
 
-static inline void activate_high(int32_t *out, Sums s) { store_sums(out, (Sums){high_half(s.a), high_half(s.b)}); }
+static inline void activate_high(int32_t *out, Sums s) {
+    store_sums(out, (Sums){high_half(s.a), high_half(s.b)});
+}
 
 static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
     Sums w = load_sums(head), h = load_sums(hidden);
@@ -52,8 +58,9 @@ static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t chan
 static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
     __m512 sums[4] = {0};
     for (int row = 0; row < count; row++)
-        for (int i = 0; i < 4; i++)
-            sums[i] = _mm512_add_ps(
-                sums[i], _mm512_mul_ps(_mm512_set1_ps(weights[row]), _mm512_loadu_ps(rows + 64 * row + 16 * i)));
+        for (int i = 0; i < 4; i++) {
+            __m512 values = _mm512_loadu_ps(rows + 64 * row + 16 * i);
+            sums[i] = _mm512_add_ps(sums[i], _mm512_mul_ps(_mm512_set1_ps(weights[row]), values));
+        }
     for (int i = 0; i < 4; i++) _mm512_storeu_ps(out + 16 * i, sums[i]);
 }

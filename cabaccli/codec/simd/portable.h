@@ -16,7 +16,8 @@ static inline void compand_sizes(int16_t *out, const int32_t *features, int coun
 }
 
 /* Adds GROUP weighted sums of the inputs. Weights are laid out [count / 2][GROUP][2]. */
-static inline void accumulate(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs, int count) {
+static inline void accumulate(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs,
+                              int count) {
     for (int i = 0; i < count; i += 2, weights += 2 * GROUP)
         for (int j = 0; j < GROUP; j++)
             sums[j] += weights[2 * j] * inputs[i] + weights[2 * j + 1] * inputs[i + 1];
@@ -69,7 +70,8 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
                 for (int j = 0; j < 8; j++)
                     sums[j] += (int64_t)a[row * a_stride + k] * b[k * b_stride + column + j];
             for (int j = 0; j < 8; j++)
-                out[row * out_stride + column + j] = (int32_t)((sums[j] + (1 << (BASIS_BITS - 1))) >> BASIS_BITS);
+                out[row * out_stride + column + j] =
+                    (int32_t)((sums[j] + (1 << (BASIS_BITS - 1))) >> BASIS_BITS);
         }
 }
 
@@ -80,7 +82,8 @@ static inline void convolve(int16_t *out, const int16_t *const *rows, int side, 
         int32_t sums[GROUP];
         for (int j = 0; j < GROUP; j++) sums[j] = bias[j];
         for (int row = 0; row < side; row++)
-            accumulate(sums, weights + row * side * channels * GROUP, rows[row] + x * channels, side * channels);
+            accumulate(sums, weights + row * side * channels * GROUP, rows[row] + x * channels,
+                       side * channels);
         for (int j = 0; j < GROUP; j++) out[x * GROUP + j] = activation(sums[j], low);
     }
 }

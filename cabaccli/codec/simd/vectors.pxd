@@ -4,10 +4,8 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     enum:
         GROUP
-        WEIGHT_BITS
         MAX_ACTIVATION
         MAX_FEATURE
-        BASIS_BITS
 
     int top_bit(uint64_t x)
     int32_t log128(uint32_t x)

@@ -21,7 +21,8 @@ static inline __m256i log_sizes(__m256i x, int32_t knee) {
 }
 
 static inline void store_halves(int16_t *out, __m256i x) {
-    _mm_storeu_si128((__m128i *)out, _mm_packs_epi32(_mm256_castsi256_si128(x), _mm256_extracti128_si256(x, 1)));
+    __m128i halves = _mm_packs_epi32(_mm256_castsi256_si128(x), _mm256_extracti128_si256(x, 1));
+    _mm_storeu_si128((__m128i *)out, halves);
 }
 
 static inline void compand(int16_t *out, const int32_t *features, int count, int32_t knee) {
@@ -72,7 +73,8 @@ static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *
 }
 
 static inline __m256i join_products(__m256i even, __m256i odd) {
-    return _mm256_blend_epi32(_mm256_srli_epi64(even, BASIS_BITS), _mm256_slli_epi64(odd, 32 - BASIS_BITS), 0xAA);
+    return _mm256_blend_epi32(_mm256_srli_epi64(even, BASIS_BITS), _mm256_slli_epi64(odd, 32 - BASIS_BITS),
+                              0xAA);
 }
 
 static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a, ptrdiff_t a_stride,
@@ -84,7 +86,8 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
             struct { __m256i a, b, c, d; } s = {half, half, half, half};
             for (int k = 0; k < inner; k++) {
                 __m256i even = load(b + k * b_stride + column), odd = _mm256_srli_epi64(even, 32);
-                __m256i x = _mm256_set1_epi32(a[row * a_stride + k]), y = _mm256_set1_epi32(a[next * a_stride + k]);
+                __m256i x = _mm256_set1_epi32(a[row * a_stride + k]);
+                __m256i y = _mm256_set1_epi32(a[next * a_stride + k]);
                 s.a = _mm256_add_epi64(s.a, _mm256_mul_epi32(x, even));
                 s.b = _mm256_add_epi64(s.b, _mm256_mul_epi32(x, odd));
                 s.c = _mm256_add_epi64(s.c, _mm256_mul_epi32(y, even));
