@@ -221,7 +221,8 @@ def read_grid(image, parts, payload, model):
             steps[ZIGZAG[k]] = max(step, 1) * (16 if image.precision == 8 else 1)
         planes.append((*part.shape[:2], steps, (component.h, component.v)))
     for part, levels in zip(parts, grid.decode(payload, planes, model), strict=True):
-        part[:] = np.asarray(levels)[..., ZIGZAG]
+        require(np.array_equal(levels, levels.astype(np.int16)), "level out of range")
+        part[:] = levels[..., ZIGZAG]
 
 
 def bits_of(value, count):

@@ -84,17 +84,14 @@ def test_embedded_images_are_modelled_when_that_is_smaller():
     assert round_trip(frames[0] + saved(photo(24, 24), quality=100, optimize=True)).streams.parameters[1] == 1
 
 
-def test_a_large_image_takes_smaller_bands_and_fewer_threads(monkeypatch):
-    monkeypatch.setattr(modelling, "BAND_LEVELS", 40_000)
-    monkeypatch.setattr(modelling, "LARGE_IMAGE_LEVELS", 100_000)
-    monkeypatch.setattr(modelling, "MEMORY_BUDGET", 0)
-    threads = []
-    plain_map = Workers.map
-    monkeypatch.setattr(
-        Workers, "map", lambda self, *job: threads.append(self.threads) or plain_map(self, *job)
-    )
-    assert len(round_trip(saved(photo(300, 400)), "learned", threads=16).streams.segments) == 1 + 6
-    assert max(threads) == 2
+@pytest.mark.usefixtures("always_model")
+@pytest.mark.parametrize(("height", "width", "bands"), [(96, 96, 1), (304, 96, 8), (48, 600, 3)])
+def test_a_large_image_takes_several_bands_a_thread_but_whole_mcu_rows(monkeypatch, height, width, bands):
+    monkeypatch.setattr(pipeline, "ONE_SEGMENT_PIXELS", 20_000)
+    data = saved(photo(height, width), subsampling="4:2:0")
+    streams = round_trip(data, "learned").streams
+    assert len(streams.segments) == 1 + bands
+    assert round_trip(data, "learned", threads=3).streams == streams
 
 
 def test_the_outline_is_the_file_without_its_scans():

@@ -1,0 +1,81 @@
+"""The kernels add in 32 bits without checking, so every shipped model must be proved to fit."""
+
+import numpy as np
+import pytest
+from reference import learned as plain
+
+from cabaccli.codec.learned import model
+
+MODELS = [
+    (path.stem.split("-")[0], int(path.stem.split("-")[1])) for path in sorted(model.FOLDER.glob("*.weights"))
+]
+NETWORKS = [
+    (*which, key.removesuffix(".heads"))
+    for which in MODELS
+    for key in plain.read_model(*which)
+    if key.endswith(".heads")
+]
+# No input is larger either: compand gives at most 128 × 23.
+MAX_ACTIVATION = 4095
+MAX_HEAD, MAX_OFFSET = 2**13, 2**21
+
+
+def check_layer(weights, *biases):
+    """`weights` is [output, ...]. One row of each of `biases` is added."""
+    start = sum(abs(np.atleast_2d(choices)).max(axis=0) for choices in biases)
+    assert abs(weights).max(initial=0) < 2**15
+    assert (abs(weights).reshape(len(weights), -1).sum(axis=1) * MAX_ACTIVATION + start).max() < 2**31
+
+
+def test_every_model_is_checked_here():
+    with_networks = {family for family, _, _ in NETWORKS}
+    assert with_networks == {"adaptive", "grid", "pixels"}
+    assert {family for family, _ in MODELS} <= with_networks | {"filter"}
+
+
+@pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
+def test_no_network_can_overflow(family, number, name):
+    arrays = plain.Network(None, plain.read_model(family, number), name).arrays
+    first = np.hstack([arrays["context_weights"], arrays["first_weights"]])
+    check_layer(first, arrays["setting_biases"], arrays["role_biases"])
+    if "last_weights" in arrays:
+        check_layer(arrays["last_weights"], arrays["last_biases"])
+    assert abs(arrays["heads"]).max() < MAX_HEAD
+    assert model.GROUP * MAX_HEAD * MAX_ACTIVATION + abs(arrays["case_biases"]).max() + MAX_OFFSET < 2**31
+    # A head's change, up to four times its rate, is held in 16 bits.
+    head_rate, offset_rate = arrays["rates"]
+    assert 0 <= 4 * head_rate < 2**15
+    assert 0 <= model.CERTAIN * offset_rate + 8192 < 2**31
+
+
+@pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
+def test_networks_fit_the_kernels_buffers(family, number, name):
+    network = model.load_network(family, number, name)
+    context, inputs, scaled, width = network.shape
+    assert all(count % 8 == 0 and count <= 64 for count in (context, inputs, scaled))
+    assert scaled <= inputs
+    assert width in ((32, 64, 96, 128) if network.deep else (32,))
+    assert network.deep == (family != "grid")
+    assert network.heads.shape[1:] == (40, model.GROUP)
+    assert network.case_biases.shape == (len(network.heads), 5, 40)
+
+
+@pytest.mark.parametrize(("family", "number"), [which for which in MODELS if which[0] == "filter"])
+def test_no_filter_can_overflow(family, number):
+    arrays = plain.read_model(family, number)
+    assert arrays
+    for layer in range(len(arrays) // 2):
+        check_layer(arrays[f"{layer}.weights"], arrays[f"{layer}.biases"])
+
+
+@pytest.mark.parametrize(
+    ("family", "number"), [which for which in MODELS if which[0] in ("adaptive", "grid")]
+)
+def test_predictors_start_within_their_limit(family, number):
+    assert 64 * abs(plain.read_model(family, number)["predictors"]).max() <= 2**18
+
+
+def test_no_chance_depends_on_how_floats_round():
+    odds = np.arange(-model.MAX_ODDS, model.MAX_ODDS + 1)
+    assert model.chances().tolist() == [plain.chance_of(each) for each in odds.tolist()]
+    assert abs(model.CERTAIN / (1 + np.exp(-(odds + 0.5) / 64)) % 1 - 0.5).min() > 0.001

@@ -1,0 +1,196 @@
+"""docs/format/lossless.md, the section on graphics."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from reference.learned import Heads, Network, clamp
+
+
+def hash_of(items):
+    h = 0
+    for item in items:
+        h = (h + item + 1) * 0x9E3779B1 % 2**32
+        h ^= h >> 15
+    return h
+
+
+@dataclass
+class Record:
+    hits: int = 0
+    misses: int = 0
+
+    def odds(self):
+        return 32 * (2 * self.hits + 1) // (2 * self.misses + 1)
+
+    def score(self, hit):
+        self.hits, self.misses = self.hits + hit, self.misses + (not hit)
+        if self.hits > 4000 or self.misses > 100:
+            self.hits, self.misses = self.hits >> 1, self.misses >> 1
+
+
+@dataclass
+class Sighting:
+    target: int = 0
+    check: int = 0
+    hits: int = 0
+    misses: int = 0
+
+    def is_known(self, key):
+        return self.target != 0 and self.check == key % 2**16
+
+    def confidence(self):
+        return 4 * min(self.hits, 2 + (self.hits > 6)) + self.misses
+
+    def confirm(self, key, target, hit):
+        if not self.is_known(key):
+            self.target, self.check, self.hits, self.misses = target, key % 2**16, 0, 0
+        elif hit:
+            self.target, self.hits = target, min(self.hits + 1, 15)
+        else:
+            self.misses, self.hits = min(self.misses + 1, 3), self.hits >> 1
+            if self.hits == 0:
+                self.target = target
+
+
+class Shortcuts:
+    """`find` sets up one sample's shortcuts, which the other methods then use."""
+
+    def __init__(self):
+        self.table, self.all_records = defaultdict(Sighting), defaultdict(Record)
+
+    def find(self, earlier, w, n, nw, base, largest):
+        c = len(earlier)
+        self.key = hash_of([c, *earlier] if c else [0, w, n - nw])
+        self.sighting = self.table[self.key >> 14]
+        seen = self.sighting.target - 1 if self.sighting.is_known(self.key) else None
+        median = clamp(sorted([w, n, w + n - nw])[1] + base, 0, largest)
+        self.values = [seen, median]
+        self.records = [
+            self.all_records[c, self.sighting.confidence()],
+            self.all_records[c, seen == median, w == n, w == nw, n == nw],
+        ]
+
+    def features(self, centre, s):
+        features = [0] * 6 + [8 * (self.values[0] == self.values[1])]
+        for i, value in enumerate(self.values):
+            if value is not None:
+                distance = 16 * s * (value - centre)
+                features[i:6:2] = distance, abs(distance), 1 + self.records[i].odds()
+        return features
+
+    def read(self, heads):
+        for i, value in enumerate(self.values):
+            if value is not None and value not in self.values[:i] and heads.bin(i):
+                return value
+        return None
+
+    def learn(self, value):
+        for shortcut, record in zip(self.values, self.records, strict=True):
+            if shortcut is not None:
+                record.score(shortcut == value)
+        self.sighting.confirm(self.key, value + 1, self.values[0] == value)
+
+
+@dataclass
+class Guess:
+    position: int
+    record: Record
+    likeness: int = 0
+
+    def strength(self):
+        return 1 + self.record.odds()
+
+
+class Repeats:
+    def __init__(self, band, model):
+        self.band, self.hashes, self.network = band, band.hashes, Network(band.coder, model, "repeats")
+        self.displacements, self.outcomes = defaultdict(int), defaultdict(int)
+        self.tables, self.records = defaultdict(Sighting), defaultdict(Record)
+        self.flat_states = defaultdict(lambda: 2**24)
+
+    def alike(self, a, b):
+        return self.hashes[a] == self.hashes[b]
+
+    def follow(self, at, x):
+        """The guesses of sources 4 and 5."""
+        steps = {4: self.displacements[x - 1], 5: self.displacements[x]}
+        return {source: at - d for source, d in steps.items() if d and at - d >= 3 * self.band.stride}
+
+    def read_pixel(self, at, x, y):
+        band = self.band
+        around = [at + offset for offset in band.near[:24]]
+        flat = all(self.alike(other, at - 1) for other in [*around[:12], *self.follow(at, x).values()])
+        if flat and not self.read_change(at):
+            band.copy(at - 1, at)
+            self.outcomes[x] = 0
+            return
+
+        w, n, ne, nw, ww, nn = around[:6]
+        pairs = [(w, n), (w, nw), (n, nw), (n, ne), (w, ww), (n, nn)]
+        pattern = sum(self.alike(*pair) << bit for bit, pair in enumerate(pairs))
+        keys = [hash_of(self.hashes[other] for other in around[:count]) for count in (2, 4, 12, 24)]
+        sightings = [self.tables[source, key >> 14] for source, key in enumerate(keys)]
+        guesses = self.gather(at, x, pattern, keys, sightings)
+        outcome = self.attempt(at, x, pattern, flat, guesses)
+        if outcome == 5:
+            band.read_samples(at, x, y)
+
+        self.outcomes[x] = outcome
+        hits = [source for source, guess in guesses.items() if self.alike(guess.position, at)]
+        for source, guess in guesses.items():
+            guess.record.score(source in hits)
+        for source in range(4):
+            sightings[source].confirm(keys[source], at, source in hits)
+        best = max(((guesses[source].likeness, source) for source in hits if source < 6), default=None)
+        self.displacements[x] = at - guesses[best[1]].position if best else self.displacements[x - 1]
+
+    def read_change(self, at):
+        which = tuple(self.alike(at + right - self.band.stride, at - 1) for right in (3, 4))
+        f = self.flat_states[which]
+        changes = self.band.coder.bit(max(f >> 16, 1))
+        self.flat_states[which] = f + ((2**32 - 1 - f) >> 11) if changes else f - (f >> 11)
+        return changes
+
+    def gather(self, at, x, pattern, keys, sightings):
+        """The guesses, by source."""
+        near, before, above = self.band.near, self.outcomes[x - 1], self.outcomes[x]
+        guesses = {}
+
+        def add(source, position, *context):
+            likeness = sum(self.alike(position + offset, at + offset) for offset in near[:2] + near[:12])
+            guesses[source] = Guess(position, self.records[source, *context, likeness], likeness)
+
+        for source, sighting in enumerate(sightings):
+            if sighting.is_known(keys[source]):
+                add(source, sighting.target, sighting.confidence())
+        for source, position in self.follow(at, x).items():
+            equal = self.displacements[x - 1] == self.displacements[x]
+            add(source, position, equal, pattern == 63, before == 0, above == 0)
+        for source, offset in enumerate(near[:4], 6):
+            guesses[source] = Guess(at + offset, self.records[source, pattern, before == 5, above == 5])
+        return guesses
+
+    def attempt(self, at, x, pattern, flat, guesses):
+        """Copies the pixel from a guess if one is right, and returns the outcome."""
+        band = self.band
+        w, n, _, nw = (band.samples[at + offset][0] for offset in band.near[:4])
+        left = [source for source in guesses if not (flat and self.alike(guesses[source].position, at - 1))]
+        for attempt in range(5):
+            if not left:
+                break
+            strength, best = max((guesses[source].strength(), source) for source in left)
+            position = guesses[best].position
+            others = [source for source in left if not self.alike(guesses[source].position, position)]
+            features, g = [0] * 20, band.samples[position][0]
+            for source in left:
+                features[2 * source + (source in others)] = guesses[source].strength()
+            features += [strength, 2 * (len(left) - len(others)), 2 * len(others)]
+            features += [4 * self.outcomes[x + right] for right in (-1, 0, 1)] + [4 * attempt, 8 * flat]
+            features += [4 * abs(difference) for difference in (w - nw, n - nw, g - w - n + nw)]
+            features.append(4 * min(abs(g - w), abs(g - n)))
+            hidden = self.network.evaluate(features, 1, pattern)
+            if Heads(self.network, hidden, 0, 0, (pattern, best)).bin(attempt):
+                band.copy(position, at)
+                return attempt
+            left = others
+        return 5
