@@ -13,10 +13,11 @@ from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.pipeline import Settings
 from cabaccli.codec.adaptive.segment import Band
 from cabaccli.codec.learned.model import SpectrumState
-from cabaccli.options import DEFAULT_EFFORT
 from tools.training import corpus
 from tools.training.blocks import Design, Job
 from tools.training.network import Shape
+
+USUAL_EFFORT = 4  # higher ones give much the same blocks, slowly
 
 DESIGN = Design(
     FAMILY,
@@ -40,7 +41,7 @@ def encodings(folder: Path, rounds: int, seed: int) -> Iterator[tuple[np.ndarray
                 "learned",
                 q=corpus.log_uniform(random, *((1, 70) if random.random() < 0.2 else (4, 28))),
                 tune="visual" if random.random() < 0.35 else "psnr",
-                effort=int(random.integers(1, 4)) if random.random() < 0.08 else DEFAULT_EFFORT,
+                effort=int(random.integers(1, 4)) if random.random() < 0.08 else USUAL_EFFORT,
             )
             pixels = pixels[..., 1:2] if grey else pixels
             yield pixels, choose_parameters(pixels, "grey" if grey else "rgb", settings), settings

@@ -6,7 +6,12 @@ from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX
 from cabaccli.codec.adaptive.segment import SCALE_SIDE, scale_map_shape
 
 PATCH = 8
-MASKING = {"floor": 2.0, "pivot": 8.0, "strength": 0.35, "power": 0.5, "light": 0.0}
+FLOOR = 1.6  # contrast, in grey levels, that even a flat patch is taken to have
+PIVOT = 8.0  # the contrast that leaves the step as it is
+ORDER = 0.35
+# Octaves of step for each octave of contrast, and of lightness.
+CONTRAST_POWER = 0.2
+LIGHTNESS_POWER = 0.18
 
 
 def scale_indices(plane: np.ndarray, gain: float) -> np.ndarray:
@@ -16,11 +21,11 @@ def scale_indices(plane: np.ndarray, gain: float) -> np.ndarray:
     plane = np.pad(plane, padding, mode="edge")
     corner = plane[:-1, :-1]
     contrast = np.abs(plane[1:, :-1] - corner) + np.abs(plane[:-1, 1:] - corner)
-    activity = _pooled(contrast, PATCH) / gain + MASKING["floor"]
+    activity = _pooled(contrast, PATCH) / gain + FLOOR
     # A mean of negative order: a square is only as forgiving as its smoothest patches.
-    masking = _pooled(activity ** -MASKING["power"], SCALE_SIDE // PATCH) ** (-1 / MASKING["power"])
+    masking = _pooled(activity ** -ORDER, SCALE_SIDE // PATCH) ** (-1 / ORDER)
     lightness = np.clip(_pooled(corner, SCALE_SIDE) / gain + 128, 0, 255)
-    octaves = MASKING["strength"] * np.log2(masking / MASKING["pivot"]) + MASKING["light"] * np.log2((lightness + 32) / 160)
+    octaves = CONTRAST_POWER * np.log2(masking / PIVOT) + LIGHTNESS_POWER * np.log2((lightness + 32) / 160)
     return np.clip(np.rint(8 * octaves), -MAX_SCALE_INDEX, MAX_SCALE_INDEX).astype(np.int32)
 
 

@@ -1,0 +1,38 @@
+"""Trains one model, seeded, on one thread."""
+
+from pathlib import Path
+
+import click
+import torch
+
+from cabaccli.codec.adaptive import parameters
+from cabaccli.codec.learned.model import model_path
+from tools.training import adaptive, blocks, grid, pixels, postfilter
+
+STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000}
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"]})
+@click.argument("family", type=click.Choice(list(STEPS)))
+@click.argument("number", type=click.IntRange(1, 255))
+@click.argument("images", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--steps", type=click.IntRange(20), help="Instead of the family's usual number.")
+def main(family: str, number: int, images: Path, steps: int | None) -> None:
+    """Write model NUMBER of FAMILY, trained on train-photos and train-jpeg in the folder IMAGES."""
+    if model_path(family, number).exists():
+        raise click.UsageError(f"{family} model {number} exists, and files may depend on it; take a new number")
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    steps = steps or STEPS[family]
+    if family == "grid":
+        blocks.train(grid.DESIGN, number, grid.jobs(images), steps)
+    elif family == "adaptive":
+        blocks.train(adaptive.DESIGN, number, adaptive.jobs(images, rounds=3), steps)
+    elif family == "filter":
+        postfilter.train(images, number, parameters.MODEL, steps, rounds=4)
+    else:
+        pixels.train(images, number, steps)
+
+
+if __name__ == "__main__":
+    main()
