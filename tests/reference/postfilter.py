@@ -14,7 +14,7 @@ def corrections(number, samples, cells, steps):
     cells, steps = (by_cell.repeat(2, 1).repeat(2, 2) for by_cell in (cells, steps))
     values = inputs(samples, cells, steps)
     for layer in range(3):
-        windows = sliding_window_view(np.pad(values, [(1, 1), (1, 1), (0, 0)]), (3, 3), (0, 1))
+        windows = sliding_window_view(np.pad(values, [(1, 1), (1, 1), (0, 0)], "edge"), (3, 3), (0, 1))
         sums = np.einsum("yxcij,oijc->yxo", windows, model[f"{layer}.weights"]) + model[f"{layer}.biases"]
         values = np.clip(sums >> 10, 0, 4095)
     outputs = limit_each((values @ model["3.weights"][:, 0, 0].T + model["3.biases"]) >> 10, 4095)
@@ -37,7 +37,8 @@ def inputs(samples, cells, steps):
         density, width, height = (cells[plane, ..., field] for field in (3, 5, 6))
         share = values[8 * plane : 8 * plane + 8]
         share[:5] = limit_each((differences * (2**28 // steps[plane]) + 2**20) >> 21, 4095)
-        share[5:] = 256 * (x % width == 0), 256 * (y % height == 0), log_each(1 + density) >> 1
+        share[5], share[6] = 256 * (x > 0) * (x % width == 0), 256 * (y > 0) * (y % height == 0)
+        share[7] = log_each(1 + density) >> 1
     values[24] = log_each(steps[0]) - 1408
     values[25] = log_each(cells[0, ..., 5] * cells[0, ..., 6]) - 1024
     return values.transpose(1, 2, 0)

@@ -1,6 +1,7 @@
 # The post-filter: a small convolutional network over 2×2 quads that corrects the first three planes.
 
 from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.string cimport memcpy
 
 from cabaccli.codec.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, NONZERO_DENSITY
 from cabaccli.codec.simd.vectors cimport GROUP, MAX_ACTIVATION, address, clamp, convolve, log128
@@ -15,6 +16,17 @@ cdef enum:
 
 cdef inline int32_t quad_sum(const int32_t* corner, Py_ssize_t stride) noexcept nogil:
     return corner[0] + corner[1] + corner[stride] + corner[stride + 1]
+
+
+cdef inline int16_t edge_mark(Py_ssize_t position, int side) noexcept nogil:
+    """Marks where one block meets another."""
+    return 256 if position > 0 and (position & (side - 1)) == 0 else 0
+
+
+cdef inline void repeat_ends(int16_t* row, Py_ssize_t width, int channels) noexcept nogil:
+    """Fills the spare quad on either side. Training never shows the network zeros there."""
+    memcpy(row, row + channels, channels * sizeof(int16_t))
+    memcpy(row + (width + 1) * channels, row + width * channels, channels * sizeof(int16_t))
 
 
 def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells, const int32_t[:, ::1] steps,
@@ -43,8 +55,8 @@ def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells
                 out[2] = in_steps(at[0] - at[1] - at[stride] + at[stride + 1], gain)
                 out[3] = in_steps((total - quad_sum(at - 2, stride)) >> 1, gain) if x else 0
                 out[4] = in_steps((total - quad_sum(at - 2 * stride, stride)) >> 1, gain) if y else 0
-                out[5] = 256 if ((2 * x) & (cell[BLOCK_WIDTH] - 1)) == 0 else 0
-                out[6] = 256 if ((top + 2 * y) & (cell[BLOCK_HEIGHT] - 1)) == 0 else 0
+                out[5] = edge_mark(2 * x, cell[BLOCK_WIDTH])
+                out[6] = edge_mark(top + 2 * y, cell[BLOCK_HEIGHT])
                 out[7] = log128(1 + cell[NONZERO_DENSITY]) >> 1
 
 
@@ -66,9 +78,9 @@ cdef void correct_row(int32_t* samples, Py_ssize_t stride, const int16_t* output
             at[0] += <int32_t>((change + (1 << (OUTPUT_BITS - 1))) >> OUTPUT_BITS)
 
 
-def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
+def apply(int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
           int16_t[:, :, :, ::1] rings):
-    """Adds the network's output to `samples`. `rings` is zeroed [layer, 4, quad column + 2, GROUP].
+    """Adds the network's output to `samples`. `rings` is room for [layer, 3, quad column + 2, GROUP].
 
     Each 3×3 layer keeps its last three rows, and runs one row behind the layer before it. The last is 1×1.
     """
@@ -81,21 +93,19 @@ def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] step
         weights[layer] = <int16_t*>address(layers[layer][0])
         biases[layer] = <int32_t*>address(layers[layer][1])
     with nogil:
+        for y in range(height):
+            repeat_ends(&inputs[y, 0, 0], width, INPUTS)
         for lead in range(height + last - 1):
             for layer in range(last):
                 y = lead - layer
                 if y < 0 or y >= height:
                     continue
                 for i in range(3):
-                    source = y + i - 1
-                    if source < 0 or source >= height:
-                        rows[i] = &rings[0, 3, 0, 0]
-                    elif layer == 0:
-                        rows[i] = &inputs[source, 0, 0]
-                    else:
-                        rows[i] = &rings[layer - 1, source % 3, 0, 0]
+                    source = min(max(y + i - 1, 0), height - 1)
+                    rows[i] = &rings[layer - 1, source % 3, 0, 0] if layer else &inputs[source, 0, 0]
                 convolve(&rings[layer, y % 3, 1, 0], rows, 3, width, GROUP if layer else INPUTS,
                          weights[layer], biases[layer], 0)
+                repeat_ends(&rings[layer, y % 3, 0, 0], width, GROUP)
                 if layer == last - 1:
                     rows[0] = &rings[layer, y % 3, 1, 0]
                     convolve(&rings[last, 0, 0, 0], rows, 1, width, GROUP, weights[last], biases[last],

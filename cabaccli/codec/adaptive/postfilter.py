@@ -28,7 +28,7 @@ def load_layers(model: int) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def network_inputs(band: Band) -> np.ndarray:
-    """[quad row, quad column, input], with a column of zeros on either side."""
+    """[quad row, quad column, input], with a spare column on either side."""
     rows, columns = band.steps.shape[1:]
     inputs = np.zeros((2 * rows, 2 * columns + 2, INPUTS), np.int16)
     for plane, samples in enumerate(band.samples[:PLANES]):
@@ -40,5 +40,5 @@ def network_inputs(band: Band) -> np.ndarray:
 
 def apply_filter(band: Band, model: int) -> None:
     layers, inputs = load_layers(model), network_inputs(band)
-    rings = aligned(np.zeros((len(layers), 4, inputs.shape[1], GROUP)), np.int16)
+    rings = aligned(np.zeros((len(layers), 3, inputs.shape[1], GROUP)), np.int16)
     kernel("_filter").apply(inputs, layers, band.steps[:PLANES], band.samples, rings)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from adaptive_cases import decoded, encoded, specified, white
 from pictures import textured
+from PIL import Image
 
 from cabaccli.codec import pipeline
 from cabaccli.codec.adaptive import segment
@@ -40,14 +41,20 @@ def test_bands_are_filtered_as_one_picture(small_segments, height, colour):
     assert np.array_equal(specified(result.streams, picture), result.decoded)
 
 
-def test_the_filter_lowers_the_error():
-    picture = textured(128, 128)
-    result = encoded(picture, q=30, tune="psnr")
+def test_the_filter_lowers_the_error(samples):
+    picture = Picture(np.asarray(Image.open(samples / "diagram.png").convert("RGB"))[:256, :256], "rgb", 255)
+    result = encoded(picture, q=16, tune="psnr")
     unfiltered = decoded(with_parameters(result.streams, filter_model=NO_FILTER), picture)
     errors = [
         np.square(pixels - picture.pixels.astype(float)).sum() for pixels in (result.decoded, unfiltered)
     ]
     assert errors[0] < errors[1]
+
+
+@pytest.mark.parametrize("q", [8, 32])
+def test_the_filter_draws_no_frame_around_a_flat_picture(q):
+    picture = Picture(np.full((64, 64, 3), 77, np.uint8), "rgb", 255)
+    assert np.ptp(encoded(picture, q=q).decoded, axis=(0, 1)).max() <= 1 + q // 16
 
 
 def test_seams_have_no_more_error_than_other_tile_borders(request):
