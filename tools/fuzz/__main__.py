@@ -6,14 +6,21 @@ import re
 import sys
 import warnings
 import zlib
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from importlib import import_module
+from io import StringIO
 from pathlib import Path
 from random import Random
 
 import atheris
 
-with atheris.instrument_imports(include=["cabaccli"], enable_loader_override=False):
+# The symbolizer, which a report starts, is no Python and cannot load the mutator.
+os.environ.pop("LD_PRELOAD", None)
+
+with (
+    redirect_stderr(StringIO()),
+    atheris.instrument_imports(include=["cabaccli"], enable_loader_override=False),
+):
     from cabaccli import codec, decoder  # noqa: F401
 
     # The package imports these on first use, which would be too late to follow their coverage.
@@ -25,10 +32,11 @@ from make_golden import recipes
 
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import CabacError
-from fuzz.targets import TARGETS, open_the_way
+from fuzz.targets import TARGETS, adjust_checks
 
 FOLDER = Path(os.environ["FUZZ_FOLDER"])
 BUILDS = [os.environ["CABAC_SIMD"]] if os.environ.get("CABAC_SIMD") else list(instruction_sets())
+SIGNS_OF_LIFE = ("inline 8-bit counters", "found LLVMFuzzerCustomMutator")
 MAX_INPUT_BYTES = 1 << 14
 LIMITS = ["-timeout=25", "-malloc_limit_mb=128", "-rss_limit_mb=2048", f"-max_len={MAX_INPUT_BYTES}"]
 
@@ -52,7 +60,7 @@ def start(name: str, arguments: list[str], log: Path | None = None, every_build:
     def mutate(data: bytes, max_size: int, seed: int) -> bytes:
         return target.mutate(data, Random(seed))[:max_size]
 
-    open_the_way()
+    adjust_checks()
     warnings.simplefilter("error")
     atheris.Setup([sys.argv[0], *LIMITS, *arguments], run, custom_mutator=mutate)
     atheris.Fuzz()
@@ -83,10 +91,14 @@ def log_of(name: str) -> Path:
 def report(name: str, status: int) -> bool:
     log = log_of(name).read_text(errors="replace")
     done = re.search(r"#(\d+)\s+DONE\s+cov: (\d+)", log)
+    if status == 0 and not all(sign in log for sign in SIGNS_OF_LIFE):
+        print(f"{name:<16} ran without the kernels' coverage or its mutator; see {log_of(name)}", flush=True)
+        return False
     if status == 0 and done:
         print(f"{name:<16} {int(done[1]):>11,} inputs {int(done[2]):>7,} edges", flush=True)
         return True
-    print(f"{name:<16} FAILED; see {log_of(name)}", *log.splitlines()[-60:], sep="\n", flush=True)
+    after_progress = re.split(r"(?m)^(?:#\d+\t|INFO: ).*\n", log)[-1]
+    print(f"{name:<16} FAILED; see {log_of(name)}", *after_progress.splitlines()[:25], sep="\n", flush=True)
     for finding in re.findall(r"Test unit written to (.+)", log):
         print(f"replay it with: make fuzz REPLAY={finding}", flush=True)
     return False
@@ -104,6 +116,7 @@ def fuzz(names: list[str], seconds: float, seed: int, jobs: int) -> bool:
             arguments = [
                 f"-max_total_time={max(1, round(seconds * TARGETS[name].share / shares))}",
                 f"-seed={seed}",
+                "-mutate_depth=2",  # after more, few files get past their first check
                 f"-artifact_prefix={findings / name}.",
                 str(FOLDER / "corpus" / name),
             ]

@@ -6,7 +6,9 @@ set -euo pipefail
 tools=$(cd "$(dirname "$0")/.." && pwd)
 export FUZZ_FOLDER=${FUZZ_FOLDER:-$(dirname "$tools")/build/fuzz}
 
-runtime=$(python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so
+# libFuzzer looks for a custom mutator as it loads, so the one in atheris must be loaded with it.
+atheris=$(python -c 'import atheris; print(atheris.path())')
+runtime=$atheris/asan_with_fuzzer.so:$(echo "$atheris"/atheris/custom_mutator.*.so)
 
 # No trace-cmp: what the kernels compare comes from an arithmetic decoder, so it would only cost time.
 flags=(-O1 -gline-tables-only -fno-omit-frame-pointer -fno-wrapv
@@ -16,6 +18,7 @@ CC=clang LDSHARED="clang -shared" CFLAGS=$(printf '%q ' "${flags[@]}") CABAC_KER
     "$tools/build_copy.sh" "$FUZZ_FOLDER/tree"
 
 # Python's own allocator would hide the ends of small objects from the sanitizer.
+# -P keeps the working folder's own cabaccli, which has no sanitizers, off the path.
 exec env LD_PRELOAD="$runtime" PYTHONMALLOC=malloc OPENBLAS_NUM_THREADS=1 \
     ASAN_OPTIONS=detect_leaks=0:malloc_context_size=5:quarantine_size_mb=64 UBSAN_OPTIONS=print_stacktrace=1 \
-    PYTHONPATH="$FUZZ_FOLDER/tree:$tools" python -m fuzz "$@"
+    PYTHONPATH="$FUZZ_FOLDER/tree:$tools" python -P -m fuzz "$@"

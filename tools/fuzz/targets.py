@@ -12,11 +12,13 @@ from make_golden import detail
 
 from cabaccli import api, format
 from cabaccli.codec import jpeg
+from cabaccli.codec.adaptive.painter import Painter, Rims
+from cabaccli.codec.adaptive.segment import Band
 from cabaccli.codec.jpeg import general
 from cabaccli.codec.learned import model
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
-from cabaccli.errors import CabacError
+from cabaccli.errors import CabacError, damaged
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
 MAX_PIXELS = 1 << 14
@@ -32,13 +34,22 @@ class Target(NamedTuple):
     share: int
 
 
-def open_the_way() -> None:
-    """A forger can end a segment properly and a mutation cannot, so let nonsense on to the later kernels."""
+def adjust_checks() -> None:
+    general.FREE_BYTES = MAX_JPEG_BYTES
+    # A forger can end a segment properly and a mutation cannot, so let nonsense on to the later kernels.
     check_end = model.check_end
     for name, module in sys.modules.items():
         if name.startswith("cabaccli.") and vars(module).get("check_end") is check_end:
             module.check_end = lambda coder: None
-    general.FREE_BYTES = MAX_JPEG_BYTES
+    paint = Painter.paint
+
+    def paint_if_whole(painter: Painter, band: Band) -> Rims:
+        # A payload that runs out leaves blocks undecoded, which no forger can get past the check.
+        if not band.cells.any(axis=-1).all():
+            raise damaged("a segment ran out")
+        return paint(painter, band)
+
+    Painter.paint = paint_if_whole
 
 
 def decode_file(data: bytes) -> None:
