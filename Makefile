@@ -4,9 +4,9 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-KERNELS := $(shell find cabaccli -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+KERNELS = $(shell find cabaccli -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 BUILD_INPUTS := pyproject.toml setup.py $(KERNELS) $(shell find cabaccli -name '*.h')
-DEMO_IMAGE := samples/procedural.png
+DEMO_IMAGE := samples/landscape.png
 DEMO := build/demo
 
 .PHONY: demo test lint fuzz portability clean

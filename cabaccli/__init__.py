@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cabaccli.api import decode, encode, pack_jpeg, unpack_jpeg
     from cabaccli.codec.schemes import BYPASS, CodedSymbols, TreeScheme, decode_symbols, encode_symbols
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 __all__ = [
     "BYPASS",
     "CabacError",

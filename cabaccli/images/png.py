@@ -31,6 +31,7 @@ _LAYOUTS = {
 }
 # Animation, and Apple's index into the compressed data: neither describes the picture.
 _STRUCTURAL = (b"acTL", b"fcTL", b"fdAT", b"iDOT")
+_UNWRITTEN = 0xA7  # any value that real last rows seldom hold throughout
 _BLOCK_BYTES = 1 << 20
 
 
@@ -159,9 +160,13 @@ def _colours(palette: bytes, transparency: bytes) -> np.ndarray:
 def _shallow_samples(png: _Png) -> np.ndarray:
     mode = _LAYOUTS[png.colour_type][0]
     raw_mode = mode if png.depth == 8 else f"P;{png.depth}"
-    image = Image.frombytes(mode, (png.width, png.height), png.compressed, "zip", raw_mode, png.interlace)
-    # Where the data ends early, Pillow leaves the remaining rows zero and says nothing.
-    if png.interlace or not any(image.crop((0, png.height - 1, png.width, png.height)).tobytes()):
+    image = Image.new(mode, (png.width, png.height))
+    # Where the data ends early, Pillow leaves the remaining rows as they were and says nothing.
+    last_row = (0, png.height - 1, png.width, png.height)
+    marker = bytes([_UNWRITTEN]) * (png.width * len(image.getbands()))
+    image.paste(Image.frombytes(mode, (png.width, 1), marker), last_row)
+    image.frombytes(png.compressed, "zip", raw_mode, png.interlace)
+    if png.interlace or image.crop(last_row).tobytes() == marker:
         _check_length(png, png.depth * len(image.getbands()))
     png.compressed.clear()
     return array_of(image)

@@ -1,4 +1,4 @@
-"""The man pages and docs/usage.md, against the real program."""
+"""The man pages, the README and docs/usage.md, against the real program."""
 
 import re
 import shlex
@@ -40,6 +40,8 @@ def test_pages_are_clean():
 def examples():
     blocks = re.findall(r"```sh\n(.*?)```", USAGE, re.DOTALL)
     yield pytest.param("".join(blocks).splitlines(), id="usage.md")
+    readme = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL))
+    yield pytest.param([line for line in readme.splitlines() if line.startswith("cabac ")], id="README.md")
     for page in PAGES:
         if "bench" not in page.name:
             yield pytest.param(re.findall(r"^\.Dl \$ (.*)", page.read_text(), re.MULTILINE), id=page.name)
@@ -47,6 +49,7 @@ def examples():
 
 @pytest.mark.parametrize("lines", list(examples()))
 def test_examples_run(cabac, lines):
+    assert lines
     for name in ("photo.png", "photo.jpg", "photos/a.png", "photos/trip/b.jpg"):
         draw(name)
     if not any(line.startswith("cabac compress") for line in lines):

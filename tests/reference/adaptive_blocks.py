@@ -246,6 +246,8 @@ class Block:
         decoder.covariances = [total >> 3 for total in decoder.covariances]
         decoder.variances = [total >> 3 for total in decoder.variances]
         for diagonal in range(self.extent[0], -1, -1):
+            area = self.area
+            decoder.network.learning = (area.x // area.w + area.y // area.h + diagonal) % 3 == 0
             self.read_diagonal(diagonal)
         self.store()
 

@@ -20,7 +20,9 @@ STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000}
 def main(family: str, number: int, images: Path, steps: int | None) -> None:
     """Write model NUMBER of FAMILY, trained on train-photos and train-jpeg in the folder IMAGES."""
     if model_path(family, number).exists():
-        raise click.UsageError(f"{family} model {number} exists, and files may depend on it; take a new number")
+        raise click.UsageError(
+            f"{family} model {number} exists, and files may depend on it; take a new number"
+        )
     torch.set_num_threads(1)
     torch.manual_seed(0)
     steps = steps or STEPS[family]

@@ -9,10 +9,10 @@ import numpy as np
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
 from cabaccli.codec.adaptive.planning import encode_segment
-from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
-from cabaccli.codec.pipeline import Settings
 from cabaccli.codec.adaptive.segment import Band
+from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import SpectrumState
+from cabaccli.codec.pipeline import Settings
 from tools.training import corpus
 from tools.training.blocks import Design, Job
 from tools.training.network import Shape
@@ -24,9 +24,9 @@ DESIGN = Design(
     block_state,
     predictors=(3, 3, 3, 6, 6, 16),
     pooled=(1, 2),
-    layout_share=2.0,
-    layout=Shape(48, 8, 0, 64, settings=75, roles=5, kinds=10, rates=(64, 1024)),
-    coefficients=Shape(48, 32, 24, 32, settings=75, roles=128, kinds=16, rates=(64, 1024)),
+    layout_share=1.0,
+    layout=Shape(48, 8, 0, 32, settings=75, roles=5, kinds=10, rates=(64, 1024)),
+    coefficients=Shape(48, 32, 24, 32, settings=75, roles=128, kinds=16, rates=(128, 2048), deep=False),
 )
 
 
@@ -54,4 +54,6 @@ def encoded(pixels: np.ndarray, parameters: Parameters, settings: Settings, stat
 
 def jobs(folder: Path, rounds: int) -> list[Job]:
     # Coarse steps leave few coefficients, and each matters more.
-    return [Job(partial(encoded, *case), min(case[2].q / 25, 0.8)) for case in encodings(folder, rounds, seed=3)]
+    return [
+        Job(partial(encoded, *case), min(case[2].q / 12, 1)) for case in encodings(folder, rounds, seed=3)
+    ]

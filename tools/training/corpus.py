@@ -17,7 +17,10 @@ def camera_files(folder: Path) -> list[Path]:
 def pictures(folder: Path, graphics: int, crops: int = 4) -> list[np.ndarray]:
     """RGB squares: photographs, camera crops reduced until their JPEG blocks fade, and drawn graphics."""
     random = np.random.default_rng(0)
-    photos = [np.asarray(Image.open(path).convert("RGB")) for path in sorted((folder / "train-photos").glob("*.png"))]
+    photos = [
+        np.asarray(Image.open(path).convert("RGB"))
+        for path in sorted((folder / "train-photos").glob("*.png"))
+    ]
     if not photos:
         raise SystemExit(f"no training images in {folder / 'train-photos'}")
     found = list(photos)

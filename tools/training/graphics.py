@@ -15,8 +15,12 @@ class _Artist:
         self.random, self.side, self.photos = random, side, photos
         dark = random.random() < 0.4
         tint = random.integers(0, 8, 3) * (random.random() < 0.5)
-        self.papers = [self._shade(level if dark else 255 - level, tint) for level in random.integers(0, 50, 3)]
-        self.inks = [self._shade(255 - level if dark else level, tint) for level in random.integers(0, 100, 2)]
+        self.papers = [
+            self._shade(level if dark else 255 - level, tint) for level in random.integers(0, 50, 3)
+        ]
+        self.inks = [
+            self._shade(255 - level if dark else level, tint) for level in random.integers(0, 100, 2)
+        ]
         self.accents = [tuple(random.integers(0, 256, 3).tolist()) for _ in range(4)]
         self.crisp = random.random() < 0.2
         self.fonts = [ImageFont.load_default(int(size)) for size in random.integers(10, 40, 3)]
@@ -44,18 +48,24 @@ class _Artist:
 
     def panel(self) -> None:
         box, radius = self._box(self.side), int(self._pick([0, 0, 4, 8, 20]))
-        mask = self._smooth_mask(box, lambda draw, area, zoom: draw.rounded_rectangle(area, radius * zoom, 255))
+        mask = self._smooth_mask(
+            box, lambda draw, area, zoom: draw.rounded_rectangle(area, radius * zoom, 255)
+        )
         if not self.crisp and self.random.random() < 0.25:
             shadow = Image.new("L", self.image.size)
             shadow.paste(90, (box[0], box[1] + 3), mask)
-            self.image.paste((0, 0, 0), mask=shadow.filter(ImageFilter.GaussianBlur(self.random.uniform(2, 14))))
+            self.image.paste(
+                (0, 0, 0), mask=shadow.filter(ImageFilter.GaussianBlur(self.random.uniform(2, 14)))
+            )
         self.image.paste(self._pick(self.papers * 3 + self.accents), box[:2], mask)
         if self.random.random() < 0.3:
             self.draw.rounded_rectangle(box, radius, outline=self._pick(self.inks))
 
     def gradient(self) -> None:
         box = self._box(self.side)
-        corners = np.array([[self._pick(self.accents + self.papers) for _ in range(2)] for _ in range(2)], np.uint8)
+        corners = np.array(
+            [[self._pick(self.accents + self.papers) for _ in range(2)] for _ in range(2)], np.uint8
+        )
         if self.random.random() < 0.5:
             corners[:, 1] = corners[:, 0]
         ramp = Image.fromarray(corners).resize((box[2] - box[0], box[3] - box[1]), Image.Resampling.BICUBIC)
@@ -111,7 +121,9 @@ def draw_graphic(random: np.random.Generator, photos: Sequence[np.ndarray], side
             paint()
     image = artist.image
     if artist.crisp and random.random() < 0.7:
-        image = image.quantize(int(random.integers(8, 200)), dither=Image.Dither.FLOYDSTEINBERG).convert("RGB")
+        image = image.quantize(int(random.integers(8, 200)), dither=Image.Dither.FLOYDSTEINBERG).convert(
+            "RGB"
+        )
     elif random.random() < 0.1:
         image = image.resize((side, side), Image.Resampling.BICUBIC, (0, 0, side * 0.7, side * 0.7))
     return np.asarray(image)

@@ -27,7 +27,10 @@ DESIGN = Design(
 
 
 def jpeg_planes(data: bytes) -> list[GridPlane]:
-    return [GridPlane(part.levels, 16 * np.asarray(part.quantization, int), part.sampling) for part in read_coefficients(data)]
+    return [
+        GridPlane(part.levels, 16 * np.asarray(part.quantization, int), part.sampling)
+        for part in read_coefficients(data)
+    ]
 
 
 def saved_as_jpeg(random: np.random.Generator, pixels: np.ndarray) -> bytes:

@@ -83,16 +83,22 @@ class FloatNetwork(nn.Module):
         return torch.from_numpy(np.concatenate(columns, axis=1)).float() / ONE
 
     def all_heads(self) -> torch.Tensor:
-        return self.heads + torch.cat([self.common_heads[:GROUP], self.common_heads[GROUP:].expand(CASES, -1)])
+        return self.heads + torch.cat(
+            [self.common_heads[:GROUP], self.common_heads[GROUP:].expand(CASES, -1)]
+        )
 
     def nats(self, examples: np.ndarray) -> torch.Tensor:
         """The mean code length of examples that are sorted by kind."""
-        setting, role, case = (torch.from_numpy(examples[name].astype(np.int64)) for name in ("setting", "role", "case"))
+        setting, role, case = (
+            torch.from_numpy(examples[name].astype(np.int64)) for name in ("setting", "role", "case")
+        )
         sums = self.first((self.features(examples) - self.mean) / self.spread)
         middle = functional.hardtanh(
             sums + self.settings.index_select(0, setting) + self.roles.index_select(0, role), 0, CEILING
         )
-        hidden = torch.cat([functional.hardtanh(self.last(middle), 0, CEILING), torch.eye(CASES)[case]], dim=1)
+        hidden = torch.cat(
+            [functional.hardtanh(self.last(middle), 0, CEILING), torch.eye(CASES)[case]], dim=1
+        )
         runs = hidden.split(np.bincount(examples["kind"], minlength=self.shape.kinds).tolist())
         odds = torch.cat([run @ heads for run, heads in zip(runs, self.all_heads().unbind(), strict=True)])
         zeros, ones = examples["bits"][:, 0].ravel(), examples["bits"][:, 1].ravel()

@@ -51,7 +51,9 @@ def variants(folder: Path) -> Iterator[tuple[np.ndarray, Colour]]:
 
 
 def train(folder: Path, number: int, steps: int) -> None:
-    untrained = network.FloatNetwork(REPEATS).export("repeats") | network.FloatNetwork(SAMPLES).export("samples")
+    untrained = network.FloatNetwork(REPEATS).export("repeats") | network.FloatNetwork(SAMPLES).export(
+        "samples"
+    )
     weights.save(FAMILY, number, untrained)
     repeats, samples = [], []
     for pixels, colour in variants(folder):

@@ -42,7 +42,7 @@ def pairs(folder: Path, model: int, rounds: int) -> list[Pair]:
         scaled = np.clip(quads.reshape(*quads.shape[:2], OUTPUTS) * OUTPUT_STEP, -32767, 32767)
         # A picture's gain in dB is its share of the error removed; nearly exact ones must not dominate.
         weight = 1 / (np.mean((scaled / ONE) ** 2) + 0.2)
-        found.append(Pair(postfilter.network_inputs(band)[:, 1:-1], scaled.astype(np.int16), weight))
+        found.append(Pair(postfilter.network_inputs(band), scaled.astype(np.int16), weight))
     return found
 
 
@@ -64,7 +64,8 @@ class Filter(nn.Module):
         for index, layer in enumerate(self.layers):
             rounded = weights.rounded(layer.weight.permute(0, 2, 3, 1).numpy(), 10)
             biases = weights.rounded(layer.bias.numpy(), 18) + (1 << 9)
-            weights.check_layer(rounded.reshape(len(rounded), -1), np.abs(biases))
+            # The kernel adds up to three weights together, and its inputs in twos.
+            weights.check_layer(3 * rounded.reshape(len(rounded), -1), np.abs(biases))
             arrays |= {f"{index}.weights": rounded, f"{index}.biases": biases}
         return arrays
 

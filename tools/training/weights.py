@@ -24,5 +24,8 @@ def rounded(values: np.ndarray, bits: int) -> np.ndarray:
 
 def check_layer(weights: np.ndarray, biases: np.ndarray) -> None:
     """`weights` is [output, input]; `biases` is the largest size that each output can start from."""
-    if np.abs(weights).max() > 32767 or (np.abs(weights).sum(axis=1) * MAX_ACTIVATION + biases).max() >= 1 << 31:
+    if (
+        np.abs(weights).max() > 32767
+        or (np.abs(weights).sum(axis=1) * MAX_ACTIVATION + biases).max() >= 1 << 31
+    ):
         raise OverflowError("a layer's sums could overflow; train with more weight decay")

@@ -64,6 +64,7 @@ cdef class BlockCoder(Coder):
     cdef int32_t context[CONTEXT_FEATURES]
     cdef int32_t unread[MAX_SIDE]  # where a decoder drops its levels
     cdef ScaleMap scales
+    cdef int32_t last_scale
     cdef int32_t* levels
     cdef const uint8_t* choices
     cdef float* bits
@@ -138,6 +139,7 @@ cdef class BlockCoder(Coder):
         cdef Plane* plane = self.planes.own
         cdef int32_t* features = self.context + <int>EXTENT_FEATURES
         cdef Extent extent = Extent(0, 0, 0)
+        cdef int band
         block.levels, block.level_stride = &self.unread[0], 0
         if self.coder.encoding:
             block.levels = self.levels + <Py_ssize_t>area.y * plane.width + area.x
@@ -151,7 +153,11 @@ cdef class BlockCoder(Coder):
         set_context(&self.network, self.context, self.setting(area))
         survey(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
                scaled_step(plane, 0, scale))
-        block.area, block.extent, block.scale = area[0], extent, scale
+        block.area, block.extent = area[0], extent
+        if scale != self.last_scale:
+            self.last_scale = scale
+            for band in range(64):
+                block.steps[band] = scaled_step(plane, band, scale)
         code_coefficients(&self.coder, &self.network, &self.bases, &self.planes, &self.near, block)
         inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
                     self.near.scratch)
@@ -195,6 +201,7 @@ cdef class BlockCoder(Coder):
             bind_plane(&self.slots[1 + i], guides[i])
             self.planes.guides[i] = &self.slots[1 + i]
         bind_scales(&self.scales, scales)
+        self.last_scale = 0
         memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
         self.levels = &levels[0, 0] if self.coder.encoding else NULL
         with nogil:

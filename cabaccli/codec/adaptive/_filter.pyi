@@ -9,4 +9,5 @@ def apply(
     steps: np.ndarray,
     samples: np.ndarray,
     rings: np.ndarray,
+    row: np.ndarray,
 ) -> None: ...

@@ -1,16 +1,23 @@
 # The post-filter: a small convolutional network over 2×2 quads that corrects the first three planes.
+#
+# Along a row, two outputs of a 3-wide window take four products instead of six (Winograd's F(2, 3)).
+# In integers that is exact. postfilter.py prepares the weights.
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from cabaccli.codec.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, NONZERO_DENSITY
-from cabaccli.codec.simd.vectors cimport GROUP, MAX_ACTIVATION, address, clamp, convolve, log128
+from cabaccli.codec.simd.vectors cimport (
+    GROUP, MAX_ACTIVATION, WEIGHT_BITS, address, clamp, clamp32, log128, weigh_cells,
+)
 
 
 cdef enum:
     PLANE_INPUTS = 8
     INPUTS = 3 * PLANE_INPUTS + 2
-    MAX_LAYERS = 8
+    WIDE_LAYERS = 3  # of 3×3; one of 1×1 follows
+    FORMS = 4
+    STRETCH = 16  # pairs of quads whose sums are held at once
     OUTPUT_BITS = 11  # a correction of one step
 
 
@@ -23,15 +30,9 @@ cdef inline int16_t edge_mark(Py_ssize_t position, int side) noexcept nogil:
     return 256 if position > 0 and (position & (side - 1)) == 0 else 0
 
 
-cdef inline void repeat_ends(int16_t* row, Py_ssize_t width, int channels) noexcept nogil:
-    """Fills the spare quad on either side. Training never shows the network zeros there."""
-    memcpy(row, row + channels, channels * sizeof(int16_t))
-    memcpy(row + (width + 1) * channels, row + width * channels, channels * sizeof(int16_t))
-
-
 def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells, const int32_t[:, ::1] steps,
                    int plane, Py_ssize_t top, int16_t[:, :, ::1] inputs):
-    """Fills one plane's share of `inputs`, [quad row, quad column + 1, INPUTS]. `steps` is by cell."""
+    """Fills one plane's share of `inputs`, [quad row, quad column, INPUTS]. `steps` is by cell."""
     cdef Py_ssize_t x, y, stride = samples.shape[1]
     cdef const int32_t* at
     cdef const int16_t* cell
@@ -40,8 +41,8 @@ def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells
     cdef int64_t gain = 0
     with nogil:
         for y in range(inputs.shape[0]):
-            for x in range(inputs.shape[1] - 2):
-                at, cell, out = &samples[2 * y, 2 * x], &cells[y >> 1, x >> 1, 0], &inputs[y, x + 1, 0]
+            for x in range(inputs.shape[1]):
+                at, cell, out = &samples[2 * y, 2 * x], &cells[y >> 1, x >> 1, 0], &inputs[y, x, 0]
                 if steps[y >> 1, x >> 1] != step:
                     step = steps[y >> 1, x >> 1]
                     gain = (1 << 28) // step
@@ -65,51 +66,104 @@ cdef inline int16_t in_steps(int32_t difference, int64_t gain) noexcept nogil:
     return <int16_t>clamp((difference * gain + (1 << 20)) >> 21, MAX_ACTIVATION)
 
 
-cdef void correct_row(int32_t* samples, Py_ssize_t stride, const int16_t* outputs, const int32_t* steps,
-                      Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t x
-    cdef int corner
-    cdef int32_t* at
-    cdef int64_t change
-    for x in range(width):
-        for corner in range(4):
-            at = samples + (corner >> 1) * stride + 2 * x + (corner & 1)
-            change = <int64_t>outputs[x * GROUP + corner] * steps[x >> 1]
-            at[0] += <int32_t>((change + (1 << (OUTPUT_BITS - 1))) >> OUTPUT_BITS)
+cdef inline int16_t* form_of(int16_t* ring, Py_ssize_t pairs, Py_ssize_t y, int form) noexcept nogil:
+    return ring + (y % 3 * FORMS + form) * pairs * GROUP
 
 
-def apply(int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
-          int16_t[:, :, :, ::1] rings):
-    """Adds the network's output to `samples`. `rings` is room for [layer, 3, quad column + 2, GROUP].
+cdef inline void take_row(int16_t* ring, Py_ssize_t pairs, Py_ssize_t y, const int16_t* row, Py_ssize_t width,
+                          int channels) noexcept nogil:
+    """Stores the four forms of each pair of quads with its two neighbours. A row's ends repeat."""
+    cdef int16_t forms[FORMS][GROUP]
+    cdef int16_t* out = form_of(ring, pairs, y, 0)
+    cdef const int16_t* first
+    cdef Py_ssize_t pair, before, after, form, i
+    for pair in range(width // 2):
+        first = row + 2 * pair * channels
+        before, after = -channels if pair else 0, channels * (2 if 2 * pair + 2 < width else 1)
+        for i in range(channels):
+            forms[0][i] = first[before + i] - first[channels + i]
+            forms[1][i] = first[i] + first[channels + i]
+            forms[2][i] = first[channels + i] - first[i]
+            forms[3][i] = first[i] - first[after + i]
+        for form in range(<int>FORMS):
+            memcpy(out + form * pairs * GROUP + pair * channels, forms[form], channels * sizeof(int16_t))
 
-    Each 3×3 layer keeps its last three rows, and runs one row behind the layer before it. The last is 1×1.
-    """
-    cdef const int16_t* weights[MAX_LAYERS]
-    cdef const int32_t* biases[MAX_LAYERS]
+
+cdef inline int16_t activated(int32_t total) noexcept nogil:
+    return <int16_t>min(max(total >> WEIGHT_BITS, 0), <int32_t>MAX_ACTIVATION)
+
+
+cdef inline void convolve_row(int16_t* out, int16_t* ring, Py_ssize_t pairs, Py_ssize_t y, Py_ssize_t height,
+                              int channels, const int16_t* weights, const int32_t* biases) noexcept nogil:
+    cdef int32_t sums[FORMS][STRETCH][GROUP]
     cdef const int16_t* rows[3]
-    cdef Py_ssize_t height = inputs.shape[0], width = inputs.shape[1] - 2, lead, y, source, plane
-    cdef int last = len(layers) - 1, layer, i
-    for layer in range(last + 1):
+    cdef int32_t even, odd
+    cdef Py_ssize_t start = 0, count, pair, form, i
+    while start < pairs:
+        count = min(pairs - start, <Py_ssize_t>STRETCH)
+        for form in range(<int>FORMS):
+            for i in range(3):
+                rows[i] = form_of(ring, pairs, min(max(y + i - 1, 0), height - 1), form) + start * channels
+            weigh_cells(sums[form][0], rows, 3, count, channels, weights + form * 3 * channels * GROUP)
+        for pair in range(count):
+            for i in range(<int>GROUP):
+                even, odd = sums[1][pair][i], sums[2][pair][i]
+                out[i] = activated(biases[i] + ((even + odd) >> 1) + sums[0][pair][i])
+                out[GROUP + i] = activated(biases[i] + ((even - odd) >> 1) - sums[3][pair][i])
+            out += 2 * GROUP
+        start += count
+
+
+cdef inline void correct_cell(int32_t* corner, Py_ssize_t stride, const int32_t* sums, const int32_t* biases,
+                              int64_t step) noexcept nogil:
+    """Corrects one plane in the two quads of a row that share a cell."""
+    cdef int64_t change
+    cdef int32_t total
+    cdef int x, y, output
+    for y in range(2):
+        for x in range(4):
+            output = 2 * y + (x & 1)
+            total = sums[(x >> 1) * GROUP + output] + biases[output]
+            change = clamp32(total >> WEIGHT_BITS, MAX_ACTIVATION)
+            corner[y * stride + x] += <int32_t>((change * step + (1 << (OUTPUT_BITS - 1))) >> OUTPUT_BITS)
+
+
+def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
+          int16_t[:, :, :, :, ::1] rings, int16_t[:, ::1] row):
+    """Adds the network's output to `samples`.
+
+    Each wide layer keeps its last three rows of input in `rings`, [layer, 3, FORMS, pair, GROUP], and runs
+    one row behind the layer before it. `row` is room for [2 × pair, GROUP]. Pairs are padded to fours.
+    """
+    cdef const int16_t* weights[WIDE_LAYERS + 1]
+    cdef const int32_t* biases[WIDE_LAYERS + 1]
+    cdef int32_t sums[4][GROUP]
+    cdef const int16_t* quads
+    cdef Py_ssize_t height = inputs.shape[0], width = inputs.shape[1], pairs = rings.shape[3]
+    cdef Py_ssize_t lead, y, x, plane, layer, half
+    for layer in range(WIDE_LAYERS + 1):
         weights[layer] = <int16_t*>address(layers[layer][0])
         biases[layer] = <int32_t*>address(layers[layer][1])
     with nogil:
-        for y in range(height):
-            repeat_ends(&inputs[y, 0, 0], width, INPUTS)
-        for lead in range(height + last - 1):
-            for layer in range(last):
+        for lead in range(height + WIDE_LAYERS):
+            if lead < height:
+                take_row(&rings[0, 0, 0, 0, 0], pairs, lead, &inputs[lead, 0, 0], width, INPUTS)
+            if 0 <= lead - 1 < height:
+                convolve_row(&row[0, 0], &rings[0, 0, 0, 0, 0], pairs, lead - 1, height, INPUTS, weights[0],
+                             biases[0])
+            for layer in range(1, <int>WIDE_LAYERS):
                 y = lead - layer
-                if y < 0 or y >= height:
-                    continue
-                for i in range(3):
-                    source = min(max(y + i - 1, 0), height - 1)
-                    rows[i] = &rings[layer - 1, source % 3, 0, 0] if layer else &inputs[source, 0, 0]
-                convolve(&rings[layer, y % 3, 1, 0], rows, 3, width, GROUP if layer else INPUTS,
-                         weights[layer], biases[layer], 0)
-                repeat_ends(&rings[layer, y % 3, 0, 0], width, GROUP)
-                if layer == last - 1:
-                    rows[0] = &rings[layer, y % 3, 1, 0]
-                    convolve(&rings[last, 0, 0, 0], rows, 1, width, GROUP, weights[last], biases[last],
-                             -MAX_ACTIVATION)
-                    for plane in range(steps.shape[0]):
-                        correct_row(&samples[plane, 2 * y, 0], samples.shape[2],
-                                    &rings[last, 0, 0, 4 * plane], &steps[plane, y >> 1, 0], width)
+                if 0 <= y < height:
+                    take_row(&rings[layer, 0, 0, 0, 0], pairs, y, &row[0, 0], width, GROUP)
+                if 0 <= y - 1 < height:
+                    convolve_row(&row[0, 0], &rings[layer, 0, 0, 0, 0], pairs, y - 1, height, GROUP,
+                                 weights[layer], biases[layer])
+            y = lead - WIDE_LAYERS
+            for x in range(0, width if y >= 0 else 0, 4):
+                quads = &row[x, 0]
+                weigh_cells(sums[0], &quads, 1, 4, GROUP, weights[WIDE_LAYERS])
+                for plane in range(steps.shape[0]):
+                    for half in range(2):
+                        correct_cell(&samples[plane, 2 * y, 2 * x + 4 * half], samples.shape[2],
+                                     sums[2 * half] + 4 * plane, biases[WIDE_LAYERS] + 4 * plane,
+                                     steps[plane, y >> 1, (x >> 1) + half])

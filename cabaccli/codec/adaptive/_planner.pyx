@@ -33,8 +33,8 @@ cdef inline void product_of_width(float* out, const float* left, int left_stride
             memcpy(out + (2 * pair + half) * MAX_SIDE, sums[half], width * sizeof(float))
 
 
-cdef void product(float* out, const float* left, int left_stride, const float* right, int right_stride, int rows,
-                  int inner, int width) noexcept nogil:
+cdef void product(float* out, const float* left, int left_stride, const float* right, int right_stride,
+                  int rows, int inner, int width) noexcept nogil:
     """A matrix product, in strips whose width the compiler knows."""
     cdef int strip
     if width == 4:
@@ -43,7 +43,8 @@ cdef void product(float* out, const float* left, int left_stride, const float* r
         product_of_width(out, left, left_stride, right, right_stride, rows, inner, 8)
     else:
         for strip in range(width // 16):
-            product_of_width(out + 16 * strip, left, left_stride, right + 16 * strip, right_stride, rows, inner, 16)
+            product_of_width(out + 16 * strip, left, left_stride, right + 16 * strip, right_stride, rows,
+                             inner, 16)
 
 
 @cython.final
@@ -59,7 +60,7 @@ cdef class Planner:
 
     def __init__(self, samples, shape, steps, scales, bases, prior, Proxy proxy, Weights weights):
         """`shape` is that of `samples` once padded."""
-        cdef int size, v, x
+        cdef int size, v, x, band
         self.kept = steps, scales, bases
         self.samples = samples
         self.plane.height, self.plane.width = shape
@@ -72,7 +73,8 @@ cdef class Planner:
             self.transposes[size] = <float*>address(transposed)
             for v in range(8):
                 for x in range(<int>MAX_SIDE):
-                    self.search.inverse_steps[size][v][x] = <float>2 / self.plane.steps[8 * v + (2 * x >> size & 7)]
+                    band = 8 * v + ((2 * x >> size) & 7)
+                    self.search.inverse_steps[size][v][x] = <float>2 / self.plane.steps[band]
 
     cdef Area load_tile(self, int tile) noexcept nogil:
         """The picture's last row and column repeat past its edge."""
@@ -92,7 +94,8 @@ cdef class Planner:
         self.search.shapes = shapes
         with nogil:
             for tile in range(costs.shape[0]):
-                price_tile(&self.search, &self.scales, self.load_tile(tile), self.plane.height, &costs[tile, 0])
+                price_tile(&self.search, &self.scales, self.load_tile(tile), self.plane.height,
+                           &costs[tile, 0])
 
     def choose(self, const float[:, ::1] costs, float split_cost, uint8_t[:, ::1] choices):
         cdef int tile
@@ -103,12 +106,12 @@ cdef class Planner:
 
     cdef void transform_block(self, const Area* area) noexcept nogil:
         cdef int width = 1 << area.log_width, height = 1 << area.log_height
-        cdef const float* corner = self.search.samples + (area.y & MAX_SIDE - 1) * MAX_SIDE + (area.x & MAX_SIDE - 1)
+        cdef const float* corner = self.search.samples + area.y % MAX_SIDE * MAX_SIDE + area.x % MAX_SIDE
         cdef float columns[MAX_AREA]
-        product(columns, self.search.bases[area.log_height - MIN_LOG], height, corner, MAX_SIDE, height, height,
-                width)
-        product(self.trellis.values, columns, MAX_SIDE, self.transposes[area.log_width - MIN_LOG], width, height,
-                width, width)
+        product(columns, self.search.bases[area.log_height - MIN_LOG], height, corner, MAX_SIDE,
+                height, height, width)
+        product(self.trellis.values, columns, MAX_SIDE, self.transposes[area.log_width - MIN_LOG], width,
+                height, width, width)
 
     cdef float quantize_block(self, const Area* area) noexcept nogil:
         """Returns the squared error, in half steps."""
@@ -127,7 +130,8 @@ cdef class Planner:
             if band != last_band:
                 last_band = band
                 for u in range(width):
-                    inverses[u] = <float>2 / scaled_step(&self.plane, 8 * band + (u << 3 >> area.log_width), scale)
+                    inverses[u] = <float>2 / scaled_step(&self.plane, 8 * band + (u << 3 >> area.log_width),
+                                                         scale)
             for u in range(width):
                 values[v * MAX_SIDE + u] *= inverses[u]
         quantize(&self.trellis, area)
@@ -157,7 +161,7 @@ cdef class Planner:
 
     def quantize(self, const uint8_t[:, ::1] choices, int passes, bint adapting, int32_t[:, ::1] levels,
                  float[:, ::1] errors):
-        """Fills `levels`, and the `errors` of the chosen blocks. Unless `adapting`, rates stay as they are."""
+        """Fills `levels`, and the `errors` of the chosen blocks. Rates change only if `adapting`."""
         cdef int tile
         self.levels, self.trellis.passes = &levels[0, 0], passes
         with nogil:

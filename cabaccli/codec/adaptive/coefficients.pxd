@@ -6,12 +6,12 @@
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from cabaccli.codec.learned.network cimport (
-    Estimate, Heads, Network, code_signed, evaluate, heads_for, set_inputs,
-)
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, Area, Bases, Plane, band_of, basis_stride, next_state,
-    scaled_step, trellis_dc_step,
+    MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, Area, Bases, Plane, basis_stride, next_state,
+    trellis_dc_step,
+)
+from cabaccli.codec.learned.network cimport (
+    Estimate, Heads, Network, code_signed, evaluate_shallow, heads_for, set_inputs,
 )
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.learned.spectrum cimport (
@@ -36,6 +36,7 @@ cdef enum:
     FREQUENCY_CLASSES = 6
 
     FEATURES = 32
+    LEARNING_PERIOD = 3  # the heads learn from one diagonal in this many
 
 
 cdef struct Pending:
@@ -43,6 +44,7 @@ cdef struct Pending:
     int32_t taps[TAPS]
     int32_t terms[TERMS]
     int32_t guides[2]
+    int32_t features[FEATURES]
     int32_t* weights
     int32_t step, prediction, tap_prediction, centre, sign
     int band
@@ -52,7 +54,7 @@ cdef struct Pending:
 cdef struct Spectrum:
     Area area
     Extent extent
-    int32_t scale
+    int32_t steps[64]  # by band, for this block
     int state
     int32_t* levels
     Py_ssize_t level_stride
@@ -64,6 +66,12 @@ cdef struct Spectrum:
     int32_t row_misses[MAX_SIDE]
     int32_t recent_size, agreement, nonzeros, level_total, dc_miss
     Pending pending[MAX_SIDE]
+
+    # A position's band, and its predictor's place, are each the sum of a part by row and one by column.
+    int row_bands[MAX_SIDE]
+    int column_bands[MAX_SIDE]
+    int row_predictors[MAX_SIDE]
+    int column_predictors[MAX_SIDE]
 
     # These outlive the block.
     int32_t tap_weights[TAPS]
@@ -93,18 +101,22 @@ cdef inline void border_terms(int32_t* terms, const Border* border, int at, bint
         terms[0] = terms[1] = terms[2] = 0
 
 
-cdef inline void gather_terms(Spectrum* block, const Surroundings* near, Pending* one, int u, int v,
-                              const int32_t* references) noexcept nogil:
+cdef inline void gather_terms(Spectrum* block, const Surroundings* near, Pending* one, Py_ssize_t u,
+                              Py_ssize_t v, const int32_t* references) noexcept nogil:
     cdef const int32_t* here = block.values + <int>ORIGIN + v * PITCH + u
+    cdef const int32_t* weights = block.tap_weights
+    cdef const int32_t* taps = one.taps
     cdef int32_t* terms = one.terms
-    cdef int64_t total = 0
+    cdef int64_t total
     cdef int i
     one.taps[0], one.taps[1], one.taps[2] = here[1], here[PITCH], here[PITCH + 1]
     one.taps[3], one.taps[4] = here[2], here[2 * PITCH]
     one.taps[5], one.taps[6] = here[2 - PITCH], here[2 * PITCH - 1]
     one.taps[7] = corner_term(here[1], here[PITCH], here[PITCH + 1])
-    for i in range(<int>TAPS):
-        total += <int64_t>block.tap_weights[i] * one.taps[i]
+    # Written out, or the compiler vectorizes it and stalls on the stores just made.
+    total = (<int64_t>weights[0] * taps[0] + <int64_t>weights[1] * taps[1] + <int64_t>weights[2] * taps[2]
+             + <int64_t>weights[3] * taps[3] + <int64_t>weights[4] * taps[4] + <int64_t>weights[5] * taps[5]
+             + <int64_t>weights[6] * taps[6] + <int64_t>weights[7] * taps[7])
     one.tap_prediction = <int32_t>(total >> WEIGHT_ONE_BITS)
 
     border_terms(terms, &near.top, u, block.area.y > 0)
@@ -115,32 +127,30 @@ cdef inline void gather_terms(Spectrum* block, const Surroundings* near, Pending
         terms[8 + i] = <int32_t>((<int64_t>block.slopes[i] * one.guides[i]) >> SLOPE_BITS)
         terms[10 + i] = <int32_t>((<int64_t>near.border_slopes[i] * one.guides[i]) >> SLOPE_BITS)
     terms[12], terms[13], terms[14], terms[15] = one.tap_prediction, one.taps[7], here[2], here[2 * PITCH]
-    for i in range(<int>TERMS):
-        terms[i] = clamp32(terms[i], MAX_TERM)
 
 
-cdef inline int32_t size_around(const int32_t* at, int left, int right, int up, int down) noexcept nogil:
+cdef inline int32_t size_around(const int32_t* at, Py_ssize_t left, Py_ssize_t right, Py_ssize_t up,
+                                Py_ssize_t down) noexcept nogil:
     return magnitude(at[-left]) + magnitude(at[right]) + magnitude(at[-up]) + magnitude(at[down])
 
 
-cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes* planes,
-                         const Network* network, Pending* one, int u, int v) noexcept nogil:
-    """Predicts one coefficient and gives the network its features."""
+cdef inline void prepare(Spectrum* block, const Surroundings* near, Pending* one, Py_ssize_t u,
+                         Py_ssize_t v) noexcept nogil:
+    """Predicts one coefficient and gathers its features."""
     cdef const int32_t* here = block.values + <int>ORIGIN + v * PITCH + u
-    cdef const Area* area = &block.area
-    cdef int stride = basis_stride(area.log_width), at = v * stride + u, i, j
+    cdef Py_ssize_t stride = basis_stride(block.area.log_width), at = v * stride + u, i, j
     cdef int32_t references[REFERENCES]
     cdef int32_t around[SECOND_GUIDE]
     cdef int32_t parts[PARTS]
-    cdef int32_t features[FEATURES]
+    cdef int32_t* features = one.features
     cdef int32_t step, sign, target
     cdef int64_t total
     # Offsets to the neighbouring frequencies; DC and those beyond the extent stand in for themselves.
-    cdef int left = u > 0 and at != 1, up = stride if v > 0 and at != stride else 0
-    cdef int right = u < block.extent.u, down = stride if v < block.extent.v else 0
+    cdef Py_ssize_t left = u > 0 and at != 1, up = stride if v > 0 and at != stride else 0
+    cdef Py_ssize_t right = u < block.extent.u, down = stride if v < block.extent.v else 0
 
-    one.band = band_of(area, u, v)
-    step = scaled_step(planes.own, one.band, block.scale)
+    one.band = block.row_bands[v] + block.column_bands[u]
+    step = block.steps[one.band]
     if at == 0:
         step = trellis_dc_step(step)
         for i in range(<int>REFERENCES):
@@ -155,13 +165,11 @@ cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes
             around[i] = size_around(near.references[i] + at, left, right, up, down)
     gather_terms(block, near, one, u, v, references)
 
-    one.weights = block.predictors + TERMS * (
-        (((planes.rank * 3 + size_class(area.log_height)) * 3 + size_class(area.log_width))
-         * FREQUENCY_CLASSES + frequency_class(v)) * FREQUENCY_CLASSES + frequency_class(u)
-    )
+    one.weights = block.predictors + block.row_predictors[v] + block.column_predictors[u]
     for i in range(<int>PARTS):
         total = 0
         for j in range(4 * i, 4 * i + 4):
+            one.terms[j] = clamp(one.terms[j], MAX_TERM)
             total += <int64_t>one.weights[j] * one.terms[j]
         parts[i] = <int32_t>(total >> WEIGHT_ONE_BITS)
     one.prediction = clamp32(parts[0] + parts[1] + parts[2] + parts[3], MAX_TERM)
@@ -187,8 +195,6 @@ cdef inline void prepare(Spectrum* block, const Surroundings* near, const Planes
     features[27], features[28] = 2 * (block.extent.u - u), 2 * (block.extent.v - v)
     features[29] = magnitude(one.prediction) // step if one.centre != 0 else 0
     features[30], features[31] = block.agreement >> 2, step >> 2
-    set_inputs(network, &one.estimate, features, (step + 1) >> 1,
-               (min(planes.rank, 1) * 8 + min(v, 7)) * 8 + min(u, 7))
 
 
 cdef inline void learn_from(Spectrum* block, const Pending* one, int32_t value) noexcept nogil:
@@ -216,16 +222,20 @@ cdef inline void absorb(Spectrum* block, Surroundings* near, const Bases* bases,
 cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases* bases, const Planes* planes,
                                Surroundings* near, Spectrum* block, int diagonal) noexcept nogil:
     cdef int first = max(0, diagonal - block.extent.v), last = min(diagonal, block.extent.u)
-    cdef int u, v, i, kind, case = 0, half_steps
+    cdef Py_ssize_t u, v, i, kind, case = 0, half_steps
     cdef int32_t level, value, size, total = 0, nonzeros_before = block.nonzeros
     cdef int32_t* slot
     cdef Pending* one
     cdef Heads heads
 
     for u in range(first, last + 1):
-        prepare(block, near, planes, network, &block.pending[u - first], u, diagonal - u)
+        prepare(block, near, &block.pending[u - first], u, diagonal - u)
     for u in range(first, last + 1):
-        evaluate(network, &block.pending[u - first].estimate)
+        one = &block.pending[u - first]
+        set_inputs(network, &one.estimate, one.features, (one.step + 1) >> 1,
+                   (min(planes.rank, 1) * 8 + min(diagonal - u, 7)) * 8 + min(u, 7))
+    for u in range(first, last + 1):
+        evaluate_shallow(network, &block.pending[u - first].estimate, FEATURES)
     for u in range(first, last + 1):
         v = diagonal - u
         one = &block.pending[u - first]
@@ -273,6 +283,9 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
 cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Bases* bases,
                                    const Planes* planes, Surroundings* near, Spectrum* block) noexcept nogil:
     cdef int columns = block.extent.u + 1, rows = block.extent.v + 1, i
+    cdef int turn = (block.area.x >> block.area.log_width) + (block.area.y >> block.area.log_height)
+    cdef int shape = (9 * planes.rank + 3 * size_class(block.area.log_height)
+                      + size_class(block.area.log_width))
     for i in range(rows + MARGIN + 1):
         if columns + MARGIN < 16:  # a fill of known length needs no call
             memset(block.values + i * PITCH, 0, 16 * sizeof(int32_t))
@@ -282,6 +295,12 @@ cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Ba
     memset(block.column_misses, 0, columns * sizeof(int32_t))
     memset(block.row_sizes, 0, rows * sizeof(int32_t))
     memset(block.row_misses, 0, rows * sizeof(int32_t))
+    for i in range(columns):
+        block.column_bands[i] = i << 3 >> block.area.log_width
+        block.column_predictors[i] = TERMS * frequency_class(i)
+    for i in range(rows):
+        block.row_bands[i] = 8 * (i << 3 >> block.area.log_height)
+        block.row_predictors[i] = TERMS * FREQUENCY_CLASSES * (shape * FREQUENCY_CLASSES + frequency_class(i))
     block.state = block.recent_size = block.agreement = block.nonzeros = block.level_total = 0
     for i in range(<int>TAPS):
         block.tap_weights[i] >>= 2
@@ -289,4 +308,5 @@ cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Ba
         block.covariances[i] >>= 3
         block.variances[i] >>= 3
     for i in range(block.extent.diagonal, -1, -1):
+        network.learning = (turn + i) % LEARNING_PERIOD == 0
         code_diagonal(coder, network, bases, planes, near, block, i)

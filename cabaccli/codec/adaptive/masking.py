@@ -23,7 +23,7 @@ def scale_indices(plane: np.ndarray, gain: float) -> np.ndarray:
     contrast = np.abs(plane[1:, :-1] - corner) + np.abs(plane[:-1, 1:] - corner)
     activity = _pooled(contrast, PATCH) / gain + FLOOR
     # A mean of negative order: a square is only as forgiving as its smoothest patches.
-    masking = _pooled(activity ** -ORDER, SCALE_SIDE // PATCH) ** (-1 / ORDER)
+    masking = _pooled(activity**-ORDER, SCALE_SIDE // PATCH) ** (-1 / ORDER)
     lightness = np.clip(_pooled(corner, SCALE_SIDE) / gain + 128, 0, 255)
     octaves = CONTRAST_POWER * np.log2(masking / PIVOT) + LIGHTNESS_POWER * np.log2((lightness + 32) / 160)
     return np.clip(np.rint(8 * octaves), -MAX_SCALE_INDEX, MAX_SCALE_INDEX).astype(np.int32)

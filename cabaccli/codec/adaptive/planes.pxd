@@ -78,10 +78,6 @@ cdef inline int16_t* cell_at(const Plane* plane, int column, int row) noexcept n
     return plane.cells + (<Py_ssize_t>row * (plane.width >> 2) + column) * CELL_FIELDS
 
 
-cdef inline int band_of(const Area* area, int u, int v) noexcept nogil:
-    return ((v << 3) >> area.log_height) * 8 + ((u << 3) >> area.log_width)
-
-
 cdef inline int32_t scaled_step(const Plane* plane, int band, int32_t scale) noexcept nogil:
     return <int32_t>min(max((<int64_t>plane.steps[band] * scale) >> 8, 1), <int64_t>MAX_STEP)
 

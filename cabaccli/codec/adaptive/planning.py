@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cabaccli.codec.adaptive import tuning
+from cabaccli.codec.adaptive.blocks import CELL_FIELDS, SIDES, SLACK, PlaneMemory, block_coder, block_state
 from cabaccli.codec.adaptive.masking import scale_indices
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
 from cabaccli.codec.adaptive.segment import TILE, Band, code_segment, padded_shape, scale_map_shape
-from cabaccli.codec.adaptive.blocks import CELL_FIELDS, SIDES, SLACK, PlaneMemory, block_coder, block_state
 from cabaccli.codec.learned.dct import dct_matrix
 from cabaccli.codec.simd import kernel
 
@@ -29,7 +29,9 @@ def _float_bases() -> list[tuple[np.ndarray, np.ndarray]]:
 def _prior_counts() -> np.ndarray:
     """[crowd, quantizer, level] before any is counted: Laplacian, as wide as the crowd suggests."""
     spread = 0.22 + (2 ** ((np.arange(CROWDS) + 0.5) / 3) - 1) / 40
-    upper = 2 * np.arange(COUNTED + 1) + 1.2 - np.arange(2)[:, None] * np.minimum(np.arange(COUNTED + 1) + 0.3, 1)
+    upper = (
+        2 * np.arange(COUNTED + 1) + 1.2 - np.arange(2)[:, None] * np.minimum(np.arange(COUNTED + 1) + 0.3, 1)
+    )
     beyond = np.exp(-upper / spread[:, None, None])
     beyond[..., -1] = 0
     return (PRIOR_WEIGHT * -np.diff(beyond, prepend=1) + 0.01).astype(np.float32)
@@ -45,13 +47,22 @@ def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, pla
 class _PlaneSearch:
     """Finds one plane's `choices` and `levels`. Costs are [tile, node], and infinite where unknown."""
 
-    def __init__(self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, passes: int) -> None:
+    def __init__(
+        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort
+    ) -> None:
         height, width = padded_shape(*samples.shape)
-        self.steps, self.scales, self.passes, self.adapting = steps, scales, passes, True
+        self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
         self.levels = np.empty((height, width), np.int32)
         self.choices = np.empty((-(-height // TILE) * -(-width // TILE), NODES), np.uint8)
         self.planner = kernel("_planner").Planner(
-            samples, (height, width), steps, scales, _float_bases(), _prior_counts(), tuning.PROXY, tuning.WEIGHTS
+            samples,
+            (height, width),
+            steps,
+            scales,
+            _float_bases(),
+            _prior_counts(),
+            tuning.PROXY,
+            tuning.WEIGHTS | {"threshold": effort.threshold},
         )
 
     def _unknown(self) -> np.ndarray:
@@ -71,7 +82,9 @@ class _PlaneSearch:
         self.adapting = False
         return errors
 
-    def measured_costs(self, guessed: np.ndarray, trials: int, guides: list[PlaneMemory], model: int) -> np.ndarray:
+    def measured_costs(
+        self, guessed: np.ndarray, trials: int, guides: list[PlaneMemory], model: int
+    ) -> np.ndarray:
         """Codes the plane several times over, each time with the best blocks not yet tried."""
         height, width = self.levels.shape
         samples = np.zeros((height, width + SLACK), np.int32)
@@ -80,7 +93,9 @@ class _PlaneSearch:
         for _ in range(trials):
             errors, bits = self.settle(guessed, 0), self._unknown()
             memory = PlaneMemory(samples, cells, self.steps)
-            block_coder(block_state(model), None).code_plane(memory, guides, self.scales, self.levels, self.choices, bits)
+            block_coder(block_state(model), None).code_plane(
+                memory, guides, self.scales, self.levels, self.choices, bits
+            )
             tried = errors < np.inf
             costs = errors[tried] + tuning.TRIALS["bit"] * bits[tried]
             known = measured[tried]
@@ -101,11 +116,13 @@ def encode_segment(
 
     def plan(plane: int, guides: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
-        search = _PlaneSearch(samples, parameters.band_steps(plane), scales, effort.passes)
+        search = _PlaneSearch(samples, parameters.band_steps(plane), scales, effort)
         guessed = search.guessed_costs(effort.shapes)
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
-            search.settle(search.measured_costs(guessed, trials, guides, parameters.model), tuning.TRIALS["split"])
+            search.settle(
+                search.measured_costs(guessed, trials, guides, parameters.model), tuning.TRIALS["split"]
+            )
         else:
             search.settle(guessed, 0)
         return search.levels, search.choices

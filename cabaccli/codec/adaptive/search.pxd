@@ -49,7 +49,8 @@ cdef inline void transform_rows(float* out, const float* rows, const float* basi
             folded[0][row][x] = rows[row * MAX_SIDE + x] + rows[(side - 1 - row) * MAX_SIDE + x]
             folded[1][row][x] = rows[row * MAX_SIDE + x] - rows[(side - 1 - row) * MAX_SIDE + x]
     for frequency in range(side):
-        weighted_rows(out + frequency * MAX_SIDE, folded[frequency & 1][0], basis + frequency * side, side // 2)
+        weighted_rows(out + frequency * MAX_SIDE, folded[frequency & 1][0], basis + frequency * side,
+                      side // 2)
 
 
 cdef inline void transpose(float* out, const float* square) noexcept nogil:
@@ -90,7 +91,7 @@ cdef inline void price_row(Search* search, const ScaleMap* scales, Area area, fl
     cdef const float* inverse_steps
     cdef int width = 1 << area.log_width, height = 1 << area.log_height, x, v, block, quad
 
-    transform_rows(spectra, search.across[area.log_width - MIN_LOG] + (area.y & MAX_SIDE - 1) * MAX_SIDE,
+    transform_rows(spectra, search.across[area.log_width - MIN_LOG] + area.y % MAX_SIDE * MAX_SIDE,
                    search.bases[area.log_height - MIN_LOG], height)
     for block in range(MAX_SIDE // width):
         x = block * width
@@ -110,8 +111,8 @@ cdef inline void price_row(Search* search, const ScaleMap* scales, Area area, fl
         for v in range(4 * quad, 4 * quad + 4):
             inverse_steps = search.inverse_steps[area.log_width - MIN_LOG][v << 3 >> area.log_height]
             for x in range(<int>MAX_SIDE):
-                size = min(fabsf(spectra[v * MAX_SIDE + x]) * inverse_steps[x] * inverse_scales[x], <float>3e4)
-                square = size * size
+                size = fabsf(spectra[v * MAX_SIDE + x]) * inverse_steps[x] * inverse_scales[x]
+                square = min(size * size, <float>5e8)  # so that a product of four stays finite
                 sizes[x] += square
                 products[x] *= <float>1 + square * proxy.knee
                 totals[x] += proxy.bump * square / (square + proxy.bump_knee)
@@ -145,7 +146,7 @@ cdef inline void price_tile(Search* search, const ScaleMap* scales, Area tile, i
 cdef inline void choose(const Area* area, float* best, uint8_t* choices, float split_cost, int width,
                         int height) noexcept nogil:
     """Keeps the cheapest of leaving the area whole and halving it either way."""
-    cdef int node = node_of(area), split, forced = forced_split(area, width, height)
+    cdef int node = node_of(area), split, log_side, forced = forced_split(area, width, height)
     cdef Area first, second
     cdef float cost
     choices[node] = forced
@@ -155,7 +156,8 @@ cdef inline void choose(const Area* area, float* best, uint8_t* choices, float s
     if forced != LEAF:
         best[node] = INFINITY
     for split in range(<int>HALVE_HEIGHT, HALVE_WIDTH + 1):
-        if (area.log_height if split == HALVE_HEIGHT else area.log_width) > MIN_LOG and forced in (LEAF, split):
+        log_side = area.log_height if split == HALVE_HEIGHT else area.log_width
+        if log_side > MIN_LOG and forced in (LEAF, split):
             first, second = half_of(area, split, 0), half_of(area, split, 1)
             cost = best[node_of(&first)] + best[node_of(&second)] + split_cost
             # Equal partitions should always come out the same way, or their splits cost bits for nothing.
@@ -174,5 +176,6 @@ cdef inline void choose_tree(Area tile, const float* costs, uint8_t* choices, fl
         for log_width in range(<int>MIN_LOG, MAX_LOG + 1):
             for row in range(MAX_SIDE >> log_height):
                 for column in range(MAX_SIDE >> log_width):
-                    area = Area(tile.x + (column << log_width), tile.y + (row << log_height), log_width, log_height)
+                    area = Area(tile.x + (column << log_width), tile.y + (row << log_height), log_width,
+                                log_height)
                     choose(&area, best, choices, split_cost, width, height)

@@ -63,7 +63,9 @@ cdef inline void update_prices(Trellis* trellis) noexcept nogil:
             for level in range(COUNTED + 1):
                 total += counts[level]
             for level in range(<int>COUNTED):
-                trellis.prices[crowd][quantizer][level] = bit * (rough_log2(total / counts[level]) + (level > 0))
+                trellis.prices[crowd][quantizer][level] = bit * (
+                    rough_log2(total / counts[level]) + (level > 0)
+                )
 
 
 cdef inline float price_of(const Trellis* trellis, int crowd, int quantizer, int32_t level) noexcept nogil:
@@ -184,11 +186,12 @@ cdef inline void clear_levels(Trellis* trellis, const Area* area) noexcept nogil
 cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
     """Turns `values` into the sizes of the AC `levels`."""
     cdef Extent extent, reached
+    cdef float value
     cdef int u, v, count = 0, done = 0
     for v in range(1 << area.log_height):
         for u in range(1 << area.log_width):
-            trellis.levels[v * MAX_SIDE + u] = fabsf(trellis.values[v * MAX_SIDE + u]) > trellis.weights.threshold
-            trellis.misses[v * MAX_SIDE + u] = trellis.values[v * MAX_SIDE + u]
+            trellis.misses[v * MAX_SIDE + u] = value = trellis.values[v * MAX_SIDE + u]
+            trellis.levels[v * MAX_SIDE + u] = fabsf(value) > trellis.weights.threshold
     reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
     while reached.diagonal > 0:
         extent = reached

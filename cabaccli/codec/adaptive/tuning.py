@@ -19,11 +19,20 @@ from cabaccli.picture import Colour
 #   octave log2(1 + knee x²) + bump x² / (x² + bump_knee)   for each coefficient,
 #   cell log2(1 + cell_knee Σx²)                            for each 4×4 of them, and `block` once.
 # DC counts as `dc_share` of the two lowest frequencies.
-PROXY = {"knee": 6.3, "octave": 0.214, "bump": 0.8, "bump_knee": 0.45, "cell": 0.2, "cell_knee": 0.3, "block": 2.5, "dc_share": 0.7}
+PROXY = {
+    "knee": 6.3,
+    "octave": 0.214,
+    "bump": 0.8,
+    "bump_knee": 0.45,
+    "cell": 0.2,
+    "cell_knee": 0.3,
+    "block": 2.5,
+    "dc_share": 0.7,
+}
 
-# `bit` is the price of a bit; no value under `threshold` extends a block's reach. A value counts in its
+# `bit` is the price of a bit. A value counts in its
 # neighbours' crowds from `dead_zone` up, by `near` or `far`, and by `edge` more on the first row and column.
-WEIGHTS = {"bit": 0.2, "threshold": 1.05, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
+WEIGHTS = {"bit": 0.2, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
 
 # When blocks are coded on trial: the price of a measured bit and of a split, and by how much a block's
 # guessed cost rises once it has been tried, so that the next trial takes its best rival.
@@ -31,12 +40,14 @@ TRIALS = {"bit": 0.27, "split": 0.55, "shift": 0.05}
 
 # Steps for each plane, as multiples of q, and their growth with frequency.
 STEPS = {"psnr": [2.4, 2.4, 2.4], "visual": [1.35, 2.2, 1.7]}
+# Outside these steps the post-filter does more harm than good.
+FILTERED_Q = (2.5, 100)
 # Without a colour transform `dct8` is finer at the same q, and these steps follow it.
 UNMIXED = {"psnr": 0.64, "visual": 0.68}
 SLOPES = {"psnr": [0, 0, 0], "visual": [36, 60, 60]}
 
 
-def _shapes(sides: tuple[int, ...], longest_ratio: int) -> int:
+def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
     """As `Search.shapes` in search.pxd."""
     return sum(
         1 << (len(SIDES) * SIDES.index(height) + SIDES.index(width))
@@ -47,7 +58,8 @@ def _shapes(sides: tuple[int, ...], longest_ratio: int) -> int:
 
 @dataclass(frozen=True)
 class Effort:
-    shapes: int = _shapes(SIDES, 16)
+    shapes: int = shape_mask(SIDES, 16)
+    threshold: float = 1.2  # in half steps: no smaller value widens a block's extent
     passes: int = 1  # of the trellis
     first_trials: int = 0  # trial codings of the first plane,
     later_trials: int = 0  # and of each later one
@@ -55,26 +67,27 @@ class Effort:
 
 
 EFFORTS = {
-    1: Effort(_shapes((8, 32), 1), filtered=False),
-    2: Effort(_shapes((8, 16, 32), 1)),
-    3: Effort(_shapes(SIDES, 2)),
+    1: Effort(shape_mask((8, 32), 1), threshold=1.7, filtered=False),
+    2: Effort(shape_mask((8, 16, 32), 1)),
+    3: Effort(shape_mask(SIDES, 2)),
     4: Effort(passes=2),
     5: Effort(passes=2, first_trials=2),
     6: Effort(passes=2, first_trials=3, later_trials=2),
     7: Effort(passes=2, first_trials=5, later_trials=4),
-    8: Effort(passes=2, first_trials=8, later_trials=8),
-    9: Effort(passes=3, first_trials=16, later_trials=16),
+    8: Effort(threshold=1.05, passes=2, first_trials=8, later_trials=8),
+    9: Effort(threshold=1.05, passes=3, first_trials=16, later_trials=16),
 }
 
 
 def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) -> Parameters:
     channels = pixels.shape[2]
     axes = VISUAL_AXES if colour == "rgb" and settings.tune == "visual" else principal_axes(pixels)
+    filtered = EFFORTS[settings.effort].filtered and FILTERED_Q[0] <= settings.q <= FILTERED_Q[1]
     kinds = range(3) if colour == "rgb" else [0] * channels
     unit = 256 * settings.q * (1 if colour == "rgb" else UNMIXED[settings.tune])
     return Parameters(
         model=MODEL,
-        filter_model=postfilter.MODEL if EFFORTS[settings.effort].filtered else NO_FILTER,
+        filter_model=postfilter.MODEL if filtered else NO_FILTER,
         varied=settings.tune == "visual",
         steps=[min(max(round(unit * STEPS[settings.tune][kind]), 1), MAX_STEP) for kind in kinds],
         slopes=[SLOPES[settings.tune][kind] for kind in kinds],

@@ -1,6 +1,6 @@
 /* The part of x86.h that holds GROUP words in four AVX2 registers. */
 
-enum { CELLS_AT_ONCE = 2 };
+enum { CELLS_AT_ONCE = 2, CHAINS = 1 };
 
 typedef struct { __m256i a, b, c, d; } Sums; /* GROUP words */
 
@@ -28,15 +28,15 @@ static inline Sums add_pair(Sums s, const int16_t *weights, const int16_t *input
     return s;
 }
 
-static inline void activate_half(int16_t *out, __m256i a, __m256i b, int16_t low) {
+static inline void activate_half(int16_t *out, __m256i a, __m256i b) {
     __m256i x = _mm256_packs_epi32(_mm256_srai_epi32(a, WEIGHT_BITS), _mm256_srai_epi32(b, WEIGHT_BITS));
-    x = _mm256_min_epi16(_mm256_max_epi16(x, _mm256_set1_epi16(low)), _mm256_set1_epi16(MAX_ACTIVATION));
+    x = _mm256_min_epi16(_mm256_max_epi16(x, _mm256_setzero_si256()), _mm256_set1_epi16(MAX_ACTIVATION));
     store(out, _mm256_permute4x64_epi64(x, 0xD8));
 }
 
-static inline void activate(int16_t *out, Sums s, int16_t low) {
-    activate_half(out, s.a, s.b, low);
-    activate_half(out + 16, s.c, s.d, low);
+static inline void activate(int16_t *out, Sums s) {
+    activate_half(out, s.a, s.b);
+    activate_half(out + 16, s.c, s.d);
 }
 
 static inline __m256i high_half(__m256i sum) {

@@ -1,6 +1,7 @@
 /* The part of x86.h that holds GROUP words in two AVX-512 registers. */
 
-enum { CELLS_AT_ONCE = 4 };
+/* A fused multiply and add takes four cycles, so several sums must be under way at once. */
+enum { CELLS_AT_ONCE = 4, CHAINS = 2 };
 
 typedef struct { __m512i a, b; } Sums;
 
@@ -28,9 +29,9 @@ static inline Sums add_pair(Sums s, const int16_t *weights, const int16_t *input
     return s;
 }
 
-static inline void activate(int16_t *out, Sums s, int16_t low) {
+static inline void activate(int16_t *out, Sums s) {
     __m512i x = _mm512_packs_epi32(_mm512_srai_epi32(s.a, WEIGHT_BITS), _mm512_srai_epi32(s.b, WEIGHT_BITS));
-    x = _mm512_min_epi16(_mm512_max_epi16(x, _mm512_set1_epi16(low)), _mm512_set1_epi16(MAX_ACTIVATION));
+    x = _mm512_min_epi16(_mm512_max_epi16(x, _mm512_setzero_si512()), _mm512_set1_epi16(MAX_ACTIVATION));
     _mm512_storeu_si512(out, _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), x));
 }
 

@@ -23,9 +23,9 @@ static inline void accumulate(int32_t *restrict sums, const int16_t *weights, co
             sums[j] += weights[2 * j] * inputs[i] + weights[2 * j + 1] * inputs[i + 1];
 }
 
-static inline int16_t activation(int32_t sum, int32_t low) {
+static inline int16_t activation(int32_t sum) {
     sum >>= WEIGHT_BITS;
-    return (int16_t)(sum < low ? low : sum > MAX_ACTIVATION ? MAX_ACTIVATION : sum);
+    return (int16_t)(sum < 0 ? 0 : sum > MAX_ACTIVATION ? MAX_ACTIVATION : sum);
 }
 
 /* GROUP neurons, starting from two biases. */
@@ -34,7 +34,7 @@ static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t 
     int32_t sums[GROUP];
     for (int j = 0; j < GROUP; j++) sums[j] = bias[j] + more[j];
     accumulate(sums, weights, inputs, count);
-    for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j], 0);
+    for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j]);
 }
 
 /* GROUP neurons, each in the high half of its word, where it meets the high half of a head's weight. */
@@ -43,7 +43,7 @@ static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *
     int32_t sums[GROUP];
     for (int j = 0; j < GROUP; j++) sums[j] = bias[j] + more[j];
     accumulate(sums, weights, inputs, count);
-    for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j], 0) << 16;
+    for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j]) << 16;
 }
 
 static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
@@ -75,16 +75,13 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
         }
 }
 
-/* One row of a side × side convolution to GROUP channels. `width` is a multiple of 4. */
-static inline void convolve(int16_t *out, const int16_t *const *rows, int side, int width, int channels,
-                            const int16_t *weights, const int32_t *bias, int32_t low) {
-    for (int x = 0; x < width; x++) {
-        int32_t sums[GROUP];
-        for (int j = 0; j < GROUP; j++) sums[j] = bias[j];
-        for (int row = 0; row < side; row++)
-            accumulate(sums, weights + row * side * channels * GROUP, rows[row] + x * channels,
-                       side * channels);
-        for (int j = 0; j < GROUP; j++) out[x * GROUP + j] = activation(sums[j], low);
+/* GROUP sums for each of `cells` cells, a multiple of 4, over its `channels` inputs in each of some rows. */
+static inline void weigh_cells(int32_t *out, const int16_t *const *rows, int row_count, int cells,
+                               int channels, const int16_t *weights) {
+    for (int cell = 0; cell < cells; cell++, out += GROUP) {
+        for (int j = 0; j < GROUP; j++) out[j] = 0;
+        for (int row = 0; row < row_count; row++)
+            accumulate(out, weights + row * channels * GROUP, rows[row] + cell * channels, channels);
     }
 }
 

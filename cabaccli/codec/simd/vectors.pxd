@@ -4,6 +4,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     enum:
         GROUP
+        WEIGHT_BITS
         MAX_ACTIVATION
         MAX_FEATURE
 
@@ -20,8 +21,8 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     void head_adapt(int32_t* head, const int32_t* hidden, int32_t change)
     void multiply(int32_t* out, Py_ssize_t out_stride, const int32_t* a, Py_ssize_t a_stride,
                   const int32_t* b, Py_ssize_t b_stride, int rows, int inner, int columns)
-    void convolve(int16_t* out, const int16_t** rows, int side, int width, int channels,
-                  const int16_t* weights, const int32_t* bias, int32_t low)
+    void weigh_cells(int32_t* out, const int16_t** rows, int row_count, int cells, int channels,
+                     const int16_t* weights)
     void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 

@@ -53,9 +53,13 @@ static inline int32_t add_lanes(__m256i sum) {
 #endif
 
 static inline Sums add_all(Sums s, const int16_t *weights, const int16_t *inputs, int count) {
+    Sums second = {0}, *odd = CHAINS == 2 ? &second : &s;
     for (const int16_t *end = inputs + count; inputs != end; inputs += 8, weights += 8 * GROUP)
-        for (int j = 0; j < 8; j += 2) s = add_pair(s, weights + j * GROUP, inputs + j);
-    return s;
+        for (int j = 0; j < 8; j += 4) {
+            s = add_pair(s, weights + j * GROUP, inputs + j);
+            *odd = add_pair(*odd, weights + (j + 2) * GROUP, inputs + j + 2);
+        }
+    return CHAINS == 2 ? add_sums(s, second) : s;
 }
 
 static inline void accumulate(int32_t *sums, const int16_t *weights, const int16_t *inputs, int count) {
@@ -64,7 +68,7 @@ static inline void accumulate(int32_t *sums, const int16_t *weights, const int16
 
 static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
                                const int16_t *inputs, int count) {
-    activate(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count), 0);
+    activate(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count));
 }
 
 static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
@@ -99,19 +103,17 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
     }
 }
 
-static inline void convolve(int16_t *out, const int16_t *const *rows, int side, int width, int channels,
-                            const int16_t *weights, const int32_t *bias, int32_t low) {
-    for (int x = 0; x < width; x += CELLS_AT_ONCE) { /* these share each load of weights */
-        Sums sums[CELLS_AT_ONCE];
+static inline void weigh_cells(int32_t *out, const int16_t *const *rows, int row_count, int cells,
+                               int channels, const int16_t *weights) {
+    for (ptrdiff_t first = 0; first < cells; first += CELLS_AT_ONCE) { /* these share each load of weights */
+        Sums sums[CELLS_AT_ONCE] = {0};
         const int16_t *w = weights;
-        for (int cell = 0; cell < CELLS_AT_ONCE; cell++) sums[cell] = load_sums(bias);
-        for (int row = 0; row < side; row++) {
-            const int16_t *in = rows[row] + (ptrdiff_t)x * channels, *end = in + side * channels;
+        for (int row = 0; row < row_count; row++) {
+            const int16_t *in = rows[row] + first * channels, *end = in + channels;
             for (; in != end; in += 2, w += 2 * GROUP)
                 for (ptrdiff_t cell = 0; cell < CELLS_AT_ONCE; cell++)
                     sums[cell] = add_pair(sums[cell], w, in + cell * channels);
         }
-        for (int cell = 0; cell < CELLS_AT_ONCE; cell++)
-            activate(out + (x + cell) * GROUP, sums[cell], (int16_t)low);
+        for (int cell = 0; cell < CELLS_AT_ONCE; cell++) store_sums(out + (first + cell) * GROUP, sums[cell]);
     }
 }

@@ -55,7 +55,7 @@ def test_networks_fit_the_kernels_buffers(family, number, name):
     assert all(count % 8 == 0 and count <= 64 for count in (context, inputs, scaled))
     assert scaled <= inputs
     assert width in ((32, 64, 96, 128) if network.deep else (32,))
-    assert network.deep == (family != "grid")
+    assert network.deep == (family != "grid" and name != "coefficients")
     assert network.heads.shape[1:] == (40, model.GROUP)
     assert network.case_biases.shape == (len(network.heads), 5, 40)
 
@@ -65,7 +65,8 @@ def test_no_filter_can_overflow(family, number):
     arrays = plain.read_model(family, number)
     assert arrays
     for layer in range(len(arrays) // 2):
-        check_layer(arrays[f"{layer}.weights"], arrays[f"{layer}.biases"])
+        # The kernel adds up to three weights together, and its inputs in twos.
+        check_layer(3 * arrays[f"{layer}.weights"], arrays[f"{layer}.biases"])
 
 
 @pytest.mark.parametrize(
