@@ -64,8 +64,9 @@ class Filter(nn.Module):
         for index, layer in enumerate(self.layers):
             rounded = weights.rounded(layer.weight.permute(0, 2, 3, 1).numpy(), 10)
             biases = weights.rounded(layer.bias.numpy(), 18) + (1 << 9)
-            # The kernel adds up to three weights together, and its inputs in twos.
-            weights.check_layer(3 * rounded.reshape(len(rounded), -1), np.abs(biases))
+            # The kernel adds the weights along a row together, and its inputs in twos.
+            rows = np.abs(rounded).sum(axis=2).reshape(len(rounded), -1)
+            weights.check_layer(np.hstack([rows, rows]), np.abs(biases))
             arrays |= {f"{index}.weights": rounded, f"{index}.biases": biases}
         return arrays
 

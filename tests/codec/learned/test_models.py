@@ -65,8 +65,9 @@ def test_no_filter_can_overflow(family, number):
     arrays = plain.read_model(family, number)
     assert arrays
     for layer in range(len(arrays) // 2):
-        # The kernel adds up to three weights together, and its inputs in twos.
-        check_layer(3 * arrays[f"{layer}.weights"], arrays[f"{layer}.biases"])
+        # The kernel adds the weights along a row together, and its inputs in twos.
+        rows = abs(arrays[f"{layer}.weights"]).sum(axis=2)
+        check_layer(np.hstack([rows, rows]), arrays[f"{layer}.biases"])
 
 
 @pytest.mark.parametrize(
