@@ -15,7 +15,8 @@ from cabaccli.errors import (
 
 if TYPE_CHECKING:
     from cabaccli.api import decode, encode, pack_jpeg, unpack_jpeg
-    from cabaccli.codec.schemes import BYPASS, CodedSymbols, TreeScheme, decode_symbols, encode_symbols
+    from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
+    from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
 
 __version__ = "1.0.0"
 __all__ = [
@@ -36,15 +37,18 @@ __all__ = [
     "pack_jpeg",
     "unpack_jpeg",
 ]
-_IMAGE_FUNCTIONS = ("decode", "encode", "pack_jpeg", "unpack_jpeg")
+_LAZY = {
+    **dict.fromkeys(("decode", "encode", "pack_jpeg", "unpack_jpeg"), "api"),
+    **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
+    **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.custom"),
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imports the functions on first use, so that `cabac --help` need not wait for NumPy."""
-    if name not in __all__:
+    if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "cabaccli.api" if name in _IMAGE_FUNCTIONS else "cabaccli.codec.schemes"
-    return getattr(import_module(module), name)
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:

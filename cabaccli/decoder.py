@@ -1,8 +1,7 @@
 """Turns a compressed file back into its picture or JPEG file, or into a description of itself."""
 
 import zlib
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
 from cabaccli.picture import Picture
 
 
-@dataclass(frozen=True)
-class ExactJpeg:
+class ExactJpeg(NamedTuple):
     data: bytes
     metadata: dict[str, bytes]
 

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from cabaccli.options import DEFAULT_Q, MAX_Q, MIN_Q, Q_UNITS
 
@@ -17,8 +16,7 @@ MIN_CUT = 0.1
 SAME_STEP = 0.0005
 
 
-@dataclass(frozen=True)
-class Goal(Generic[Trial]):
+class Goal(NamedTuple, Generic[Trial]):
     # How far a trial is on the good side of the target; negative when it misses.
     margin: Callable[[Trial], float]
     # The margin's usual change per unit of log q.

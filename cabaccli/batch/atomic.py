@@ -3,9 +3,8 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from itertools import count
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from cabaccli.batch.terminal import explain
 from cabaccli.errors import CabacError
@@ -13,8 +12,7 @@ from cabaccli.errors import CabacError
 DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
 
 
-@dataclass(frozen=True)
-class Access:
+class Access(NamedTuple):
     """Who may read a source, and so its output."""
 
     mode: int

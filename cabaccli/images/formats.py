@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from cabaccli.errors import OptionError
 
@@ -28,8 +27,7 @@ SIGNATURES = {
 }
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """What an output format can hold. `metadata` lists the keys that it has a place for."""
 
     module: str

@@ -1,7 +1,7 @@
 """What a caller asks of a reader, and the refusals that all readers share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cabaccli.errors import LimitError, UnsupportedError
 
@@ -16,8 +16,7 @@ def floating_point_error() -> UnsupportedError:
     return UnsupportedError("floating-point samples are not supported; convert them to 16-bit integers")
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     frame: int | None
     max_pixels: int
     warn: Warn

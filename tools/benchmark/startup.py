@@ -1,6 +1,7 @@
 """A whole `cabac compress` process on the folder's first PNG, against importing its libraries."""
 
 import sys
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,11 +15,10 @@ from measure import CABAC, Report, fastest, folder_argument, png_files, repeats_
 def main(folder: Path, repeats: int) -> None:
     image = png_files(folder)[0]
     with TemporaryDirectory() as work:
-        output = Path(work, "out.cabac")
+        # A new name each time, as in a first run: replacing a file would wait for the disk.
+        outputs = (Path(work, f"{number}.cabac") for number in count())
         jobs = {
-            "cabac": lambda: run(
-                *CABAC, "compress", image, "--scheme", "huffpos", "-f", "--quiet", "-o", output
-            ),
+            "cabac": lambda: run(*CABAC, "compress", image, "--scheme", "huffpos", "-o", next(outputs)),
             "imports": lambda: run(sys.executable, "-c", "import numpy, PIL.Image, click, construct"),
         }
         times = fastest(jobs, repeats)

@@ -4,7 +4,8 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from cabaccli.codec.schemes import BYPASS, TreeScheme, custom, decode_symbols, encode_symbols
+from cabaccli.codec.schemes import custom, decode_symbols, encode_symbols
+from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
 from cabaccli.errors import CorruptError, LimitError, OptionError
 
 
