@@ -30,21 +30,31 @@ PROXY = {
     "dc_share": 0.7,
 }
 
-# `bit` is the price of a bit. A value counts in its
-# neighbours' crowds from `dead_zone` up, by `near` or `far`, and by `edge` more on the first row and column.
+# `bit` is the price of a bit. A value counts in its neighbours' crowds from `dead_zone` up, by `near` or
+# `far`, and by `edge` more on the first row and column.
 WEIGHTS = {"bit": 0.2, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
 
 # When blocks are coded on trial: the price of a measured bit and of a split, and by how much a block's
 # guessed cost rises once it has been tried, so that the next trial takes its best rival.
 TRIALS = {"bit": 0.27, "split": 0.55, "shift": 0.05}
 
-# Steps for each plane, as multiples of q, and their growth with frequency.
-STEPS = {"psnr": [2.4, 2.4, 2.4], "visual": [1.35, 2.2, 1.7]}
-# Outside these steps the post-filter does more harm than good.
+# Outside these values of q the post-filter does more harm than good.
 FILTERED_Q = (2.5, 100)
-# Without a colour transform `dct8` is finer at the same q, and these steps follow it.
-UNMIXED = {"psnr": 0.64, "visual": 0.68}
-SLOPES = {"psnr": [0, 0, 0], "visual": [36, 60, 60]}
+
+
+@dataclass(frozen=True)
+class Tune:
+    """Steps are multiples of q, set so that one q gives about the quality that it gives in `dct8`."""
+
+    rgb_steps: tuple[float, float, float]
+    rgb_slopes: tuple[int, int, int]  # how the steps grow with frequency
+    other_step: float  # for grey, CMYK and Lab, which take the first slope
+
+
+TUNES = {
+    "psnr": Tune((2.4, 2.4, 2.4), (0, 0, 0), 1.35),
+    "visual": Tune((1.22, 2.0, 1.53), (36, 60, 60), 0.8),
+}
 
 
 def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
@@ -83,13 +93,13 @@ def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) ->
     channels = pixels.shape[2]
     axes = VISUAL_AXES if colour == "rgb" and settings.tune == "visual" else principal_axes(pixels)
     filtered = EFFORTS[settings.effort].filtered and FILTERED_Q[0] <= settings.q <= FILTERED_Q[1]
-    kinds = range(3) if colour == "rgb" else [0] * channels
-    unit = 256 * settings.q * (1 if colour == "rgb" else UNMIXED[settings.tune])
+    tune = TUNES[settings.tune]
+    steps = tune.rgb_steps if colour == "rgb" else [tune.other_step] * channels
     return Parameters(
         model=MODEL,
         filter_model=postfilter.MODEL if filtered else NO_FILTER,
         varied=settings.tune == "visual",
-        steps=[min(max(round(unit * STEPS[settings.tune][kind]), 1), MAX_STEP) for kind in kinds],
-        slopes=[SLOPES[settings.tune][kind] for kind in kinds],
+        steps=[min(max(round(256 * settings.q * step), 1), MAX_STEP) for step in steps],
+        slopes=list(tune.rgb_slopes) if colour == "rgb" else [tune.rgb_slopes[0]] * channels,
         axes=np.rint(axes * MAX_AXIS).astype(int).ravel().tolist(),
     )
