@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from pictures import compressed, textured
 
 import cabaccli
-from cabaccli.api import psnr
+from cabaccli.api import compress_picture, psnr
 from cabaccli.codec.simd._cpu import instruction_sets
-from cabaccli.options import MAX_EFFORT, MAX_Q, MIN_EFFORT, MIN_Q, TUNES
+from cabaccli.options import MAX_EFFORT, MAX_Q, MIN_EFFORT, MIN_Q, TUNES, Options
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 
@@ -57,7 +57,9 @@ def test_quality_follows_q_at_any_depth(colour, max_value):
     found = [quality(deep, q=q, tune="psnr") for q in steps]
     assert (np.diff(found) < -2).all()
     assert found[1] == pytest.approx(quality(plain, q=8, tune="psnr"), abs=0.5)
-    assert found[0] == pytest.approx(48, abs=3)
+    for q, adaptive_quality in zip(steps[:2], found, strict=False):
+        study = compress_picture(deep, Options(q=q, scheme="ueg"))
+        assert adaptive_quality == pytest.approx(study.psnr, abs=2)
 
 
 @pytest.mark.parametrize("kind", KINDS)
