@@ -24,8 +24,8 @@ static inline __m512i wide_clip(__m512i x, int32_t low, int32_t high) {
 static inline Sums add_pair(Sums s, const int16_t *weights, const int16_t *inputs) {
     __m512i pair = _mm512_set1_epi32(word_at(inputs));
     /* Written out, since gcc copies the sums back and forth around the intrinsic. */
-    __asm__("vpdpwssd %2, %1, %0" : "+v"(s.a) : "v"(pair), "vm"(_mm512_loadu_si512(weights)));
-    __asm__("vpdpwssd %2, %1, %0" : "+v"(s.b) : "v"(pair), "vm"(_mm512_loadu_si512(weights + 32)));
+    __asm__("vpdpwssd %2, %1, %0" : "+v"(s.a) : "v"(pair), "v"(_mm512_loadu_si512(weights)));
+    __asm__("vpdpwssd %2, %1, %0" : "+v"(s.b) : "v"(pair), "v"(_mm512_loadu_si512(weights + 32)));
     return s;
 }
 
