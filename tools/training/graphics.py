@@ -1,12 +1,14 @@
 """Draws training images that resemble screenshots, charts and icons."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 LETTERS = np.array(list("eeeeetttaaaooinnsshhrrdllcumwfgypbvk"))
 MARKS = np.array(list("0123456789ABCDEFGHIMNPRST.,:()/-%"))
+Choice = TypeVar("Choice")
 Colour = tuple[int, ...]
 
 
@@ -32,7 +34,7 @@ class _Artist:
     def _shade(level: int, tint: np.ndarray) -> Colour:
         return tuple(np.clip(level + tint, 0, 255).tolist())
 
-    def _pick(self, choices: Sequence):
+    def _pick(self, choices: Sequence[Choice]) -> Choice:
         return choices[self.random.integers(len(choices))]
 
     def _box(self, largest: int) -> tuple[int, int, int, int]:
@@ -40,7 +42,7 @@ class _Artist:
         left, top = self.random.integers(-20, self.side - 20, 2).tolist()
         return left, top, left + width, top + height
 
-    def _smooth_mask(self, box: tuple[int, int, int, int], paint) -> Image.Image:
+    def _smooth_mask(self, box: tuple[int, int, int, int], paint: Callable[..., None]) -> Image.Image:
         zoom = 1 if self.crisp else 4
         mask = Image.new("L", ((box[2] - box[0]) * zoom, (box[3] - box[1]) * zoom))
         paint(ImageDraw.Draw(mask), (0, 0, mask.width - 1, mask.height - 1), zoom)
