@@ -38,7 +38,10 @@ def read(file: BinaryIO, request: Request) -> Picture:
         metadata["png.colour"] = colour_chunks(*struct.unpack(">HH", found[1]))
     if b"tmap" in data[: int.from_bytes(data[:4])]:
         request.warn("left out the HDR gain map; keep the original to keep it")
-    pixels = imagecodecs.avif_decode(data, index=frame, numthreads=1).reshape(image.height, image.width, -1)
+    # Given the index of a frame, imagecodecs corrupts the heap. So all are decoded, and all count.
+    request.check_size(image.width, image.height * image.n_frames)
+    frames = imagecodecs.avif_decode(data, numthreads=1)
+    pixels = frames.reshape(image.n_frames, image.height, image.width, -1)[frame]
     if pixels.dtype == np.uint8:
         return picture_of(pixels, 255, metadata)
     has_twelve_bits = any(flags[0] & _TWELVE_BITS for flags in _CODEC_CONFIGURATION.findall(data))

@@ -81,6 +81,13 @@ def test_frames_are_counted_and_can_be_picked(format):
     assert [read(data, frame=frame).pixels[5, 5, :3].argmax() for frame in range(3)] == [0, 1, 2]
 
 
+def test_an_avif_animation_is_decoded_whole_so_every_frame_counts_toward_the_limit():
+    data = saved(FRAMES[0], "AVIF", save_all=True, append_images=FRAMES[1:])
+    assert read(data, frame=2, max_pixels=3 * 16 * 12).pixels.shape[:2] == (12, 16)
+    with pytest.raises(LimitError):
+        read(data, frame=2, max_pixels=3 * 16 * 12 - 1)
+
+
 def test_a_frame_of_a_deep_animation_keeps_its_depth():
     frames = np.stack([noise(3, 65535), noise(3, 65535)[::-1]])
     assert np.array_equal(read(imagecodecs.apng_encode(frames), frame=1).pixels, frames[1])
