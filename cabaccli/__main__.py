@@ -11,9 +11,9 @@ from typing import Any
 import click
 
 from cabaccli import __version__
-from cabaccli.batch import interrupts
-from cabaccli.batch.terminal import complain, explain
 from cabaccli.errors import OptionError
+from cabaccli.system import interrupts
+from cabaccli.system.terminal import complain, explain
 
 COMMANDS = ("compress", "decompress", "verify", "info", "bench")
 FAILED, WRONG_USAGE = 1, 2

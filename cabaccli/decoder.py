@@ -7,11 +7,12 @@ import numpy as np
 
 from cabaccli import format, limits
 from cabaccli.codec import samples
-from cabaccli.codec.pipeline import Settings, Streams, Workers
+from cabaccli.codec.pipeline import Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import damaged, out_of_memory
 from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
 from cabaccli.picture import Picture
+from cabaccli.streams import Streams
 
 
 class ExactJpeg(NamedTuple):

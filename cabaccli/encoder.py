@@ -10,12 +10,13 @@ import numpy as np
 
 from cabaccli import format, limits
 from cabaccli.codec import samples
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers
+from cabaccli.codec.pipeline import Encoded, Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
 from cabaccli.options import DEFAULT_Q, Q_UNITS, Options, Progress
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 from cabaccli.search import Goal, search
+from cabaccli.streams import Streams
 
 MAX_SIZE_SHORTFALL = 0.03
 # Measured on photographs: log size and PSNR against log q.

@@ -9,10 +9,10 @@ from typing import IO, Any
 import construct as c
 
 from cabaccli import limits
-from cabaccli.codec.pipeline import Streams
 from cabaccli.errors import CorruptError, damaged, newer_version
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
 from cabaccli.picture import COLOUR_CHANNELS, Colour
+from cabaccli.streams import Streams
 
 MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
 VERSION = 1

@@ -10,7 +10,6 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from cabaccli import api, images
-from cabaccli.codec.pipeline import Streams
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.format import MAGIC, JpegHeader, read
 from cabaccli.images import bridge
@@ -19,6 +18,7 @@ from cabaccli.images.palette import index_as_before
 from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, Options
 from cabaccli.picture import Picture
+from cabaccli.streams import Streams
 
 FORMAT = "CABAC"
 

@@ -8,9 +8,9 @@ from pictures import chunks_of, compressed, textured, with_header, with_streams
 
 import cabaccli
 from cabaccli import api, format, limits
-from cabaccli.codec.pipeline import Streams
 from cabaccli.errors import CorruptError, LimitError, NewerVersionError
 from cabaccli.options import SCHEMES, Options
+from cabaccli.streams import Streams
 
 MTIME = {"mtime": bytes(range(8))}
 

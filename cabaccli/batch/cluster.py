@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from cabaccli.batch.task import Job, Result, Task, perform
-from cabaccli.batch.terminal import warn
 from cabaccli.errors import CabacError
+from cabaccli.system.terminal import warn
 
 CONNECT_SECONDS = 10
 TASKS_AHEAD = 4

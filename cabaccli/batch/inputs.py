@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from cabaccli.batch.atomic import is_draft
 from cabaccli.batch.task import STREAM, SUFFIX, Result, Task
-from cabaccli.batch.terminal import explain
+from cabaccli.system.atomic import is_draft
+from cabaccli.system.terminal import explain
 
 
 def is_compressed(name: str) -> bool:

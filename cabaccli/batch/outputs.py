@@ -7,11 +7,11 @@ from contextlib import suppress
 
 import click
 
-from cabaccli.batch.atomic import Drafts, exists_error, writing
 from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.task import STREAM, Result, Task
-from cabaccli.batch.terminal import is_terminal
 from cabaccli.errors import CabacError
+from cabaccli.system.atomic import Drafts, exists_error, writing
+from cabaccli.system.terminal import is_terminal
 
 
 class Outputs:

@@ -9,8 +9,8 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 
-from cabaccli.batch.interrupts import STOP_SIGNALS
 from cabaccli.batch.task import Job, Result, Task, perform
+from cabaccli.system.interrupts import STOP_SIGNALS
 
 # Results are taken in order, so workers need some tasks ahead to stay busy behind a slow one.
 TASKS_AHEAD = 8

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
 from cabaccli.batch.task import STREAM, Result, Task
-from cabaccli.batch.terminal import complain, is_terminal, printable, size_change, warn, write_line
+from cabaccli.system.terminal import complain, is_terminal, printable, size_change, warn, write_line
 
 # An image done sooner than this shows no bar, and saves importing one.
 BAR_DELAY_SECONDS = 0.2

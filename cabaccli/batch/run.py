@@ -11,13 +11,13 @@ from typing import Any, Protocol
 
 import click
 
-from cabaccli.batch import interrupts
 from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.outputs import Outputs
 from cabaccli.batch.report import Report, Summary
 from cabaccli.batch.task import STREAM, Job, Result, Task, perform
-from cabaccli.batch.terminal import is_terminal, warn
 from cabaccli.codec.pipeline import available_cores
+from cabaccli.system import interrupts
+from cabaccli.system.terminal import is_terminal, warn
 
 # Objects made between garbage collections. A cycle can hold a whole image, so a batch cannot wait long.
 COLLECT_AFTER = 700

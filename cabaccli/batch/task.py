@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
-from cabaccli.batch.atomic import Access, Drafts, finish, writing
-from cabaccli.batch.terminal import explain
 from cabaccli.options import Progress
+from cabaccli.system.atomic import Access, Drafts, finish, writing
+from cabaccli.system.terminal import explain
 
 STREAM = "-"
 SUFFIX = ".cabac"

@@ -8,8 +8,8 @@ from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cabaccli.batch.terminal import printable
 from cabaccli.bench.report import Chart, Panel
+from cabaccli.system.terminal import printable
 
 # Okabe and Ito's colour-blind-safe palette, then two of Paul Tol's.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933")

@@ -8,12 +8,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from cabaccli.batch.atomic import exists_error, whole_file, writing
-from cabaccli.batch.terminal import printable
 from cabaccli.bench.page import render_page
 from cabaccli.bench.plan import INSTALL_EXTRA
 from cabaccli.bench.report import Record, Report
 from cabaccli.errors import CabacError
+from cabaccli.system.atomic import exists_error, whole_file, writing
+from cabaccli.system.terminal import printable
 
 FIGURES = ("eta-vs-q", "rate-vs-entropy", "decode-time-vs-alphabet", "rate-distortion")
 FIGURE_FORMATS = ("svg", "png")

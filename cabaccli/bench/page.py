@@ -4,8 +4,8 @@ import base64
 import html
 
 from cabaccli import __version__
-from cabaccli.batch.terminal import printable
 from cabaccli.bench.report import Best, Chart, Report, Table
+from cabaccli.system.terminal import printable
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; max-width: 72rem;

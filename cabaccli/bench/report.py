@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from cabaccli.batch.terminal import explain
+from cabaccli.system.terminal import explain
 
 Record = dict[str, Any]
 ABSENT = "n/a"

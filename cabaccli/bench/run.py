@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from cabaccli.batch.terminal import complain, is_terminal, printable, write_line
 from cabaccli.bench.output import json_line, prepare_folder, write_folder
 from cabaccli.bench.plan import Plan
 from cabaccli.bench.report import Best, Report
 from cabaccli.bench.text import LEGEND, render_table
+from cabaccli.system.terminal import complain, is_terminal, printable, write_line
 
 
 def run_suite(plan: Plan) -> Report:

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Callable
 
-from cabaccli.batch.terminal import printable
 from cabaccli.bench.report import Best, Table
+from cabaccli.system.terminal import printable
 
 LEGEND = "* marks the best of a row."
 NOTE_WIDTH = 100

@@ -11,7 +11,7 @@ A pipeline is a module with two functions. Alpha never reaches a lossy one.
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from cabaccli.errors import damaged
 from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Q_UNITS, Progress
+from cabaccli.streams import Streams
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -39,15 +40,6 @@ class Settings(NamedTuple):
     def q_units(self) -> int:
         """q as the file stores it. Decoders derive their integer steps from this."""
         return round(self.q * Q_UNITS)
-
-
-@dataclass
-class Streams:
-    """What a pipeline stores."""
-
-    parameters: bytes = b""
-    codebooks: list[bytes] = field(default_factory=list)
-    segments: list[bytes] = field(default_factory=list)
 
 
 @dataclass

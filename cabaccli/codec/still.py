@@ -5,8 +5,9 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers
+from cabaccli.codec.pipeline import Encoded, Settings, Workers
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 
 class Pipeline(Protocol):

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from cabaccli import options
-from cabaccli.batch.terminal import is_terminal
 from cabaccli.bench.plan import METRICS, PEERS, STUDY_SEEDS, SUITES, Plan
 from cabaccli.commands import shared
+from cabaccli.system.terminal import is_terminal
 
 PATH = click.Path(readable=False, path_type=Path)
 

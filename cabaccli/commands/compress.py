@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from cabaccli import options
-from cabaccli.batch.terminal import size_change
 from cabaccli.commands import shared
+from cabaccli.system.terminal import size_change
 
 
 @click.command(short_help="Compress images.")

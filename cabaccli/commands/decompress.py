@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from cabaccli.batch.terminal import size_text
 from cabaccli.commands import shared
 from cabaccli.images import OUTPUT_FORMATS, format_of_suffix
+from cabaccli.system.terminal import size_text
 
 
 class FormatName(click.Choice):

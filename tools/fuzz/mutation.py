@@ -8,9 +8,9 @@ import atheris
 
 from cabaccli import format
 from cabaccli.codec.jpeg import general
-from cabaccli.codec.pipeline import Streams
 from cabaccli.errors import CabacError
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS
+from cabaccli.streams import Streams
 
 MAX_GROWTH = 64
 MAX_SKELETON_BYTES = 1 << 14

@@ -10,11 +10,11 @@ from cabaccli import format as container
 from cabaccli.batch.inputs import is_compressed
 from cabaccli.batch.jobs.stored import read_compressed
 from cabaccli.batch.task import STREAM, SUFFIX, Task
-from cabaccli.batch.terminal import explain
 from cabaccli.codec.samples import identical
 from cabaccli.errors import CabacError
 from cabaccli.images.samples import widened
 from cabaccli.picture import COLOUR_CHANNELS, Picture
+from cabaccli.system.terminal import explain
 
 HINT = "check that --against names its original"
 

@@ -9,9 +9,10 @@ from cabaccli.codec.adaptive.planning import encode_segment
 from cabaccli.codec.adaptive.segment import TILE, band_rows, code_segment, scale_map_shape
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count
+from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 
 def encode(

@@ -4,10 +4,11 @@ import numpy as np
 
 from cabaccli.codec import tables
 from cabaccli.codec.dct8.transform import BLOCK, Transform, empty_levels
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
 from cabaccli.codec.zigzag import ZIGZAG
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 
 def encode(

@@ -5,10 +5,11 @@ import numpy as np
 from cabaccli.codec import tables
 from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels
 from cabaccli.codec.learned.grid import MODEL, GridPlane, decode_grid, encode_grid
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_rows
+from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_rows
 from cabaccli.codec.schemes import Histogram
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 ROW_MAJOR = np.arange(BLOCK * BLOCK, dtype=np.uint8)
 GRID_STEP_ONE = 16

@@ -9,8 +9,9 @@ import numpy as np
 from cabaccli.codec import tables
 from cabaccli.codec.jpeg import symbols
 from cabaccli.codec.jpeg.syntax.images import Image
-from cabaccli.codec.pipeline import Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
 from cabaccli.errors import damaged
+from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
     from cabaccli.codec.learned.grid import GridPlane

@@ -8,8 +8,9 @@ from cabaccli.codec.jpeg import general, modelling, skeleton
 from cabaccli.codec.jpeg.syntax.images import Image, read_embedded, read_image
 from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.unpacking import stored_bytes, unpack
-from cabaccli.codec.pipeline import Streams, Workers
+from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CorruptError
+from cabaccli.streams import Streams
 
 ALWAYS_COMPARED_BYTES = 1 << 13
 SAMPLING_MARGIN = 0.85  # the whole file may compress this much better than a sample of it

@@ -5,9 +5,10 @@ import numpy as np
 from cabaccli.codec.learned import packing
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.learned.pixels import MODEL, PixelMemory, code_pixels
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 GREEN_FIRST = [1, 0, 2, 3]
 # Positions are 32-bit, and a segment's samples take four bytes each.

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cabaccli.codec import tables
-from cabaccli.codec.pipeline import Encoded, Settings, Streams, Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
 from cabaccli.codec.predictive import _median
 from cabaccli.codec.schemes import Histogram
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
+from cabaccli.streams import Streams
 
 # Deep residuals are split into high and low bits until the high ones have no more values than this.
 # Otherwise ECB would be hopeless on them, and Huffman's codebooks large.

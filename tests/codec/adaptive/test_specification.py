@@ -14,9 +14,9 @@ from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_STEP, MODEL, NO_FILTER, Parameters
 from cabaccli.codec.adaptive.planning import NODES
 from cabaccli.codec.adaptive.segment import code_segment, padded_shape, scale_map_shape
-from cabaccli.codec.pipeline import Streams
 from cabaccli.options import MAX_Q, MIN_Q
 from cabaccli.picture import Picture
+from cabaccli.streams import Streams
 
 MAX_LEVEL = 1 << 22
 

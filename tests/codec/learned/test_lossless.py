@@ -13,9 +13,10 @@ from reference import lossless as plain
 
 from cabaccli.codec import pipeline
 from cabaccli.codec.learned import lossless, pixels
-from cabaccli.codec.pipeline import Settings, Streams, Workers
+from cabaccli.codec.pipeline import Settings, Workers
 from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
+from cabaccli.streams import Streams
 
 SETTINGS = Settings("learned")
 LAYOUTS = [(colour, alpha) for colour in ("grey", "rgb", "lab", "cmyk") for alpha in (False, True)]

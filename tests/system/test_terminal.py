@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 from command_line import ENVIRONMENT, FAST, draw, spawn
 
-from cabaccli.batch.terminal import printable, size_text
+from cabaccli.system.terminal import printable, size_text
 
 
 def on_terminal(*arguments, streams=("stderr",), variables=None, **settings):

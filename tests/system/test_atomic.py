@@ -7,7 +7,8 @@ import pytest
 from command_line import FAST, draw, files, spawn
 
 from cabaccli import CabacError
-from cabaccli.batch import atomic, task
+from cabaccli.batch import task
+from cabaccli.system import atomic
 
 # Signals the whole process group, as a terminal does, or only its leader, while a draft is open.
 SIGNAL_MID_WRITE = """

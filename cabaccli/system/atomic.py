@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from typing import BinaryIO, NamedTuple
 
-from cabaccli.batch.terminal import explain
 from cabaccli.errors import CabacError
+from cabaccli.system.terminal import explain
 
 DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
 
