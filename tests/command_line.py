@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from PIL import Image
 
 import cabaccli
 from cabaccli.__main__ import run
+from cabaccli.system.interrupts import STOP_SIGNALS
 
 FAST = ("--scheme", "huffpos")
 PROGRAM = (sys.executable, "-m", "cabaccli")
@@ -52,11 +54,18 @@ def cabac(tmp_path, monkeypatch, capfdbinary):
     return call
 
 
+def _as_from_a_terminal():
+    """A test run in the background ignores SIGINT, one under nohup SIGHUP, and children inherit that."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+
+
 def spawn(*arguments, prelude=None, **settings):
     """Runs a command as a process group of its own, after the Python code in `prelude`."""
     script = f"{prelude}\nfrom cabaccli.__main__ import main\nmain()"
     program = (sys.executable, "-c", script) if prelude else PROGRAM
     defaults = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": ENVIRONMENT, "timeout": 120}
+    defaults["preexec_fn"] = _as_from_a_terminal
     done = subprocess.run([*program, *arguments], start_new_session=True, **defaults | settings)
     return Outcome(done.returncode, done.stdout or b"", (done.stderr or b"").decode())
 
