@@ -1,13 +1,15 @@
 """The Python functions, and the layer below them that the commands and the Pillow plugin call."""
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cabaccli.codec.samples import psnr
 from cabaccli.decoder import ExactJpeg, decompress, describe
 from cabaccli.encoder import Compressed, compress_jpeg, compress_picture, luma_of
-from cabaccli.errors import UnsupportedError
-from cabaccli.options import DEFAULT_EFFORT, DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options
+from cabaccli.errors import OptionError, UnsupportedError
+from cabaccli.options import DEFAULT_EFFORT, DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options, check_number
 from cabaccli.picture import Picture
 
 __all__ = [
@@ -40,6 +42,7 @@ def encode(
     tune: str | None = None,
     effort: int = DEFAULT_EFFORT,
     luma: bool = False,
+    max_value: int | None = None,
     verify: bool = True,
     threads: int | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
@@ -47,6 +50,7 @@ def encode(
     """Compresses an H×W or H×W×C array of uint8 or uint16: grey, grey and alpha, RGB or RGBA.
 
     Give at most one of `q` (the step; 8 if none is given), `lossless`, `size` (bytes) and `psnr` (dB).
+    `max_value` is white, and opaque, if the samples have fewer bits than their type: 4095 for 12.
     """
     options = Options(
         q=q,
@@ -62,7 +66,9 @@ def encode(
         threads=threads,
         max_pixels=max_pixels,
     )
-    return compress_picture(_picture_of(pixels), options).data
+    check_number("max_value", max_value, Integral, 1, 0xFFFF)
+    picture = _picture_of(pixels)
+    return compress_picture(picture if max_value is None else _up_to(int(max_value), picture), options).data
 
 
 def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> np.ndarray:
@@ -106,6 +112,17 @@ def _bytes_of(data: Buffer) -> bytes:
         return memoryview(data).tobytes()
     except TypeError:
         raise UnsupportedError(f"cannot read a {type(data).__name__}; give the file's bytes") from None
+
+
+def _up_to(max_value: int, picture: Picture) -> Picture:
+    pixels = picture.pixels
+    if max_value > picture.max_value:
+        raise OptionError(
+            f"max_value {max_value} is too large for {pixels.dtype}; give the samples as uint16"
+        )
+    if (highest := pixels.max(initial=0)) > max_value:
+        raise UnsupportedError(f"a sample is {highest}, which is above max_value {max_value}; raise that")
+    return Picture(pixels.astype(np.min_scalar_type(max_value), copy=False), picture.colour, max_value)
 
 
 def _picture_of(pixels: ArrayLike) -> Picture:

@@ -10,9 +10,9 @@ from cabaccli.codec import samples
 from cabaccli.codec.pipeline import Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import damaged, out_of_memory
+from cabaccli.lossy.curve import from_coded
 from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
 from cabaccli.picture import Picture
-from cabaccli.streams import Streams
 
 
 class ExactJpeg(NamedTuple):
@@ -39,14 +39,13 @@ def decompress(
         _check_content(len(original) == header.size and zlib.crc32(original) == header.checksum)
         return ExactJpeg(original, contents.metadata)
     limits.check_pixels(header.width, header.height, max_pixels)
-    pixels = _decode_pixels(header, contents.streams, contents.alpha, workers)
+    pixels = _decode_pixels(header, contents, workers)
     _check_content(samples.checksum(pixels) == header.checksum)
     return Picture(pixels, header.colour, header.max_value, contents.metadata)
 
 
-def _decode_pixels(
-    header: format.PictureHeader, streams: Streams, alpha: Streams | None, workers: Workers
-) -> np.ndarray:
+def _decode_pixels(header: format.PictureHeader, contents: format.Contents, workers: Workers) -> np.ndarray:
+    streams, alpha = contents.streams, contents.alpha
     pixels = np.empty((header.height, header.width, header.channels), np.min_scalar_type(header.max_value))
     settings = Settings(header.scheme, header.q or DEFAULT_Q)
     out = pixels
@@ -57,7 +56,12 @@ def _decode_pixels(
         )
         out, workers = pixels[..., :-1], workers.within(0.25, 1.0)
     pipeline = pipeline_for(header.coding, header.scheme)
-    pipeline.decode(streams, out, header.colour, header.max_value, settings, workers)
+    if contents.curve:
+        coded = out if out.dtype == np.uint16 else np.empty(out.shape, np.uint16)
+        pipeline.decode(streams, coded, header.colour, format.CODED_MAX, settings, workers)
+        from_coded(coded, contents.curve, header.max_value, out)
+    else:
+        pipeline.decode(streams, out, header.colour, header.max_value, settings, workers)
     return pixels
 
 

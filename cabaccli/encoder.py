@@ -13,7 +13,9 @@ from cabaccli.codec import samples
 from cabaccli.codec.pipeline import Encoded, Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
-from cabaccli.options import DEFAULT_Q, Q_UNITS, Options, Progress
+from cabaccli.lossy.curve import from_coded
+from cabaccli.lossy.steps import Steps
+from cabaccli.options import DEFAULT_Q, MIN_Q, Q_UNITS, Options, Progress
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 from cabaccli.search import Goal, search
 from cabaccli.streams import Streams
@@ -28,6 +30,8 @@ NEAR_LOSSLESS_Q = 2.0
 # Metadata that is wrong for a grey picture, and that is of no use once samples have changed.
 COLOUR_METADATA = ("icc", "palette", "colour_key")
 LOSSLESS_METADATA = ("palette",)
+# What identifies the original of a lossy file. A lossless file does that by its samples.
+SOURCE_KEY = "source"
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Compressed:
     q: float | None
     width: int
     height: int
-    # Over the colour channels; None unless lossy, and infinite when nothing was lost.
+    # On the picture's `Scale`. None unless lossy, and infinite when nothing was lost.
     psnr: float | None = None
     # The study's η, as a fraction: the payload's excess over the first-order entropy of its symbols.
     eta: float | None = None
@@ -86,6 +90,11 @@ def compress_picture(picture: Picture, options: Options, progress: Progress | No
     return _PictureEncoder(luma_of(picture) if options.luma else picture, options).lossy(workers)
 
 
+def may_turn_lossless(picture: Picture, options: Options) -> bool:
+    """Whether lossy options could give a lossless file for this picture. Codes nothing."""
+    return not options.luma and _PictureEncoder(picture, options).could_turn_lossless()
+
+
 def luma_of(picture: Picture) -> Picture:
     """The grey picture that `luma` codes."""
     if picture.colour == "grey":
@@ -125,6 +134,19 @@ class _PictureEncoder:
         # A lossless file stands for its original, so one of luma alone must never be written.
         self.may_turn_lossless = options.lossy_transform == "adaptive" and not options.luma
 
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.picture, self.options)
+
+    def _is_too_fine(self, q: float) -> bool:
+        return not self.options.luma and self.steps.is_too_fine(q)
+
+    def could_turn_lossless(self) -> bool:
+        options = self.options
+        if self.may_turn_lossless and (options.size is not None or samples.looks_flat(self.colour_pixels)):
+            return True
+        return self._is_too_fine(MIN_Q if options.psnr or options.size else options.q or DEFAULT_Q)
+
     def lossless(self, workers: Workers, at_most: float = math.inf) -> Compressed:
         """A file past `at_most` bytes is of no use to the caller, so need not be verified."""
         pixels, colour = self.picture.pixels, self.picture.colour
@@ -143,12 +165,19 @@ class _PictureEncoder:
         lossy_workers = workers.within(0.0, 0.5) if flat else workers
         if options.psnr is not None:
             result = self._reaching_psnr(options.psnr, lossy_workers)
+        elif self._is_too_fine(options.q or DEFAULT_Q):
+            return self._lossless_for_its_range(workers)
         else:
-            result = self._at_step(DEFAULT_Q if options.q is None else options.q, lossy_workers)
-        if not flat:
+            result = self._at_step(options.q or DEFAULT_Q, lossy_workers)
+        if not flat or result.mode == "lossless":
             return result
         why = "is smaller than lossy for this image"
         return self._lossless_within(len(result.data) - 1, why, workers.within(0.5, 1.0)) or result
+
+    def _lossless_for_its_range(self, workers: Workers) -> Compressed:
+        return replace(
+            self.lossless(workers), note="written losslessly, as no step is fine enough for its range"
+        )
 
     def _lossless_within(self, size: int, why: str, workers: Workers) -> Compressed | None:
         result = self.lossless(workers, at_most=size)
@@ -166,7 +195,10 @@ class _PictureEncoder:
             cost=lambda trial: -math.inf if trial.psnr == math.inf else -len(trial.data),
         )
         result = self._search(goal, workers)
-        worth_trying = self.may_turn_lossless and not flat and (result.q or 0) < NEAR_LOSSLESS_Q
+        q = result.q or 0
+        worth_trying = not flat and (
+            (self.may_turn_lossless and q < NEAR_LOSSLESS_Q) or self._is_too_fine(q / 2)
+        )
         if worth_trying and (exact := self._lossless_within(size, "fits the size", Workers(workers.threads))):
             return exact
         if len(result.data) > size:
@@ -188,6 +220,8 @@ class _PictureEncoder:
         )
         result = self._search(goal, workers)
         if goal.margin(result) < 0:
+            if self._is_too_fine(MIN_Q):
+                return self._lossless_for_its_range(Workers(workers.threads))
             raise UnreachableError(
                 f"{psnr:g} dB is unreachable: the finest step gives {result.psnr:.2f} dB; use --lossless"
             )
@@ -196,20 +230,24 @@ class _PictureEncoder:
     def _search(self, goal: Goal[Compressed], workers: Workers) -> Compressed:
         # The number of trials is unknown, so each takes a third of the progress that is left.
         spans = ((1 - (2 / 3) ** done, 1 - (2 / 3) ** (done + 1)) for done in count())
-        return search(lambda q: self._at_step(q, workers.within(*next(spans))), goal)
+        return search(lambda q: self._at_step(q, workers.within(*next(spans))), goal, *self.steps.q_range)
 
     def _at_step(self, q: float, workers: Workers) -> Compressed:
-        picture, options = self.picture, self.options
-        settings = Settings(options.scheme, round(q * Q_UNITS) / Q_UNITS, options.lossy_tune, options.effort)
+        picture, options, scale = self.picture, self.options, self.steps.scale
+        q = round(q * Q_UNITS) / Q_UNITS
+        settings = Settings(options.scheme, self.steps.step(q), options.lossy_tune, options.effort)
         pipeline = pipeline_for(options.lossy_transform, options.scheme)
         alpha = self._alpha_streams
-        encoded = pipeline.encode(self.colour_pixels, picture.colour, picture.max_value, settings, workers)
-        decoded = self.colour_pixels if encoded.decoded is None else encoded.decoded
+        encoded = pipeline.encode(scale.pixels, picture.colour, scale.max_value, settings, workers)
+        decoded = scale.pixels if encoded.decoded is None else encoded.decoded
+        if scale.curve:
+            decoded = from_coded(decoded, scale.curve, picture.max_value, np.empty_like(self.colour_pixels))
         checksum = samples.checksum(decoded, self.alpha_pixels) if alpha else samples.checksum(decoded)
-        psnr = samples.psnr(self.colour_pixels, decoded, picture.max_value, workers.threads)
+        psnr = scale.psnr(decoded, picture.max_value, workers.threads)
         encoded.decoded = None
         del decoded  # before the file is assembled, to lower the peak
-        return replace(self._wrap(options.lossy_transform, settings, encoded, checksum, alpha), psnr=psnr)
+        result = self._wrap(options.lossy_transform, settings, encoded, checksum, alpha)
+        return replace(result, q=q, psnr=psnr, note=self.steps.remark)
 
     @cached_property
     def _alpha_streams(self) -> Streams | None:
@@ -251,8 +289,9 @@ class _PictureEncoder:
             max_value=picture.max_value,
             q_units=lossy.q_units if lossy else None,
         )
-        metadata = _without(picture.metadata, LOSSLESS_METADATA if lossy else ())
-        data = format.write(format.Contents(header, encoded.streams, alpha, metadata))
+        metadata = _without(picture.metadata, LOSSLESS_METADATA if lossy else (SOURCE_KEY,))
+        curve = self.steps.scale.curve if lossy else None
+        data = format.write(format.Contents(header, encoded.streams, alpha, metadata, curve=curve))
         payload_bits = 8 * sum(map(len, encoded.streams.segments))
         eta = payload_bits / encoded.entropy_bits - 1 if encoded.entropy_bits else None
         return Compressed(data, header.mode, scheme, header.transform, header.q, width, height, eta=eta)

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from io import BytesIO
+from itertools import pairwise
 from typing import IO, Any
 
 import construct as c
@@ -16,13 +17,18 @@ from cabaccli.streams import Streams
 
 MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
 VERSION = 1
-HEADER, METADATA, ALPHA, STREAMS = b"H", b"M", b"A", b"S"
+HEADER, METADATA, CURVE, ALPHA, STREAMS = b"H", b"M", b"C", b"A", b"S"
 OPTIONAL_BIT = 0x20  # set in lower-case chunk types
 MAX_VARINT_BYTES = 6
 
 # A name's position here, and in SCHEMES, is its code in the file.
 CODINGS = ("dct8", "adaptive", "lossless", "exact")
 COLOURS = ("grey", "rgb", "cmyk", "lab")
+
+# A tone curve's knots. They, and the samples that are coded under one, run from 0 to CODED_MAX.
+Curve = tuple[int, ...]
+CODED_MAX = 0xFFFF
+MAX_KNOTS = 256
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,7 @@ class Contents:
     metadata: dict[str, bytes] = field(default_factory=dict)
     # The stored size of the metadata; filled in by `read`.
     metadata_bytes: int = 0
+    curve: Curve | None = None
 
 
 class _Number(c.Construct):
@@ -166,6 +173,8 @@ METADATA_ENTRIES = c.FocusedSeq(
     c.Terminated,
 )
 
+CURVE_BODY = c.FocusedSeq("knots", "knots" / c.Int16ul[lambda this: this._.count], c.Terminated)
+
 # The pieces follow their directory, so that the large ones are copied only once.
 DIRECTORY = c.Struct("parameters" / _NUMBER, "codebooks" / _LENGTHS, "segments" / _LENGTHS)
 _MAX_DIRECTORY_BYTES = MAX_VARINT_BYTES * (3 + 2 * limits.MAX_PIECES)
@@ -177,6 +186,8 @@ def write(contents: Contents) -> bytes:
     chunks = [(HEADER, [layout.build(vars(header))])]
     if contents.metadata:
         chunks.append((METADATA, [_pack_metadata(contents.metadata)]))
+    if contents.curve:
+        chunks.append((CURVE, [CURVE_BODY.build(contents.curve, count=len(contents.curve))]))
     if contents.alpha is not None:
         chunks.append((ALPHA, _pack_streams(contents.alpha)))
     chunks.append((STREAMS, _pack_streams(contents.streams)))
@@ -255,17 +266,20 @@ def _check_signature(start: bytes) -> None:
 def _interpret(chunks: list[tuple[bytes, memoryview]]) -> Contents:
     required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
     for kind, _ in required:
-        if kind not in (HEADER, METADATA, ALPHA, STREAMS):
+        if kind not in (HEADER, METADATA, CURVE, ALPHA, STREAMS):
             raise newer_version(f"chunk type {kind[0]:#04x}")
     if chunks[0][0] != HEADER:
         raise damaged("it does not start with a header")
     bodies = dict(required)
     header = _unpack_header(bytes(bodies[HEADER]))
     separate_alpha = isinstance(header, PictureHeader) and header.mode == "lossy" and header.has_alpha
-    expected = HEADER + METADATA * (METADATA in bodies) + ALPHA * separate_alpha + STREAMS
+    curved = header.mode == "lossy" and CURVE in bodies
+    expected = HEADER + METADATA * (METADATA in bodies) + CURVE * curved + ALPHA * separate_alpha + STREAMS
     if b"".join(kind for kind, _ in required) != expected:
         raise damaged("its chunks are missing, repeated or out of order")
     contents = Contents(header, _unpack_streams(bodies[STREAMS]))
+    if curved:
+        contents.curve = _unpack_curve(bodies[CURVE])
     if separate_alpha:
         contents.alpha = _unpack_streams(bodies[ALPHA])
     if METADATA in bodies:
@@ -279,6 +293,13 @@ def _unpack_header(body: bytes) -> PictureHeader | JpegHeader:
     parsed = (JPEG_HEADER if is_jpeg else PICTURE_HEADER).parse(body)
     fields = {name: value for name, value in parsed.items() if not name.startswith("_")}
     return JpegHeader(**fields) if is_jpeg else PictureHeader(**fields)
+
+
+def _unpack_curve(body: memoryview) -> Curve:
+    knots = CURVE_BODY.parse(body, count=min(len(body) // 2, MAX_KNOTS))
+    if len(knots) < 2 or any(left >= right for left, right in pairwise(knots)):
+        raise damaged("its tone curve does not rise")
+    return tuple(knots)
 
 
 def _pack_metadata(metadata: dict[str, bytes]) -> bytes:

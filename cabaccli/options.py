@@ -41,12 +41,12 @@ class Options:
     max_pixels: int = DEFAULT_MAX_PIXELS
 
     def __post_init__(self) -> None:
-        _check_number("q", self.q, Real, MIN_Q, MAX_Q)
-        _check_number("size", self.size, Integral, 1)
-        _check_number("psnr", self.psnr, Real, 1)
-        _check_number("effort", self.effort, Integral, MIN_EFFORT, MAX_EFFORT, optional=False)
-        _check_number("threads", self.threads, Integral, 1)
-        _check_number("max_pixels", self.max_pixels, Integral, 1, optional=False)
+        check_number("q", self.q, Real, MIN_Q, MAX_Q)
+        check_number("size", self.size, Integral, 1)
+        check_number("psnr", self.psnr, Real, 1)
+        check_number("effort", self.effort, Integral, MIN_EFFORT, MAX_EFFORT, optional=False)
+        check_number("threads", self.threads, Integral, 1)
+        check_number("max_pixels", self.max_pixels, Integral, 1, optional=False)
         _check_name("scheme", self.scheme, SCHEMES)
         if self.transform is not None:
             _check_name("transform", self.transform, TRANSFORMS)
@@ -87,7 +87,7 @@ class Options:
         return self.tune or (DEFAULT_TUNE if self.psnr is None else "psnr")
 
 
-def _check_number(
+def check_number(
     name: str, value: float | None, kind: type, low: float, high: float = math.inf, optional: bool = True
 ) -> None:
     if value is None and optional:

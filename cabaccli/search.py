@@ -27,11 +27,13 @@ class Goal(NamedTuple, Generic[Trial]):
     cost: Callable[[Trial], float]
 
 
-def search(attempt: Callable[[float], Trial], goal: Goal[Trial]) -> Trial:
+def search(
+    attempt: Callable[[float], Trial], goal: Goal[Trial], finest: float = MIN_Q, coarsest: float = MAX_Q
+) -> Trial:
     """The best trial that meets the goal, or the last one made if none does."""
     best: Trial | None = None
     margins: dict[float, float] = {}
-    q = DEFAULT_Q
+    q = max(DEFAULT_Q, finest)
     while len(margins) < MAX_TRIALS and not any(abs(q - tried) < SAME_STEP * q for tried in margins):
         trial = attempt(q)
         margins[q] = margin = goal.margin(trial)
@@ -40,7 +42,7 @@ def search(attempt: Callable[[float], Trial], goal: Goal[Trial]) -> Trial:
         if 0 <= margin <= goal.tolerance or (margin >= 0 and goal.cost(trial) == -math.inf):
             break
         log_q = _next_guess([(math.log(q), m - goal.tolerance / 2) for q, m in margins.items()], goal.slope)
-        q = round(min(max(math.exp(log_q), MIN_Q), MAX_Q) * Q_UNITS) / Q_UNITS
+        q = round(min(max(math.exp(log_q), finest), coarsest) * Q_UNITS) / Q_UNITS
     return trial if best is None else best
 
 

@@ -19,6 +19,7 @@ from cabaccli import api, format
 from cabaccli.codec import pipeline
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
 from cabaccli.images import read_picture
+from cabaccli.images.png_chunks import colour_chunks
 from cabaccli.options import MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
 from cabaccli.picture import Picture
 
@@ -112,6 +113,9 @@ def picture_recipes() -> Iterator[tuple[str, Recipe]]:
         yield f"adaptive-{tune}", partial(coded, photo(35, 41), tune=tune)
     for effort in (MIN_EFFORT, MAX_EFFORT):
         yield f"adaptive-effort-{effort}", partial(coded, photo(), effort=effort)
+    linear = {"png.colour": colour_chunks(primaries=1, transfer=8)}
+    for name, kind in (("adaptive", "16-bit-rgb-alpha"), ("dct8-huffpos", "grey-alpha")):
+        yield f"{name}-curve", partial(coded, replace(pictures()[kind], metadata=linear), **PIPELINES[name])
     yield "adaptive-large-blocks", partial(coded, photo(66, 130, step=1), q=40)
     graphic = Picture(detail("diagram", 26, 52, step=6), "rgb", 255)
     yield "lossless-learned-graphic", partial(coded, graphic, lossless=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
+from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 STRIP_SAMPLES = 1 << 17
 LUMA_WEIGHTS = np.array([299, 587, 114], np.int32)  # BT.601, in thousandths
@@ -21,6 +22,23 @@ FEW_COLOURS, FEW_GREYS = 256, 16
 def _strips(pixels: np.ndarray) -> Iterator[slice]:
     rows = max(1, STRIP_SAMPLES // pixels[0].size)
     return (slice(top, top + rows) for top in range(0, len(pixels), rows))
+
+
+def colour_channels(picture: Picture) -> np.ndarray:
+    return picture.pixels[..., : COLOUR_CHANNELS[picture.colour]]
+
+
+def look_up(table: np.ndarray, pixels: np.ndarray, out: np.ndarray) -> np.ndarray:
+    for rows in _strips(pixels):
+        out[rows] = table.take(pixels[rows])
+    return out
+
+
+def histogram(pixels: np.ndarray) -> np.ndarray:
+    counts = np.zeros(np.iinfo(pixels.dtype).max + 1, np.int64)
+    for rows in _strips(pixels):
+        counts += np.bincount(pixels[rows].ravel(), minlength=len(counts))
+    return counts
 
 
 def checksum(*parts: np.ndarray) -> int:

@@ -20,15 +20,23 @@ def decode(data):
         container.require(len(content) == header.size, "wrong JPEG size")
     else:
         if alpha is None:
-            result = _samples(streams, header)
+            result = _colours(streams, header)
         else:
-            colours = _samples(streams, replace(header, channels=header.channels - 1))
+            colours = _colours(streams, replace(header, channels=header.channels - 1))
             opacity = _samples(alpha, replace(header, coding="lossless", colour="grey", channels=1))
             result = np.concatenate([colours, opacity], axis=2)
         result = result.astype("u1" if header.max_value < 256 else "<u2")
         content = result.tobytes()
     container.require(zlib.crc32(content) == header.checksum, "wrong content checksum")
     return result
+
+
+def _colours(streams, header):
+    if not header.knots:
+        return _samples(streams, header)
+    coded = _samples(streams, replace(header, max_value=65535))
+    samples = [container.through_curve(int(each), header.knots, header.max_value) for each in coded.ravel()]
+    return np.reshape(samples, coded.shape)
 
 
 def _samples(streams, header):

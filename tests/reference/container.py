@@ -1,5 +1,6 @@
 """docs/format.md"""
 
+import re
 import zlib
 from dataclasses import dataclass
 from itertools import pairwise
@@ -67,6 +68,7 @@ class Header:
     max_value: int = 0
     q_units: int = 0
     size: int = 0
+    knots: tuple = ()
 
 
 @dataclass
@@ -84,8 +86,10 @@ def read(data):
     required = [(kind, body) for kind, body in chunks if not kind[0] & 0x20]
     bodies = dict(required)
     lossy_alpha = header.alpha and header.coding != "lossless"
-    allowed = (b"HAS", b"HMAS") if lossy_alpha else (b"HS", b"HMS")
-    require(b"".join(kind for kind, _ in required) in allowed, "wrong chunks")
+    allowed = b"HM?" + b"C?" * (header.coding in ("dct8", "adaptive")) + b"A" * lossy_alpha + b"S"
+    require(re.fullmatch(allowed, b"".join(kind for kind, _ in required)), "wrong chunks")
+    if b"C" in bodies:
+        header.knots = read_curve(bodies[b"C"])
     metadata = read_metadata(bodies[b"M"]) if b"M" in bodies else {}
     return header, metadata, read_streams(bodies[b"A"]) if lossy_alpha else None, read_streams(bodies[b"S"])
 
@@ -140,6 +144,19 @@ def read_metadata(body):
     reader.done()
     require(len(dict(entries)) == len(entries), "repeated key")
     return dict(entries)
+
+
+def read_curve(body):
+    require(len(body) % 2 == 0 and 2 <= len(body) // 2 <= 256, "wrong number of knots")
+    knots = tuple(body[i] + 256 * body[i + 1] for i in range(0, len(body), 2))
+    require(all(left < right for left, right in pairwise(knots)), "the curve does not rise")
+    return knots
+
+
+def through_curve(coded, knots, max_value):
+    i, f = divmod(coded * (len(knots) - 1), 65535)
+    height = knots[i] * (65535 - f) + (knots[i + 1] * f if f else 0)
+    return (height * max_value + 65535**2 // 2) // 65535**2
 
 
 def read_streams(body):
