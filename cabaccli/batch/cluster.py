@@ -16,6 +16,8 @@ TASKS_AHEAD = 4
 SMALLEST_WINDOW = 32
 # Workers come and go; their threads are counted again after this many tasks.
 RECOUNT_TASKS = 64
+# And after waiting this long for a result.
+RECOUNT_SECONDS = 2
 
 
 class Cluster:
@@ -36,7 +38,8 @@ class Cluster:
             message = f"cannot reach a Dask scheduler at {address}; check the address and that it runs"
             raise CabacError(message) from error
         self._abandoned = distributed.Event(self._name, self._client)
-        if not self._count_threads():
+        self._has_workers = bool(self._count_threads())
+        if not self._has_workers:
             warn(f"the scheduler at {address} has no workers yet; waiting for one")
 
     def _count_threads(self) -> int:
@@ -57,12 +60,29 @@ class Cluster:
 
     def result(self, task: Task, future: Any) -> Result:
         try:
-            return future.result()
+            return self._wait_for(future)
         except Exception as error:
             if future.status != "error":
                 raise self._lost() from error
             cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
             return Result(error=f"the workers failed ({cause}); check their memory, and that they have cabac")
+
+    def _wait_for(self, future: Any) -> Result:
+        while True:
+            try:
+                result = future.result(RECOUNT_SECONDS)
+            except TimeoutError:
+                if future.status == "error":  # the task's own
+                    raise
+                self._notice_workers()
+            else:
+                self._has_workers = True
+                return result
+
+    def _notice_workers(self) -> None:
+        had_workers, self._has_workers = self._has_workers, bool(self._count_threads())
+        if had_workers and not self._has_workers:
+            warn(f"the last worker at {self._address} is gone; waiting for another, or press Ctrl-C to stop")
 
     def _lost(self) -> CabacError:
         return CabacError(

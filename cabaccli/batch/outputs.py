@@ -11,6 +11,7 @@ from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.task import STREAM, Result, Task
 from cabaccli.errors import CabacError
 from cabaccli.system.atomic import Drafts, exists_error, writing
+from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.terminal import is_terminal
 
 
@@ -24,7 +25,10 @@ class Outputs:
         piped = inputs.names == [STREAM]
         if (piped and output is None) or (output and _is_standard_output(output)):
             output = STREAM
-        self.streamed = output is not None and (output == STREAM or _is_device(output))
+        is_descriptor = output is not None and descriptor_named(output) is not None
+        if output and is_descriptor:
+            _check_descriptor(output, inputs)
+        self.streamed = output is not None and (output == STREAM or is_descriptor or _is_device(output))
         self.folder: str | None = None
         self.file = output
         if output and output != STREAM and (inputs.several or _names_folder(output)):
@@ -37,8 +41,12 @@ class Outputs:
             raise click.UsageError("binary data will not go to a terminal; redirect it, or give -o a file")
         self._claims = Claims() if inputs.several else None
 
+    @property
+    def how_to_resume(self) -> str:
+        return f"to resume, run it again with --skip-existing{' in place of -f' if self._force else ''}"
+
     def direct(self, task: Task) -> None:
-        task.output, task.force = self.file, self._force
+        task.output, task.force, task.resuming = self.file, self._force, self._skip_existing
         if self.folder:
             task.folder = os.path.join(self.folder, os.path.dirname(task.relative)).rstrip(os.sep) or os.sep
             task.mirrored = True
@@ -119,6 +127,14 @@ def _is_standard_output(path: str) -> bool:
     with suppress(OSError):
         return os.path.islink(path) and os.path.samestat(os.stat(path), os.fstat(1))
     return False
+
+
+def _check_descriptor(path: str, inputs: Inputs) -> None:
+    # Checked now, since a file that is opened later could get its number.
+    if not os.path.exists(path):
+        raise CabacError(f"cannot write {path}: it is not open; redirect it, or give -o a file")
+    if os.path.isfile(path) and inputs.include(path):
+        raise CabacError(f"the output {path} is also an input; choose another with -o")
 
 
 def _is_device(path: str) -> bool:

@@ -9,17 +9,30 @@ from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
 from cabaccli.batch.task import STREAM, Result, Task
-from cabaccli.system.terminal import complain, is_terminal, printable, size_change, warn, write_line
+from cabaccli.system.terminal import (
+    complain,
+    counted,
+    is_terminal,
+    printable,
+    size_change,
+    size_text,
+    warn,
+    write_line,
+)
 
 # An image done sooner than this shows no bar, and saves importing one.
 BAR_DELAY_SECONDS = 0.2
+MODES = ("exact", "lossless", "lossy")
 
 # Puts an input's fields into words.
 Summary = Callable[[dict[str, Any]], Iterable[str]]
 
 
 class Report:
-    def __init__(self, summary: Summary, stream: TextIO, as_json: bool, quiet: bool) -> None:
+    def __init__(
+        self, summary: Summary, stream: TextIO, as_json: bool, quiet: bool, counts_modes: bool
+    ) -> None:
+        self._counts_modes = counts_modes
         self._summary, self._stream, self._as_json, self._quiet = summary, stream, as_json, quiet
         self.shows_progress = not quiet and is_terminal(sys.stderr)
         self.counts: Counter[str] = Counter()
@@ -42,7 +55,11 @@ class Report:
     def add(self, task: Task, result: Result) -> None:
         outcome = "failed" if result.error else "skipped" if result.skipped else "done"
         self.counts[outcome] += 1
-        if outcome == "done":
+        if outcome == "done" and "mode" in result.fields:
+            self.counts[result.fields["mode"]] += 1
+        if outcome == "skipped" and result.target is None:
+            self.counts["skipped_bytes"] += task.size_on_disk()
+        elif outcome != "failed":  # an output that existed counts as one that was written
             self.counts.update({key: result.fields.get(key, 0) for key in ("input_bytes", "output_bytes")})
         if self._bar is None:
             self._show(task, result)
@@ -74,16 +91,25 @@ class Report:
     def hide_progress(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
     def total(self) -> None:
         if self._quiet or self._as_json:
             return
         counts = self.counts
-        parts = [f"{counts['done']} {'file' if counts['done'] == 1 else 'files'} done"]
+        parts = [f"{counted(counts['done'], 'file')} done"]
+        if self._counts_modes and counts["done"]:
+            parts[0] += f" ({', '.join(f'{counts[mode]} {mode}' for mode in MODES if counts[mode])})"
         parts += [f"{counts[outcome]} {outcome}" for outcome in ("skipped", "failed") if counts[outcome]]
         if counts["output_bytes"]:
             parts.append(size_change(counts["input_bytes"], counts["output_bytes"]))
+        if counts["skipped_bytes"]:
+            parts.append(f"{size_text(counts['skipped_bytes'])} left out")
         write_line(self._stream, f"Total: {', '.join(parts)}, {time.perf_counter() - self._started:.2f} s")
+
+    def interrupted(self, advice: str) -> None:
+        """Follows the total, or goes to standard error when that is not shown."""
+        write_line(sys.stderr if self._quiet or self._as_json else self._stream, f"Interrupted; {advice}")
 
 
 def _bar(**settings: Any) -> Any:

@@ -4,7 +4,8 @@ import gc
 import os
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Protocol
@@ -21,6 +22,9 @@ from cabaccli.system.terminal import is_terminal, warn
 
 # Objects made between garbage collections. A cycle can hold a whole image, so a batch cannot wait long.
 COLLECT_AFTER = 700
+
+# Judges the batch as a whole after its last task, and says whether it passed. It may add results.
+Audit = Callable[[Report], bool]
 
 
 class Runner(Protocol):
@@ -58,17 +62,35 @@ class Batch:
     scheduler: str | None
     as_json: bool
     quiet: bool
+    counts_modes: bool = False
 
-    def run(self, job: Job, summary: Summary) -> None:
+    def run(self, job: Job, summary: Summary, audit: Audit | None = None) -> None:
         """Ends the command, with status 1 if any input failed."""
         self._check_streams()
         data_on_stdout = self.outputs and self.outputs.file == STREAM
-        report = Report(summary, sys.stderr if data_on_stdout else sys.stdout, self.as_json, self.quiet)
+        stream = sys.stderr if data_on_stdout else sys.stdout
+        report = Report(summary, stream, self.as_json, self.quiet, self.counts_modes)
+        try:
+            self._run_tasks(job, report)
+            passed = audit(report) if audit else True
+        except (SystemExit, KeyboardInterrupt):
+            if self.inputs.several:
+                with suppress(OSError):  # after a hang-up there is no terminal
+                    report.total()
+                    report.interrupted(
+                        self.outputs.how_to_resume if self.outputs else "the rest is unchecked"
+                    )
+            raise
+        if not audit and not report.counts:
+            warn(f"found no file to work on in {', '.join(self.inputs.names)}")
+        if self.inputs.several:
+            report.total()
+        raise click.exceptions.Exit(0 if passed and not report.counts["failed"] else 1)
+
+    def _run_tasks(self, job: Job, report: Report) -> None:
         cores = self.jobs or available_cores()
         tasks = iter(self.inputs)
         first = list(islice(tasks, cores))
-        if not first:
-            warn(f"found no file to work on in {', '.join(self.inputs.names)}")
         if self.inputs.several:
             gc.set_threshold(COLLECT_AFTER)
         runner = self._runner(job, len(first))
@@ -78,15 +100,13 @@ class Batch:
             elif report.shows_progress:
                 report.count_files(sum(1 for _ in self.inputs))
             # Files take the cores first; those left over become threads within each image.
-            threads = (self.jobs or 1) if self.scheduler else cores // max(1, len(first))
+            at_once = 1 if isinstance(runner, InProcess) else max(1, len(first))
+            threads = (self.jobs or 1) if self.scheduler else cores // at_once
             self._drain(self._prepared(chain(first, tasks), threads), runner, report)
         finally:
             report.hide_progress()
             if self.outputs:
                 self.outputs.close()
-        if self.inputs.several:
-            report.total()
-        raise click.exceptions.Exit(1 if report.counts["failed"] else 0)
 
     def _check_streams(self) -> None:
         piped = STREAM in self.inputs.names
@@ -103,9 +123,11 @@ class Batch:
 
             return Cluster(job, self.scheduler)
         if processes > 1:
-            from cabaccli.batch.processes import Processes
+            # A pool needs POSIX semaphores, which some containers and sandboxes lack.
+            with suppress(ImportError, NotImplementedError, OSError):
+                from cabaccli.batch.processes import Processes
 
-            return Processes(job, processes)
+                return Processes(job, processes)
         return InProcess(job)
 
     def _prepared(self, tasks: Iterator[Task], threads: int) -> Iterator[Task]:

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 from cabaccli.options import Progress
 from cabaccli.system.atomic import Access, Drafts, finish, writing
+from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.terminal import explain
 
 STREAM = "-"
@@ -41,12 +42,16 @@ class Task:
     relative: str = ""
     # Met in a folder, rather than named by the user.
     found: bool = False
+    # The inputs in its folder, itself included, whose names differ only in their suffixes.
+    namesakes: tuple[str, ...] = ()
     # The output goes to `output` if the user named it, and otherwise into `folder`.
     output: str | None = None
     folder: str = ""
     mirrored: bool = False
     drafts: Drafts | None = None
     force: bool = False
+    # With --skip-existing: the job checks an output that exists, since the input will be passed over.
+    resuming: bool = False
     # The working folder, for workers that have another.
     home: str = ""
     threads: int = 1
@@ -59,6 +64,13 @@ class Task:
 
     def locate(self, path: str) -> str:
         return os.path.join(self.home, path) if self.home else path
+
+    def size_on_disk(self) -> int:
+        """0 for anything but a regular file."""
+        with suppress(OSError):
+            status = os.stat(self.locate(self.name))
+            return status.st_size if stat.S_ISREG(status.st_mode) else 0
+        return 0
 
     def warn(self, message: str) -> None:
         self.result.warnings.append(message)
@@ -144,8 +156,8 @@ def _pour(content: bytes | Callable[[BinaryIO], None], target: str) -> int:
         buffer = io.BytesIO()
         content(buffer)
         content = buffer.getvalue()
-    piped = target == STREAM
-    with open(1 if piped else target, "wb", closefd=not piped) as file:
+    descriptor = 1 if target == STREAM else descriptor_named(target)
+    with open(target if descriptor is None else descriptor, "wb", closefd=descriptor is None) as file:
         file.write(content)
     return len(content)
 

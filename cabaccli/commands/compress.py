@@ -6,7 +6,10 @@ import click
 
 from cabaccli import options
 from cabaccli.commands import shared
-from cabaccli.system.terminal import size_change
+from cabaccli.system.terminal import size_change, warn
+
+# The numbers that people give a JPEG encoder.
+JPEG_QUALITIES = (50, 100)
 
 
 @click.command(short_help="Compress images.")
@@ -79,6 +82,11 @@ def compress(
     job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
     inputs = Inputs(names, recursive, is_uncompressed)
     outputs = Outputs(inputs, output, force, skip_existing)
+    if (q := coding["q"]) and JPEG_QUALITIES[0] <= q <= JPEG_QUALITIES[1]:
+        warn(
+            f"-q is a step, not a JPEG quality: larger is coarser, and {q:g} is very coarse; "
+            f"the default is {options.DEFAULT_Q:g}, and 4 is finer"
+        )
     Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)
 
 

@@ -47,12 +47,12 @@ def decompress(
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
-    inputs = Inputs(names, recursive, is_compressed)
+    inputs = Inputs(names, recursive, is_compressed, find_namesakes=True)
     outputs = Outputs(inputs, output, force, skip_existing)
     named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
     if format and named and format != named:
         raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")
-    job = partial(decompress_file, format or named, max_pixels, skip_existing)
+    job = partial(decompress_file, format or named, max_pixels)
     Batch(inputs, outputs, **running).run(job, summary)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from cabaccli.commands import shared
+from cabaccli.system.terminal import counted
 
 PARTS = ("header", "codebook", "metadata", "payload")
 WIDTH = 100
@@ -34,7 +35,7 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
     total = fields["file_bytes"]
     remarks = {
         "metadata": ", ".join(fields["metadata"]),
-        "payload": _counted(fields["segments"], "segment"),
+        "payload": counted(fields["segments"], "segment"),
     }
     for part in PARTS:
         size = fields[f"{part}_bytes"]
@@ -53,13 +54,9 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
 def _image(fields: dict[str, Any]) -> str:
     parts = []
     if fields["width"]:
-        colour = fields["colour"] or _counted(fields["channels"], "channel")
+        colour = fields["colour"] or counted(fields["channels"], "channel")
         alpha = " with alpha" if fields["alpha"] else ""
         parts.append(f"{fields['width']}×{fields['height']}, {colour}{alpha}, {fields['bit_depth']}-bit")
     if fields["original_bytes"] is not None:
         parts.append(f"a JPEG file of {fields['original_bytes']:,} bytes")
     return "; ".join(parts)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

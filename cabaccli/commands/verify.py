@@ -28,10 +28,12 @@ def verify(
 ) -> None:
     """Check every checksum and decode in full, writing nothing.
 
-    With --against, a lossless or exact file must equal its original, and a lossy one reports its PSNR.
+    With --against, an exact file must have its original's bytes, a lossless one its samples, and a lossy one
+    must have been made from it. With -r, every image in that folder must be in the archive.
     """
     from cabaccli.batch.inputs import Inputs, is_compressed
     from cabaccli.batch.jobs.verify import verify_file
+    from cabaccli.batch.originals import audit_archive
     from cabaccli.batch.run import Batch
 
     if against == "":
@@ -42,14 +44,16 @@ def verify(
     if against == "-" and (inputs.several or "-" in names or running["scheduler"]):
         raise click.UsageError("standard input can be the original of only one named file, on this machine")
     job = partial(verify_file, against, frame, max_pixels)
-    Batch(inputs, None, **running).run(job, summary)
+    audit = partial(audit_archive, inputs, against) if against and inputs.walks else None
+    Batch(inputs, None, counts_modes=True, **running).run(job, summary, audit)
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:
     line = f"{fields['input']}: ok, {fields['mode']}"
     if fields.get("identical"):
-        line += f", identical to {fields['against']}"
+        line += f", identical to {fields['against']} (the same {fields['match']})"
     elif "against" in fields:
         quality = "no loss" if fields["psnr"] == math.inf else f"PSNR {fields['psnr']:.2f} dB"
         line += f", {quality} against {'the luma of ' if fields.get('luma') else ''}{fields['against']}"
+        line += " (an approximation)"
     yield line

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all: written as a hidden draft, then given their name."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -113,7 +114,18 @@ def finish(file: BinaryIO, replacing: bool) -> None:
     file.flush()
     if replacing:
         # Or a power cut could lose the old file and the new one both.
-        os.fsync(file.fileno())
+        sync(file.fileno())
+
+
+def sync(descriptor: int) -> bool:
+    """False on a file system that cannot sync, as some FUSE and network ones. Real failures are raised."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        return False
+    return True
 
 
 @contextmanager

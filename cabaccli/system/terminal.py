@@ -75,6 +75,10 @@ def explain(error: BaseException) -> str:
     return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}; please report this as a bug"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def size_text(count: float) -> str:
     if count < 1000:
         return f"{count:.0f} B"

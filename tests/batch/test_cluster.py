@@ -1,6 +1,7 @@
 """A real scheduler and two workers, each a process on loopback."""
 
 import json
+import select
 import signal
 import socket
 import subprocess
@@ -10,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from command_line import ENVIRONMENT, FAST, draw, files, spawn
+from command_line import ENVIRONMENT, FAST, PROGRAM, draw, files, spawn
 
 distributed = pytest.importorskip("distributed")
 
@@ -25,7 +26,7 @@ task.finish = lambda *given: os.kill(os.getpid(), 9) if next(calls) else finish(
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """The scheduler's address, and the worker that is doomed. Their working folder is not the client's."""
+    """The scheduler's address, a sound worker and a doomed one. Their working folder is not the client's."""
     home = tmp_path_factory.mktemp("cluster")
     (home / "doom.py").write_text(DIE_IN_SECOND_FILE)
     with ExitStack() as stack:
@@ -39,7 +40,7 @@ def cluster(tmp_path_factory):
             return process
 
         scheduler = start("scheduler", "--port", "0")
-        start("worker", "--no-nanny", "--nthreads", "1")
+        sound = start("worker", "--no-nanny", "--nthreads", "1")
         doomed = start("worker", "--no-nanny", "--nthreads", "1", "--preload", "doom.py")
         while not (home / "address.json").exists() or not (home / "address.json").read_text().endswith("}"):
             assert scheduler.poll() is None
@@ -47,11 +48,11 @@ def cluster(tmp_path_factory):
         address = json.loads((home / "address.json").read_text())["address"]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address, doomed
+        yield address, sound, doomed
 
 
 def test_a_batch_outlives_a_worker(cabac, cluster):
-    address, doomed = cluster
+    address, _, doomed = cluster
     for index in range(40):
         draw(f"in/{index % 2}/{index}\udcff.png", index, side=16)
     Path("in/broken.png").write_text("no image")
@@ -62,6 +63,19 @@ def test_a_batch_outlives_a_worker(cabac, cluster):
     cabac("compress", "-r", "in", "-o", "local", *FAST, "-j1")
     assert files("out") == files("local")
     assert all(Path("out", name).read_bytes() == Path("local", name).read_bytes() for name in files("out"))
+
+
+def test_the_loss_of_the_last_worker_is_told(cabac, cluster):
+    address, sound, _ = cluster
+    sound.kill()
+    for index in range(4):
+        draw(f"in/{index}.png", side=16)
+    command = [*PROGRAM, "compress", "-r", "in", *FAST, "--scheduler", address]
+    with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as batch:
+        select.select([batch.stderr], [], [], 120)
+        batch.terminate()
+        out, err = batch.communicate()
+    assert b"the last worker" in err and b"--skip-existing" in out
 
 
 def test_an_absent_scheduler_is_one_line(cabac):

@@ -36,14 +36,36 @@ def test_an_output_never_replaces_another_input(cabac):
     assert Path("in/a.png.cabac").read_bytes() == before
 
 
-@pytest.mark.parametrize("flags", ["-j1", "-j2 -f", "-j1 -f", "-j2 --skip-existing"])
+@pytest.mark.parametrize("flags", ["-j1", "-j2 -f", "-j1 -f"])
 def test_of_two_inputs_with_one_output_the_first_gets_it(cabac, flags):
-    draw("a.bmp")
-    draw("a.png", seed=1)
-    cabac("compress", "a.bmp", "a.png", *FAST, "-j1")
-    outcome = cabac("decompress", "a.bmp.cabac", "a.png.cabac", *flags.split())
-    outcome.refused("a.png.cabac: a.decoded.png is already the output of a.bmp.cabac")
-    assert "identical" in cabac("verify", "a.bmp.cabac", "--against", "a.decoded.png").out
+    draw("in/x/a.png")
+    draw("in/y/a.png", seed=1)
+    os.makedirs("out/x")
+    os.symlink("x", "out/y")
+    outcome = cabac("compress", "-r", "in", "-o", "out", *FAST, *flags.split())
+    outcome.refused("in/y/a.png: out/y/a.png.cabac is already the output of in/x/a.png")
+    assert cabac("verify", "out/x/a.png.cabac", "--against", "in/x/a.png").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "restored"),
+    [
+        ("--lossless", {"x.avif": "x.avif.png", "x.png": "x.png", "x.jpg": "x.jpg"}),
+        ("--lossless", {"x.avif": "x.avif.2.png", "x.avif.png": "x.avif.png", "x.png": "x.png"}),
+        ("", {"y.png": "y.decoded.png", "y.tif": "y.tif.decoded.png", "y.jpg": "y.jpg"}),
+        ("", {"y.jpg": "y.jpg", "y.tif": "y.decoded.png"}),
+    ],
+)
+def test_whatever_compresses_as_a_batch_restores_as_one(cabac, flags, restored):
+    for seed, name in enumerate(restored):
+        draw(f"in/{name}", seed)
+    cabac("compress", "-r", "in", "-o", "out", *FAST, "-j1", *flags.split())
+    assert cabac("decompress", "-r", "out", "-o", "back", "-j2").status == 0
+    assert cabac("decompress", *(f"out/{name}.cabac" for name in restored), "-o", "named", "-j1").status == 0
+    assert files("back") == files("named") == sorted(restored.values())
+    for name, output in restored.items():
+        assert "identical" in cabac("verify", f"out/{name}.cabac", "--against", f"back/{output}").out
+    assert f"{len(restored)} skipped" in cabac("decompress", "-r", "out", "-o", "back", "--skip-existing").out
 
 
 def test_namesakes_keep_their_folders(cabac):
@@ -51,15 +73,6 @@ def test_namesakes_keep_their_folders(cabac):
     draw("top/y/a.png")
     cabac("compress", "top/x/a.png", os.path.abspath("top/y/a.png"), *FAST, "-o", "out")
     assert files("out") == ["x/a.png.cabac", "y/a.png.cabac"]
-
-
-def test_skip_existing_resumes(cabac):
-    draw("in/a.png")
-    draw("in/b.png")
-    Path("in/a.png.cabac").write_text("old")
-    outcome = cabac("compress", "-r", "in", *FAST, "--skip-existing", "--json")
-    assert outcome.status == 0 and ["skipped" in record for record in outcome.records] == [True, False]
-    assert Path("in/a.png.cabac").read_text() == "old" and cabac("verify", "in/b.png.cabac").status == 0
 
 
 def test_unusable_outputs_are_named(cabac):
@@ -87,3 +100,15 @@ def test_pipes_both_ways(cabac):
     assert '"output": "-"' in packed.err
     assert spawn("decompress", "-", input=packed.data).data == original
     assert files() == ["a.jpg"]
+
+
+def test_an_open_descriptor_is_written_through(cabac):
+    draw("a.jpg")
+    original = Path("a.jpg").read_bytes()
+    cabac("compress", "a.jpg", *FAST)
+    Path("log").write_bytes(b"before")
+    with open("log", "ab") as log, open("a.jpg", "ab") as source:
+        assert cabac("decompress", "a.jpg.cabac", "-o", f"/dev/fd/{log.fileno()}").status == 0
+        cabac("compress", "a.jpg", *FAST, "-o", f"/dev/fd/{source.fileno()}").refused("also an input")
+    assert Path("log").read_bytes() == b"before" + original and Path("a.jpg").read_bytes() == original
+    cabac("decompress", "a.jpg.cabac", "-o", "/dev/fd/987").refused("not open")

@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 from pathlib import Path
@@ -98,3 +99,36 @@ def test_odd_names(cabac, jobs):
     records = cabac("decompress", "-r", ".", "-o", "back", "--json", jobs).records
     assert sorted(record["output"] for record in records) == sorted(f"back/{name}" for name in names)
     assert files("back") == sorted(names)
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSYS, "no sem_open"), ImportError("no sem_open")])
+def test_without_semaphores_one_process_does_it_all(cabac, monkeypatch, error):
+    def refuse(*_, **__):
+        raise error
+
+    monkeypatch.setattr("multiprocessing.synchronize.SemLock.__init__", refuse)
+    draw("a.png")
+    draw("b.png")
+    outcome = cabac("compress", "a.png", "b.png", *FAST, "-j2")
+    assert (outcome.status, outcome.err) == (0, "") and "2 files done" in outcome.out
+
+
+def test_the_total_has_the_size_of_what_was_left_out(cabac):
+    draw("in/a.png")
+    Path("in/film.mov").write_bytes(bytes(250_000))
+    assert "250.0 kB left out" in cabac("compress", "-r", "in", *FAST, "-j1").out.splitlines()[-1]
+
+
+def test_apple_double_files_are_neither_images_nor_compressed(cabac):
+    draw("in/a.jpg")
+    draw("in/._real.png")
+    attributes = bytes.fromhex("0005160700020000") + b"Mac OS X".ljust(100)
+    Path("in/._a.jpg").write_bytes(attributes)
+    assert cabac("compress", "-r", "in", "-o", "out", *FAST, "-j1").status == 0
+    assert cabac("compress", "in/a.jpg", "in/._a.jpg", "-o", "named", *FAST, "-j1").status == 0
+    assert files("out") == ["._real.png.cabac", "a.jpg.cabac"]
+    Path("out/._a.jpg.cabac").write_bytes(attributes)
+    cabac("verify", "-r", "out", "--against", "in", "-j1").refused("lacks 1 other file", status=0)
+    assert (
+        cabac("decompress", "-r", "out", "-o", "back", "-j1").status == cabac("info", "-r", "out").status == 0
+    )

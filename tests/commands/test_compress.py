@@ -139,3 +139,15 @@ def test_inputs_larger_than_the_first_read(cabac, name):
     assert record["input_bytes"] == os.path.getsize(name)
     spawn("compress", "-", *FAST, "--lossless", "-o", "piped.cabac", input=Path(name).read_bytes())
     assert cabac("verify", record["output"], "piped.cabac", "--against", name).out.count("identical") == 2
+
+
+def test_an_output_that_grows_names_its_cure(cabac):
+    draw("a.jpg", side=128, quality=50, optimize=True)
+    cabac("compress", "a.jpg", *FAST, "-q", 0.1).refused("--exact", status=0)
+    assert cabac("compress", "a.jpg", *FAST, "-q", 40, "-f").err == ""
+
+
+def test_a_jpeg_quality_gets_one_hint(cabac):
+    draw("a.png")
+    draw("b.png")
+    cabac("compress", "a.png", "b.png", *FAST, "-q", 90, "-j1").refused("larger is coarser", status=0)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from command_line import FAST, draw, files, pixels_of
 from PIL import Image
 
@@ -114,3 +115,13 @@ def test_damage_is_one_line_and_no_output(cabac, command, damage):
     outcome = cabac(command, "k")
     outcome.refused("cabac: k: ")
     assert "unexpected" not in outcome.err and files() == ["a.png", "k"]
+
+
+def test_a_lossy_geotiff_keeps_its_place(cabac):
+    tags = [(33550, "d", 3, (30, 30, 0)), (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0)), (42113, "s", 0, "0")]
+    tifffile.imwrite("map.tif", draw("a.png")[..., 0].astype(np.uint16) * 9, extratags=tags)
+    cabac("compress", "map.tif", *FAST).refused("nodata", status=0)
+    assert cabac("decompress", "map.tif.cabac").err == ""
+    with tifffile.TiffFile("map.decoded.tiff") as tiff:
+        assert tiff.pages[0].tags[33922].value == tags[1][3]
+    cabac("decompress", "map.tif.cabac", "-o", "map.png").refused("--format tiff", status=0)

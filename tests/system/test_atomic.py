@@ -51,6 +51,7 @@ def test_an_interruption_leaves_no_trace(old_output, send, number, jobs):
     prelude = SIGNAL_MID_WRITE.format(send, int(number))
     outcome = spawn("compress", "a.png", "b.png", *FAST, "-f", jobs, prelude=prelude)
     assert (outcome.status, outcome.err) == (128 + number, "")
+    assert outcome.out.startswith("Total: 0 files done") and "--skip-existing in place of -f" in outcome.out
     assert files() == ["a.png", "a.png.cabac", "b.png"]
 
 
@@ -77,6 +78,14 @@ def test_a_full_disk_names_its_remedy(old_output, cabac, monkeypatch):
     monkeypatch.setattr(os, "fsync", refuse(errno.ENOSPC))
     cabac("compress", "a.png", *FAST, "-f").refused("free some space")
     assert files() == ["a.png", "a.png.cabac", "b.png"]
+
+
+def test_a_disk_that_cannot_sync_is_written_all_the_same(cabac, monkeypatch):
+    draw("a.png")
+    Path("a.png.cabac").write_text("old")
+    monkeypatch.setattr(os, "fsync", refuse(errno.EINVAL))
+    assert cabac("compress", "a.png", *FAST, "-f").status == 0
+    assert cabac("verify", "a.png.cabac", "--against", "a.png").status == 0
 
 
 @pytest.mark.parametrize("hard_links", [True, False])

@@ -3,14 +3,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from cabaccli import api, images
-from cabaccli.batch.jobs.stored import mtime_entry
-from cabaccli.batch.task import SUFFIX, Task
+from cabaccli.batch.inputs import claims_to_be_image
+from cabaccli.batch.jobs.existing import check_compressed
+from cabaccli.batch.jobs.geography import has_nodata
+from cabaccli.batch.jobs.stored import Source, file_checksum, mtime_entry
+from cabaccli.batch.task import SUFFIX, TargetExists, Task
+from cabaccli.codec import samples
+from cabaccli.encoder import may_turn_lossless
 from cabaccli.errors import UnsupportedError
 from cabaccli.format import MAGIC
 from cabaccli.options import Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.
 HEAD_BYTES = 1 << 18
+# The most that --exact adds to a file, so growth up to this has no cure.
+EXACT_OVERHEAD = 100
+# Growth is worth a warning past this share of the input, or past one block of a disk.
+NOTABLE_GROWTH, BLOCK_BYTES = 0.1, 4096
 
 
 def compress_file(options: Options, frame: int | None, strip: bool, task: Task) -> None:
@@ -18,18 +27,30 @@ def compress_file(options: Options, frame: int | None, strip: bool, task: Task) 
         options = replace(options, threads=task.threads)
     with task.open() as file:
         head = file.read(HEAD_BYTES)
-        if task.found and not _claims_to_be_image(task.name, head):
+        if task.found and not claims_to_be_image(task.name, head):
             task.result.skipped = "not an image"
             return
         if head.startswith(MAGIC):
             raise UnsupportedError("this is already a cabac file; use cabac decompress")
         if not images.is_image(head):
             images.read_picture(head)  # says why not, before an endless stream is read
-        task.aim(os.path.basename(task.name) + SUFFIX)
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)
+
+        def could_be_lossless() -> bool:
+            return may_turn_lossless(
+                images.read_picture(task.read(file, head), frame, options.max_pixels), options
+            )
+
+        try:
+            task.aim(os.path.basename(task.name) + SUFFIX)
+        except TargetExists:
+            if task.resuming:
+                mode = "exact" if exact else "lossless" if options.lossless else "lossy"
+                check_compressed(task, mode, could_be_lossless)
+            raise
         streamed = not exact and task.size is not None and task.size > HEAD_BYTES
         data = b"" if streamed else task.read(file, head)
-    size = len(data) or task.size
+    size = len(data) or task.size or 0
     metadata = {} if strip else mtime_entry(task.mtime)
 
     if exact:
@@ -37,13 +58,24 @@ def compress_file(options: Options, frame: int | None, strip: bool, task: Task) 
     else:
         source = Path(task.locate(task.name)) if streamed else data
         picture = images.read_picture(source, frame=frame, max_pixels=options.max_pixels, warn=task.warn)
+        if not options.lossless:
+            metadata |= Source(samples.checksum(picture.pixels), file_checksum(source)).entry()
         del data, source
         if strip:
             picture = images.strip(picture)
         picture.metadata.update(metadata)
         compressed = api.compress_picture(picture, options, task.progress)
+        if compressed.mode == "lossy" and has_nodata(picture.metadata):
+            task.warn(
+                "lossy coding changes the pixels that are marked as nodata; give --lossless to keep them"
+            )
 
     written = task.write(compressed.data, task.mtime)
+    if not exact and written - size > max(EXACT_OVERHEAD, min(NOTABLE_GROWTH * size, BLOCK_BYTES)):
+        task.warn(
+            f"the output is larger than the input, at {written / size:.0%}; "
+            f"--exact keeps every byte, and grows a file by {EXACT_OVERHEAD} bytes at most"
+        )
     pixels = compressed.width * compressed.height
     task.result.fields |= {
         "mode": compressed.mode,
@@ -59,11 +91,6 @@ def compress_file(options: Options, frame: int | None, strip: bool, task: Task) 
         "eta": compressed.eta,
         "note": compressed.note,
     }
-
-
-def _claims_to_be_image(name: str, head: bytes) -> bool:
-    """A broken a.png must fail aloud, while notes.txt is merely passed over."""
-    return os.path.splitext(name)[1].lower() in images.IMAGE_SUFFIXES or images.is_image(head)
 
 
 def _is_exact(options: Options, frame: int | None, strip: bool) -> bool:

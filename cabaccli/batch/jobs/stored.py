@@ -1,10 +1,43 @@
 """What the jobs share about compressed files."""
 
+import struct
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
 from cabaccli.batch.task import Task
+from cabaccli.encoder import SOURCE_KEY
 from cabaccli.format import MAGIC
 
 MTIME_KEY = "mtime"
 MTIME_BYTES = 8
+READ_BYTES = 1 << 20
+_SOURCE = struct.Struct("<II")
+
+
+class Source(NamedTuple):
+    """The CRC-32s by which a lossy file knows its original from any picture like it."""
+
+    samples: int
+    file: int
+
+    def entry(self) -> dict[str, bytes]:
+        return {SOURCE_KEY: _SOURCE.pack(*self)}
+
+    @classmethod
+    def stored_in(cls, metadata: dict[str, bytes]) -> "Source | None":
+        entry = metadata.get(SOURCE_KEY, b"")
+        return cls(*_SOURCE.unpack(entry)) if len(entry) == _SOURCE.size else None
+
+
+def file_checksum(source: bytes | Path) -> int:
+    if isinstance(source, bytes):
+        return zlib.crc32(source)
+    crc = 0
+    with source.open("rb") as file:
+        while piece := file.read(READ_BYTES):
+            crc = zlib.crc32(piece, crc)
+    return crc
 
 
 def read_compressed(task: Task) -> bytes:

@@ -7,38 +7,46 @@ import numpy as np
 
 from cabaccli import api, images
 from cabaccli import format as container
-from cabaccli.batch.inputs import is_compressed
-from cabaccli.batch.jobs.stored import read_compressed
-from cabaccli.batch.task import STREAM, SUFFIX, Task
-from cabaccli.codec.samples import identical
+from cabaccli.batch.inputs import original_name
+from cabaccli.batch.jobs.stored import Source, file_checksum, read_compressed
+from cabaccli.batch.task import STREAM, Task
+from cabaccli.codec import samples
+from cabaccli.encoder import LOSSLESS_METADATA
 from cabaccli.errors import CabacError
+from cabaccli.images.metadata import DESCRIPTIONS
 from cabaccli.images.samples import widened
-from cabaccli.picture import COLOUR_CHANNELS, Picture
+from cabaccli.lossy.likeness import could_be_original
+from cabaccli.lossy.scale import Scale
+from cabaccli.picture import Picture
 from cabaccli.system.terminal import explain
 
 HINT = "check that --against names its original"
+# The fields of a comparison that has not succeeded.
+NO_MATCH = {"psnr": None, "identical": False, "match": None}
+# In dB. Release 1.0 left dim pictures below this, and many other pictures would give the same file.
+COARSE_PSNR = 28
 
 
 def verify_file(against: str | None, frame: int | None, max_pixels: int, task: Task) -> None:
     fields = task.result.fields
     if against:
-        fields |= {"psnr": None, "identical": False}
+        fields |= NO_MATCH
     contents = container.read(read_compressed(task))
     decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
-    mode = fields["mode"] = contents.header.mode
+    header, curve = contents.header, contents.curve
     del contents
+    fields["mode"] = header.mode
     if not against:
         return
     if against != STREAM and os.path.isdir(task.locate(against)):
-        relative = task.relative[: -len(SUFFIX)] if is_compressed(task.relative) else task.relative
-        against = os.path.join(against, relative)
+        against = os.path.join(against, original_name(task.relative))
     fields["against"] = against
     try:
-        source = sys.stdin.buffer.read() if against == STREAM else Path(task.locate(against))
+        source = _opened(against, task)
         if isinstance(decoded, api.ExactJpeg):
             source = source.read_bytes() if isinstance(source, Path) else source
-            fields["identical"] = source == decoded.data
-            if fields["identical"]:
+            if source == decoded.data:
+                fields |= {"identical": True, "match": "bytes"}
                 return
         original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=task.warn)
     except (CabacError, OSError) as error:
@@ -46,21 +54,87 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
 
     if isinstance(decoded, api.ExactJpeg):
         decoded = images.read_picture(decoded.data, frame=frame or 0, max_pixels=max_pixels)
-    elif mode == "lossy" and (decoded.colour, original.colour) == ("grey", "rgb"):
-        original = api.luma_of(original)
-        fields["luma"] = True
-    if decoded.max_value < original.max_value:
-        decoded = widened(decoded)  # as writing an odd range to PNG does
-    if _kind(decoded) != _kind(original):
-        raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}; {HINT}")
-    colours = COLOUR_CHANNELS[decoded.colour]
-    ours, theirs = (np.split(picture.pixels, [colours], axis=2) for picture in (decoded, original))
-    fields["psnr"] = api.psnr(ours[0], theirs[0], decoded.max_value)
-    if decoded.has_alpha and not identical(ours[1], theirs[1]):
-        raise CabacError(f"its alpha differs from that of {against}; {HINT}")
-    fields["identical"] = fields["psnr"] == math.inf and mode != "exact" and "luma" not in fields
-    if mode != "lossy" and not fields["identical"]:
-        raise CabacError(f"it is {mode}, yet differs from {against}; {HINT}")
+    comparison = _Comparison(decoded, original, header.mode == "lossy", against, task)
+    if header.mode == "exact" or (header.mode == "lossless" and not comparison.is_equal):
+        raise CabacError(f"it is {header.mode}, yet differs from {against}; {HINT}")
+    if isinstance(header, container.PictureHeader) and not comparison.is_equal:
+        comparison.check_approximation(header, curve, source)
+    comparison.name_lost_metadata()
+    fields["identical"] = comparison.is_equal and "luma" not in fields
+    fields["match"] = "samples" if fields["identical"] else "approximate"
+
+
+def _opened(against: str, task: Task) -> bytes | Path:
+    """A pipe can be read only once, so it gives its bytes."""
+    if against == STREAM:
+        return sys.stdin.buffer.read()
+    path = Path(task.locate(against))
+    return path if path.is_file() else path.read_bytes()
+
+
+class _Comparison:
+    """Of two pictures with one size and kind, and the same alpha. It refuses others."""
+
+    def __init__(self, decoded: Picture, original: Picture, lossy: bool, against: str, task: Task) -> None:
+        self._lossy, self._against, self._task = lossy, against, task
+        self._as_read, self._as_decoded = original, decoded
+        if lossy and (decoded.colour, original.colour) == ("grey", "rgb"):
+            original = api.luma_of(original)
+            task.result.fields["luma"] = True
+        if decoded.max_value < original.max_value:
+            decoded = widened(decoded)  # as writing an odd range to PNG does
+        if _kind(decoded) != _kind(original):
+            raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}; {HINT}")
+        self._decoded, self._original = decoded, original
+        ours = samples.colour_channels(decoded)
+        self.is_equal = samples.identical(ours, samples.colour_channels(original))
+        self._psnr = math.inf if self.is_equal else Scale.of(original).psnr(ours, decoded.max_value)
+        task.result.fields["psnr"] = self._psnr
+        if decoded.has_alpha and not samples.identical(decoded.pixels[..., -1:], original.pixels[..., -1:]):
+            raise CabacError(f"its alpha differs from that of {against}; {HINT}")
+
+    def check_approximation(
+        self, header: container.PictureHeader, curve: container.Curve | None, file: bytes | Path
+    ) -> None:
+        decoded, original = self._as_decoded, self._original
+        source = Source.stored_in(decoded.metadata)
+        if source and source.samples == samples.checksum(self._as_read.pixels):
+            return
+        if original.max_value != decoded.max_value:
+            original = _narrowed(original, decoded.max_value)
+            if source and source.samples == samples.checksum(original.pixels):
+                return
+        # The same file can give other samples, as another version of a library rounds a JPEG differently.
+        is_candidate = not source or source.file == file_checksum(file)
+        if not (is_candidate and could_be_original(original, decoded, header.coding, header.q or 1, curve)):
+            raise CabacError(
+                f"it was made from another picture than {self._against} (PSNR {self._psnr:.2f} dB); {HINT}"
+            )
+        if not source and self._psnr < COARSE_PSNR:
+            self._task.warn(
+                f"it is too coarse to tell {self._against} from a similar picture; keep the original"
+            )
+
+    def name_lost_metadata(self) -> None:
+        kept = self._as_decoded.metadata
+        # The source's format is no part of the picture.
+        ignored = ("format", *LOSSLESS_METADATA) if self._lossy else ("format",)
+        theirs = {key: value for key, value in self._original.metadata.items() if key not in ignored}
+        if lacking := [key for key in theirs if key not in kept]:
+            self._task.warn(f"it lacks the {_named(lacking)} of {self._against}")
+        if changed := [key for key in theirs if key in kept and kept[key] != theirs[key]]:
+            self._task.warn(f"it differs from {self._against} in its {_named(changed)}")
+
+
+def _named(keys: list[str]) -> str:
+    return ", ".join(DESCRIPTIONS.get(key, key.replace("_", " ").replace(".", " ")) for key in keys)
+
+
+def _narrowed(picture: Picture, max_value: int) -> Picture:
+    """The reverse of `widened`."""
+    table = np.rint(np.linspace(0, max_value, picture.max_value + 1)).astype(np.min_scalar_type(max_value))
+    pixels = samples.look_up(table, picture.pixels, np.empty(picture.pixels.shape, table.dtype))
+    return Picture(pixels, picture.colour, max_value)
 
 
 def _kind(picture: Picture) -> str:
