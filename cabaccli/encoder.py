@@ -27,9 +27,9 @@ SIZE_TOLERANCE, PSNR_TOLERANCE = 0.015, 0.02
 # Below this step, a lossy file of 8-bit samples is nearly as large as the lossless one.
 NEAR_LOSSLESS_Q = 2.0
 
-# Metadata that is wrong for a grey picture, and that is of no use once samples have changed.
-COLOUR_METADATA = ("icc", "palette", "colour_key")
-LOSSLESS_METADATA = ("palette",)
+# Metadata that is of no use once samples have changed, and that is wrong for a grey picture.
+LOSSLESS_METADATA = ("palette", "twins", "tiff.palette")
+COLOUR_METADATA = ("icc", "colour_key", *LOSSLESS_METADATA)
 # What identifies the original of a lossy file. A lossless file does that by its samples.
 SOURCE_KEY = "source"
 
