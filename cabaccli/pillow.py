@@ -1,26 +1,33 @@
 """A Pillow plugin. After `import cabaccli.pillow`, `Image.open` and `Image.save` know .cabac files."""
 
 import dataclasses
+import difflib
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
 
 import numpy as np
-from PIL import Image, ImageFile
+from PIL import Image, ImageFile, ImagePalette
 
 from cabaccli import api, images
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.format import MAGIC, JpegHeader, read
 from cabaccli.images import bridge
 from cabaccli.images.orientation import turn_upright
-from cabaccli.images.palette import index_as_before
+from cabaccli.images.palette import Palette, index_as_before, palette_of
 from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, Options
 from cabaccli.picture import Picture
 from cabaccli.streams import Streams
 
 FORMAT = "CABAC"
+_OPTIONS = frozenset(field.name for field in dataclasses.fields(Options))
+_KEYWORDS = _OPTIONS | {
+    *("strip", "icc_profile", "exif", "xmp", "dpi", "comment", "transparency"),
+    *("save_all", "append_images"),
+}
 
 
 class PillowError(CabacError, OSError):
@@ -38,7 +45,11 @@ def _as_os_error() -> Iterator[None]:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    """Points at the code that called Pillow, so that each such place is warned once."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("cabaccli", "PIL"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 class CabacImageFile(ImageFile.ImageFile):
@@ -56,11 +67,22 @@ class CabacImageFile(ImageFile.ImageFile):
             if isinstance(header, JpegHeader):
                 metadata = self._open_jpeg(contents.streams, header.size)
             else:
-                has_palette = header.mode == "lossless" and "palette" in metadata
+                palette = palette_of(metadata) if header.mode == "lossless" else None
                 self._size = header.width, header.height
-                self._mode = "P" if has_palette else _mode(header.colour, header.channels, header.max_value)
+                self._mode = "P" if palette else _mode(header.colour, header.channels, header.max_value)
+                if palette:
+                    self._open_palette(palette)
         self.info.update(bridge.info_from(metadata))
+        # Until an exact JPEG is decoded, the thumbnail in its Exif is blank.
+        self._outline_exif = self.info.get("exif") if isinstance(header, JpegHeader) else None
         self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size))]
+
+    def _open_palette(self, palette: Palette) -> None:
+        """As Pillow's PNG reader gives it: one clear colour by its index, any other alpha as bytes."""
+        self.palette = ImagePalette.raw("RGB", palette.colours[:, :3].tobytes())
+        if palette.colours.shape[1] == 4:
+            alpha = palette.colours[:, 3].tobytes().rstrip(b"\xff") or b"\xff"
+            self.info["transparency"] = len(alpha) - 1 if alpha.lstrip(b"\xff") == b"\0" else alpha
 
     def _open_jpeg(self, streams: Streams, size: int) -> dict[str, bytes]:
         """A JPEG has its metadata inside it, and with that its orientation and upright size."""
@@ -77,15 +99,21 @@ class CabacImageFile(ImageFile.ImageFile):
         transposed = orientation.transposes(orientation.orientation_of(metadata))
         self._size = (header.height, header.width) if transposed else (header.width, header.height)
         self._mode = _mode(colour, header.channels, max(255, 2**header.depth - 1))
-        return orientation.upright_metadata(metadata, transposed)
+        return orientation.upright_tags(metadata, transposed)
 
     def load(self) -> "Image.core.PixelAccess | None":
         if self.tile:
             with _as_os_error():
-                image = _image(self._decode(), self.mode)
-            self.im, self._mode, self.palette = image.im, image.mode, image.palette
-            self.info.update(image.info)
-            self.tile, self._data, self.readonly = [], b"", image.readonly
+                picture = self._decode()
+                image = _image(picture, self.mode)
+            # An image that shares an array's memory cannot be written to.
+            self.im = (image.copy() if image.readonly else image).im
+            if image.mode != self.mode:  # the stored palette did not fit
+                self._mode, self.palette = image.mode, None
+                self.info.pop("transparency", None)
+            if self._outline_exif and self.info.get("exif") == self._outline_exif:
+                self.info["exif"] = bridge.info_from(picture.metadata).get("exif")
+            self.tile, self._data, self.readonly = [], b"", 0
             if self._exclusive_fp and self.fp:
                 self.fp.close()
             self.fp = None
@@ -110,10 +138,7 @@ def _mode(colour: str, channels: int, max_value: int) -> str:
 
 def _image(picture: Picture, mode: str) -> Image.Image:
     if mode == "P" and (indexed := index_as_before(picture)):
-        image = bridge.indexed_image(indexed)
-        if picture.has_alpha:
-            image.info["transparency"] = indexed.colours[:, 3].tobytes()
-        return image
+        return bridge.indexed_image(indexed)
     mode = _mode(picture.colour, picture.pixels.shape[2], picture.max_value)
     if picture.metadata.get("alpha") == b"premultiplied":
         _warn("premultiplied colours were divided by alpha; cabaccli.decode gives them as stored")
@@ -131,15 +156,26 @@ def _image(picture: Picture, mode: str) -> Image.Image:
 
 def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
     given = image.encoderinfo
-    names = given.keys() & {field.name for field in dataclasses.fields(Options)}
-    options = Options(**{name: given[name] for name in names})
+    for name in sorted(given.keys() - _KEYWORDS):
+        _warn(_unknown_keyword(name))
+    options = Options(**{name: given[name] for name in given.keys() & _OPTIONS})
+    image.load()
+    info = image.info | given
     if image.mode in ("YCbCr", "HSV"):
         _warn(f"mode {image.mode} is stored as RGB, which rounds its samples")
     with _as_os_error():
-        picture = turn_upright(bridge.picture_from(image, bridge.metadata_from(image.info | given), _warn))
+        picture = turn_upright(bridge.picture_from(image, bridge.metadata_from(info), _warn, info))
         if given.get("strip"):
             picture = images.strip(picture)
         file.write(api.compress_picture(picture, options).data)
+
+
+def _unknown_keyword(name: str) -> str:
+    message = f"cabac ignores the unknown keyword {name!r}"
+    if name == "quality":
+        return f"{message}; give q, where larger is coarser, or lossless=True"
+    close = difflib.get_close_matches(name, _KEYWORDS, n=1)
+    return f"{message}; did you mean {close[0]!r}?" if close else message
 
 
 def _save_all(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:

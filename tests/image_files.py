@@ -1,12 +1,17 @@
 """Small image files for the tests of cabaccli.images and the Pillow plugin."""
 
 import io
+import shutil
+import subprocess
 
 import numpy as np
+import pillow_heif
 import pytest
+import tifffile
 from PIL import Image, ImageCms
 
-from cabaccli import images
+from cabaccli import api, images
+from cabaccli.options import Options
 
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:Description dc:title="t\xc3\xa9st"/></x:xmpmeta>'
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -49,6 +54,38 @@ def written(picture, format, warn=None):
 
 def read(data, **options):
     return images.read_picture(data, **{"warn": _unexpected, **options})
+
+
+def read_with_loss(data, **options):
+    """The picture and the one warning that it must give, which must name the cure."""
+    warnings = []
+    picture = images.read_picture(data, warn=warnings.append, **options)
+    (warning,) = warnings
+    assert warning.endswith("keep every byte with --exact") and warning.isprintable()
+    return picture, warning
+
+
+def through_cabac(picture):
+    return api.decompress(api.compress_picture(picture, Options(lossless=True, scheme="huffpos")).data)
+
+
+def tiff_of(samples, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, samples[..., 0] if samples.shape[-1] == 1 else samples, **options)
+    return file.getvalue()
+
+
+def heic_of(pixels, mode="RGB", **options):
+    file = io.BytesIO()
+    pillow_heif.encode(mode, pixels.shape[1::-1], pixels.tobytes(), file, quality=-1, chroma=444, **options)
+    return file.getvalue()
+
+
+def tool(name, *arguments, input=None):
+    """What an independent reader prints. The test is skipped where it is not installed."""
+    if not shutil.which(name):
+        pytest.skip(f"{name} is not installed")
+    return subprocess.run([name, *arguments], input=input, capture_output=True, check=True).stdout
 
 
 def _unexpected(message):

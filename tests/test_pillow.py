@@ -90,6 +90,47 @@ def test_what_cannot_be_saved_is_refused_and_leaves_no_file(image, options, caus
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("keyword", "hint"), [("quality", "larger is coarser"), ("losless", "'lossless'"), ("zzz", "'zzz'")]
+)
+def test_an_unknown_keyword_is_named_where_it_was_given(keyword, hint):
+    with pytest.warns(UserWarning, match=hint) as caught:
+        Image.new("L", (2, 2)).save(io.BytesIO(), "CABAC", scheme="huffpos", **{keyword: 1})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_known_keywords_are_silent_and_transparency_counts():
+    image = Image.fromarray(noise(3)).quantize(4)
+    data = saved(
+        image, "CABAC", transparency=2, dpi=(72, 72), strip=False, save_all=True, threads=1, **LOSSLESS
+    )
+    assert opened(data).info["transparency"] == 2
+
+
+@pytest.mark.parametrize("transparency", [None, 0, 2, b"\xff\x80\x00"])
+def test_a_palette_image_behaves_as_one_from_png_does(transparency):
+    image = Image.frombytes("P", (13, 11), noise(1, 3).tobytes())
+    image.putpalette([9, 9, 9, 5, 6, 7, 9, 9, 9, 200, 0, 0])
+    png = saved(image, "PNG", **({} if transparency is None else {"transparency": transparency}))
+    data = saved(opened(png), "CABAC", **LOSSLESS)
+    ours, theirs = opened(data), opened(png)
+    assert (ours.has_transparency_data, ours.info) == (theirs.has_transparency_data, theirs.info)
+    assert ours.palette.getdata() == theirs.palette.getdata()
+    assert ours.tobytes() == image.tobytes()
+    assert np.array_equal(ours.convert("RGBA"), theirs.convert("RGBA"))
+    if not isinstance(transparency, bytes):
+        assert saved(opened(data), "GIF") == saved(opened(png), "GIF")
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "P", "RGB", "RGBA", "CMYK", "I;16"])
+def test_loaded_pixels_can_be_written_to(mode):
+    image = opened(saved(Image.new(mode, (2, 2)), "CABAC", **LOSSLESS))
+    value = Image.new(mode, (1, 1), 255).getpixel((0, 0))
+    image.load()[1, 1] = value
+    assert image.getpixel((1, 1)) == value != image.getpixel((0, 0))
+
+
 def test_a_damaged_file_is_an_os_error_and_a_cabac_error():
     with pytest.raises(OSError, match="cut short") as caught:
         Image.open(io.BytesIO(cabaccli.encode(noise(3), **LOSSLESS)[:-5]))

@@ -59,7 +59,8 @@ def compose(frames: Iterable[tuple[Control, Picture]], width: int, height: int) 
             region[...] = source
     assert canvas is not None
     needs_alpha = picture.has_alpha or canvas[..., colours].min() < picture.max_value
-    return replace(picture, pixels=canvas if needs_alpha else canvas[..., :colours])
+    metadata = {key: value for key, value in picture.metadata.items() if key != "twins"}  # of one frame only
+    return replace(picture, pixels=canvas if needs_alpha else canvas[..., :colours], metadata=metadata)
 
 
 def _over(top: np.ndarray, bottom: np.ndarray, max_value: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from PIL import Image
 from cabaccli.errors import UnsupportedError
 from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, resolution_of
 from cabaccli.images.palette import Indexed, expand
-from cabaccli.images.request import Warn, floating_point_error
+from cabaccli.images.request import Warn
 from cabaccli.images.samples import flip_lab_signs, picture_of, strips
 from cabaccli.picture import Picture
 
@@ -75,15 +75,18 @@ def with_colour_key(pixels: np.ndarray, key: Any, max_value: int) -> np.ndarray:
     return np.concatenate([pixels, alpha], axis=2)
 
 
-def picture_from(image: Image.Image, metadata: dict[str, bytes], warn: Warn) -> Picture:
-    """The samples of an image of any mode, with its transparency."""
+def picture_from(
+    image: Image.Image, metadata: dict[str, bytes], warn: Warn, info: dict[Any, Any] | None = None
+) -> Picture:
+    """The samples of an image of any mode, with the transparency that `info`, or else its own, gives."""
     image.load()
+    key = (image.info if info is None else info).get("transparency")
     if image.mode in _CONVERSIONS:
         image = image.convert(_CONVERSIONS[image.mode])
     if image.mode == "F":
-        raise floating_point_error()
+        raise UnsupportedError("floating-point samples are not supported; convert them to 16-bit integers")
     if image.mode == "P":
-        return expand(Indexed(array_of(image)[:, :, 0], _palette_of(image), 8), metadata, warn)
+        return expand(Indexed(array_of(image)[:, :, 0], _palette_of(image, key), 8), metadata, warn)
     if image.mode == "CMYK":
         return Picture(array_of(image), "cmyk", 255, metadata)
     if image.mode == "LAB":
@@ -94,15 +97,13 @@ def picture_from(image: Image.Image, metadata: dict[str, bytes], warn: Warn) -> 
         metadata = metadata | {"alpha": b"premultiplied"}
     max_value = {"1": 1, "I": 65535}.get(image.mode[0], 255)
     pixels = array_of(image, np.uint16 if max_value > 255 else np.uint8)
-    key = image.info.get("transparency")
     if isinstance(key, int | tuple) and pixels.shape[2] in (1, 3):
         pixels = with_colour_key(pixels, np.minimum(key, max_value), max_value)
     return picture_of(pixels, max_value, metadata)
 
 
-def _palette_of(image: Image.Image) -> np.ndarray:
+def _palette_of(image: Image.Image, transparency: object) -> np.ndarray:
     colours = np.array(image.getpalette("RGBA") or [0, 0, 0, 255], np.uint8).reshape(-1, 4)
-    transparency = image.info.get("transparency")
     if isinstance(transparency, bytes):
         colours[: len(transparency), 3] = np.frombuffer(transparency[: len(colours)], np.uint8)
     elif isinstance(transparency, int):

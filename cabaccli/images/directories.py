@@ -1,35 +1,48 @@
-"""TIFF directories, which Exif is made of.
-
-Libraries rebuild the whole block to change one tag, which breaks maker notes and drops thumbnails. Here
-values stay raw bytes, and a change moves nothing.
-"""
+"""TIFF directories, which Exif is made of too. Values stay raw bytes."""
 
 import io
 import struct
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 from cabaccli.images.metadata import pack_resolution
 
 WIDTH, HEIGHT, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 256, 257, 274, 282, 283, 296
-EXIF_DIRECTORY, GPS_DIRECTORY, INTEROP_DIRECTORY = 34665, 34853, 40965
-BYTE, SHORT, LONG, RATIONAL, UNDEFINED = 1, 3, 4, 5, 7
-HEADER_BYTES = 8
+THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 513, 514
+EXIF_DIRECTORY, GPS_DIRECTORY, INTEROP_DIRECTORY, GLOBAL_PARAMETERS = 34665, 34853, 40965, 400
+BYTE, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_LONG, DOUBLE, IFD = 1, 3, 4, 5, 7, 9, 12, 13
+LONG8, SIGNED_LONG8, IFD8 = 16, 17, 18
+HEADER_BYTES, ENTRY_BYTES = 8, 12
 # Field type -> struct code of one value (TIFF 6.0 section 2, BigTIFF, and Exif 3.0's UTF-8).
 _CODES = dict(enumerate(["B", "B", "H", "I", "2I", "b", "B", "h", "i", "2i", "f", "d", "I"], 1))
-_CODES |= {16: "Q", 17: "q", 18: "Q", 129: "B"}
-# Tags that trade places when a picture is transposed: size, resolution, and both again in Exif's directory.
-_AXIS_PAIRS = ((WIDTH, HEIGHT), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))
+_CODES |= {LONG8: "Q", SIGNED_LONG8: "q", IFD8: "Q", 129: "B"}
+TYPE_BYTES = {kind: struct.calcsize("<" + code) for kind, code in _CODES.items()}
+DIRECTORY_TAGS = (EXIF_DIRECTORY, GPS_DIRECTORY, INTEROP_DIRECTORY, GLOBAL_PARAMETERS)
 
 
 class Entry(NamedTuple):
     type: int
     length: int
     value: bytes
-    position: int = 0  # of the entry itself, in the file it was read from
+    # In the file that it was read from: of the entry itself, and of a value too long to be in there.
+    position: int = 0
+    value_position: int = 0
 
 
 Directory = dict[int, Entry]
+
+
+class Table(NamedTuple):
+    """A directory as it is stored: with repeated tags, and None for each entry that cannot be read."""
+
+    entries: list[tuple[int, Entry | None]]
+    end: int
+    next: int
+
+    def directory(self) -> Directory:
+        """The first readable entry of each tag; cameras and editors leave broken ones often enough."""
+        return {tag: entry for tag, entry in reversed(self.entries) if entry}
 
 
 class TiffStructure:
@@ -38,14 +51,14 @@ class TiffStructure:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._size = file.seek(0, io.SEEK_END)
-        self._budget = 2 * self._size  # entries may overlap, so a small file could swell without this
+        self._budget = 4 * self._size  # entries may overlap, so a small file could swell without this
         header = self._read(0, HEADER_BYTES)
         if header[:2] not in (b"II", b"MM"):
             raise ValueError("no TIFF header")
         self.order = "<" if header[:2] == b"II" else ">"
         self._is_big = b"+" in header[2:4]
-        self._offset = struct.Struct(self.order + ("Q" if self._is_big else "I"))
-        (self.first,) = self._offset.unpack(self._read(self._offset.size, self._offset.size))
+        self.offset = struct.Struct(self.order + ("Q" if self._is_big else "I"))
+        (self.first,) = self.offset.unpack(self._read(self.offset.size, self.offset.size))
 
     def _read(self, position: int, size: int) -> bytes:
         if position < 0 or position + size > self._size or size > self._budget:
@@ -54,31 +67,38 @@ class TiffStructure:
         self._file.seek(position)
         return self._file.read(size)
 
-    def directory(self, position: int) -> Directory:
-        """The readable entries; cameras and editors leave broken ones often enough."""
+    def table(self, position: int, with_values: bool = True, most_entries: int = 1 << 16) -> Table:
+        """Without values, only those inside the entries are read. A longer table is taken for none."""
         counter = struct.Struct(self.order + ("Q" if self._is_big else "H"))
         layout = struct.Struct(self.order + ("HHQ8s" if self._is_big else "HHI4s"))
-        entries = {}
+        entries, following = [], 0
         with suppress(ValueError):
             (count,) = counter.unpack(self._read(position, counter.size))
-            for index in range(count):
-                start = position + counter.size + index * layout.size
-                tag, kind, length, field = layout.unpack(self._read(start, layout.size))
-                with suppress(KeyError, ValueError):
-                    size = length * struct.calcsize("<" + _CODES[kind])
-                    (pointer,) = self._offset.unpack(field)
-                    value = field[:size] if size <= len(field) else self._read(pointer, size)
-                    entries[tag] = Entry(kind, length, value, start)
-        return entries
+            position += counter.size
+            for _ in range(count if count <= most_entries else 0):
+                tag, kind, length, field = layout.unpack(self._read(position, layout.size))
+                entries.append((tag, self._entry(kind, length, field, position, with_values)))
+                position += layout.size
+            (following,) = self.offset.unpack(self._read(position, self.offset.size))
+        return Table(entries, position + self.offset.size, following)
+
+    def _entry(self, kind: int, length: int, field: bytes, position: int, with_value: bool) -> Entry | None:
+        with suppress(KeyError, ValueError):
+            size = length * TYPE_BYTES[kind]
+            if size <= len(field):
+                return Entry(kind, length, field[:size], position)
+            (pointer,) = self.offset.unpack(field)
+            if pointer + size <= self._size:
+                return Entry(
+                    kind, length, self._read(pointer, size) if with_value else b"", position, pointer
+                )
+        return None
+
+    def directory(self, position: int) -> Directory:
+        return self.table(position).directory()
 
     def number(self, directory: Directory, tag: int, default: float = 0) -> float:
-        entry = directory.get(tag)
-        if entry is None or entry.length == 0:
-            return default
-        parts = struct.unpack_from(self.order + _CODES[entry.type], entry.value)
-        if len(parts) == 1:
-            return parts[0]
-        return parts[0] / parts[1] if parts[1] else default
+        return next(numbers_of(self.order, directory[tag], default), default) if tag in directory else default
 
     def child(self, directory: Directory, tag: int) -> Directory:
         position = self.number(directory, tag)
@@ -91,26 +111,31 @@ class TiffStructure:
         x, y = self.number(directory, X_RESOLUTION), self.number(directory, Y_RESOLUTION)
         return pack_resolution(x, y, int(unit) - 1)
 
-    def as_exif(self, directory: Directory) -> bytes:
-        """A block of its own for `directory` and those under it."""
-        block = bytearray(HEADER_BYTES)
 
-        def append(entries: Directory, children: tuple[int, ...]) -> int:
-            entries = dict(entries)
-            for tag in entries.keys() & children:
-                below = (INTEROP_DIRECTORY,) if tag == EXIF_DIRECTORY else ()
-                entries[tag] = entry_of(self.order, LONG, append(self.child(entries, tag), below))
-            position = len(block)
-            block.extend(pack_directory(self.order, entries, position))
-            return position
-
-        block[:HEADER_BYTES] = pack_header(self.order, append(directory, (EXIF_DIRECTORY, GPS_DIRECTORY)))
-        return bytes(block)
+def numbers_of(order: str, entry: Entry, default: float = 0) -> Iterator[float]:
+    """`default` stands for a fraction over zero."""
+    for parts in struct.iter_unpack(order + _CODES[entry.type], entry.value):
+        yield parts[0] if len(parts) == 1 else parts[0] / parts[1] if parts[1] else default
 
 
-def entry_of(order: str, kind: int, *numbers: int) -> Entry:
+def points_to_directory(tag: int, entry: Entry) -> bool:
+    is_offset = entry.type in (IFD, IFD8) or (tag in DIRECTORY_TAGS and entry.type in (SHORT, LONG, LONG8))
+    return is_offset and entry.length == 1
+
+
+def entry_of(order: str, kind: int, *numbers: float) -> Entry:
     value = struct.pack(f"{order}{len(numbers)}{_CODES[kind][-1]}", *numbers)
-    return Entry(kind, len(value) // struct.calcsize("<" + _CODES[kind]), value)
+    return Entry(kind, len(value) // TYPE_BYTES[kind], value)
+
+
+def as_classic(order: str, entry: Entry) -> Entry | None:
+    """`entry` in a type that classic TIFF has; None if none holds its numbers exactly."""
+    if entry.type not in (LONG8, SIGNED_LONG8, IFD8):
+        return entry
+    numbers = list(numbers_of(order, entry))
+    with suppress(struct.error):
+        return entry_of(order, SIGNED_LONG if entry.type == SIGNED_LONG8 else LONG, *numbers)
+    return entry_of(order, DOUBLE, *numbers) if all(float(each) == each for each in numbers) else None
 
 
 def pack_header(order: str, first_directory: int) -> bytes:
@@ -120,48 +145,20 @@ def pack_header(order: str, first_directory: int) -> bytes:
 def pack_directory(order: str, entries: Directory, position: int) -> bytes:
     """A last directory and its long values, to be placed at the even offset `position`."""
     table, values = bytearray(struct.pack(order + "H", len(entries))), bytearray()
-    values_position = position + 2 + 12 * len(entries) + 4
     for tag, entry in sorted(entries.items()):
         field = entry.value
         if len(field) > 4:
-            field = struct.pack(order + "I", values_position + len(values))
+            field = struct.pack(order + "I", position + _table_bytes(entries) + len(values))
             values += entry.value + bytes(len(entry.value) % 2)
         table += struct.pack(order + "HHI4s", tag, entry.type, entry.length, field)
     return bytes(table + bytes(4) + values)
 
 
-def open_exif(exif: bytes) -> tuple[TiffStructure, Directory] | None:
-    """The block and its first directory, unless it is no classic TIFF structure."""
-    if len(exif) < HEADER_BYTES or exif[:4] not in (b"II*\0", b"MM\0*"):
-        return None
-    structure = TiffStructure(io.BytesIO(exif))
-    return structure, structure.directory(structure.first)
+def packed_position(entries: Directory, tag: int, position: int) -> int:
+    """Where `pack_directory` puts the long value of `tag`."""
+    sizes = (len(entry.value) for other, entry in entries.items() if other < tag)
+    return position + _table_bytes(entries) + sum(size + size % 2 for size in sizes if size > 4)
 
 
-def exif_resolution(exif: bytes) -> bytes:
-    opened = open_exif(exif)
-    return opened[0].resolution(opened[1]) if opened else b""
-
-
-def exif_orientation(exif: bytes) -> float | None:
-    opened = open_exif(exif)
-    return opened[0].number(opened[1], ORIENTATION) if opened and ORIENTATION in opened[1] else None
-
-
-def upright_exif(exif: bytes, transposed: bool) -> bytes:
-    """`exif` as it must read once the pixels have been turned."""
-    opened = open_exif(exif)
-    if opened is None:
-        return exif
-    structure, first = opened
-    patched = bytearray(exif)
-    if structure.number(first, ORIENTATION) in range(2, 9):
-        struct.pack_into(structure.order + "HIHH", patched, first[ORIENTATION].position + 2, SHORT, 1, 1, 0)
-    for directory in (first, structure.child(first, EXIF_DIRECTORY)) if transposed else ():
-        for pair in _AXIS_PAIRS:
-            if all(tag in directory for tag in pair):
-                one, other = (
-                    slice(directory[tag].position + 2, directory[tag].position + 12) for tag in pair
-                )
-                patched[one], patched[other] = patched[other], patched[one]
-    return bytes(patched)
+def _table_bytes(entries: Directory) -> int:
+    return 2 + ENTRY_BYTES * len(entries) + 4

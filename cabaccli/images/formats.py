@@ -13,10 +13,24 @@ if TYPE_CHECKING:
     from cabaccli.picture import Picture
 
 SIGNATURE_BYTES = 64
-# Reader module -> how its files start. The first match wins: an AVIF file is also a HEIF file.
+_RAW_SIGNATURES = (
+    rb"(?:II\*\0|MM\0\*)....(?:CR\x02|\xba\xb0\xac\xbb)",  # Canon CR2, and its first form
+    rb"(?:II\*\0|MM\0\*)....(?:IIII.waR|MMMMRaw.)|IIII.waR|MMMMRaw.",  # Phase One IIQ
+    rb"....ftypcrx ",  # Canon CR3
+    rb"II\x1a\0\0\0HEAPCCDR",  # Canon CRW
+    rb"FUJIFILMCCD-RAW",
+    rb"IIU\0[\x08\x18]\0\0\0",  # Panasonic and Leica RW2
+    rb"IIR[OS]\x08\0\0\0|MMOR\0\0\0\x08",  # Olympus ORF
+    rb"\0MRM\0",  # Minolta MRW
+    rb"FOVb.\0.\0",  # Sigma X3F
+    rb"ARRI\x12\x34\x56\x78",
+)
+# Reader module -> how its files start. The first match wins: an AVIF file is also a HEIF file,
+# and a raw file may be a TIFF.
 SIGNATURES = {
     "png": rb"\x89PNG\r\n\x1a\n",
     "jpeg": rb"\xff\xd8\xff",
+    "raw": b"|".join(_RAW_SIGNATURES),
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "webp": rb"RIFF....WEBP",
     "avif": rb"....ftyp(?:....)*avi[fs]",
@@ -42,6 +56,7 @@ class Format(NamedTuple):
 
 _ALL_COLOURS = ("grey", "rgb", "cmyk", "lab")
 _COMMON = ("icc", "exif", "xmp")
+_TIFF_KEYS = ("tiff.palette", "tiff.lut", "tiff.photometric")
 _PNG_CHUNKS = ("png.colour", "png.text", "png.layout", "png.other")
 
 FORMATS = {
@@ -50,10 +65,10 @@ FORMATS = {
         "tiff_writer",
         (".tiff", ".tif"),
         _ALL_COLOURS,
-        metadata=(*_COMMON, "resolution", "iptc", "photoshop", "alpha"),
+        metadata=(*_COMMON, "resolution", "iptc", "photoshop", "alpha", *_TIFF_KEYS),
     ),
     "webp": Format("webp", (".webp",), max_depth=8, max_side=16383, metadata=_COMMON),
-    "bmp": Format("bmp", (".bmp",), max_depth=8, metadata=("resolution",)),
+    "bmp": Format("bmp_writer", (".bmp",), max_depth=8, metadata=("resolution",)),
     "gif": Format("gif", (".gif",), max_depth=8, max_side=65535, metadata=("comment",)),
     "pbm": Format("pnm", (".pbm",), ("grey",), alpha=False, max_depth=1, metadata=("comment",)),
     "pgm": Format("pnm", (".pgm",), ("grey",), alpha=False, metadata=("comment",)),
@@ -67,7 +82,7 @@ FORMATS = {
         alpha=False,
         max_depth=8,
         max_side=65500,
-        metadata=(*_COMMON, "resolution", "comment", "photoshop"),
+        metadata=(*_COMMON, "comment", "photoshop"),
         lossy=True,
     ),
     "avif": Format("avif", (".avif",), max_depth=8, max_side=32768, metadata=_COMMON, lossy=True),
@@ -115,5 +130,7 @@ def suffix_of(format: str) -> str:
 
 def default_format(picture: Picture) -> str:
     """PNG, unless only TIFF has room for the samples."""
-    fits_png = picture.colour in FORMATS["png"].colours and "alpha" not in picture.metadata
-    return "png" if fits_png else "tiff"
+    needs_tiff = picture.metadata.keys() & {"alpha", "tiff.lut"} or (
+        "tiff.palette" in picture.metadata and "palette" not in picture.metadata
+    )
+    return "png" if picture.colour in FORMATS["png"].colours and not needs_tiff else "tiff"

@@ -1,14 +1,14 @@
 """Reading HEIC, through the `heic` extra."""
 
+import struct
 from typing import BinaryIO
 
 import numpy as np
 
-from cabaccli.errors import UnsupportedError
-from cabaccli.images.bridge import metadata_from
+from cabaccli.images import heif
+from cabaccli.images.heif_boxes import Heif
 from cabaccli.images.orientation import upright_metadata
-from cabaccli.images.png_chunks import colour_chunks
-from cabaccli.images.request import Request
+from cabaccli.images.request import Request, unsupported
 from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
 
@@ -17,19 +17,31 @@ def read(file: BinaryIO, request: Request) -> Picture:
     try:
         import pillow_heif
     except ImportError:
-        raise UnsupportedError("reading HEIC needs an extra; run: pip install 'cabaccli[heic]'") from None
+        raise unsupported("reading HEIC needs an extra", "run pip install 'cabaccli[heic]'") from None
 
-    images = pillow_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    image = images[request.choose_frame(len(images))]
+    container = Heif(file.read())
+    if container.tracks and container.primary not in container.items:
+        raise unsupported("this is a HEIF sequence without a still image", "export its frames")
+    frames = heif.frames_of(container)
+    if not frames:
+        raise ValueError("it has no image")
+    number = frames[request.choose_frame(len(frames))]
+    item = container.items[number]
+    # libheif's list of images need not be ours, but its primary image is.
+    images = pillow_heif.open_heif(
+        container.with_primary(number), convert_hdr_to_8bit=False, hdr_to_16bit=False
+    )
+    image = images[images.primary_index]
+    if not image.info["primary"]:
+        raise unsupported("this HEIF image's coding is not supported", "convert it to PNG")
     request.check_size(*image.size)
-    info = image.info
-    if info.get("depth_images") or info.get("aux"):
-        request.warn("left out the depth or gain maps; keep the original to keep them")
-    # libheif applies the container's rotation, and the tags only repeat it.
-    metadata = upright_metadata(metadata_from(info), transposed=False)
-    if "icc" not in metadata and (colour := info.get("nclx_profile")):
-        metadata["png.colour"] = colour_chunks(colour["color_primaries"], colour["transfer_characteristics"])
+    heif.report_rest(container, frames, item, False, request)
+    # libheif applies the container's crop and rotation, and the tags only repeat them.
+    if len(size := item.property(b"ispe")) == 12:
+        width, height = struct.unpack(">4xII", size)
+        heif.crop_of(item, width, height, request)
+    metadata = upright_metadata(heif.metadata_of(container, number, item), heif.orientation_of(item))
     if image.premultiplied_alpha:
         metadata["alpha"] = b"premultiplied"
     pixels = np.array(image)[:, : image.size[0]]
-    return picture_of(pixels, 2 ** info["bit_depth"] - 1, metadata)
+    return picture_of(pixels, 2 ** image.info["bit_depth"] - 1, metadata)

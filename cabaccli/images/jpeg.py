@@ -5,20 +5,22 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 from PIL import JpegImagePlugin, MpoImagePlugin
 
 from cabaccli.images.bridge import MODES, image_of, info_from, picture_from, save
+from cabaccli.images.coverage import left_out_trailer
 from cabaccli.images.exif import exif_resolution
-from cabaccli.images.metadata import DESCRIPTIONS, EXIF_PREFIX, Unit, pack_resolution
-from cabaccli.images.request import Request, Warn
+from cabaccli.images.metadata import DESCRIPTIONS, EXIF_PREFIX, Unit, pack_resolution, resolution_of
+from cabaccli.images.request import Request, Warn, ignore, unsupported
 from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
 
-APP0, APP1, APP2, APP13, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xFE
-_END_OF_IMAGE, _NUMBER_OF_LINES = 0xD9, 0xDC
+APP0, APP1, APP2, APP13, APP14, APP15, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF, 0xFE
+_END_OF_IMAGE, _START_OF_SCAN, _NUMBER_OF_LINES = 0xD9, 0xDA, 0xDC
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 _EXTENDED_XMP_PREFIX = b"http://ns.adobe.com/xmp/extension/\0"
@@ -28,8 +30,23 @@ _PREFIXES = {"exif": EXIF_PREFIX, "xmp": _XMP_PREFIX, "photoshop": _PHOTOSHOP_PR
 # Any marker but the stuffed zero, restarts and the other two without a length.
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
 _GAIN_MAP = re.compile(rb"hdrgm:|urn:iso:std:iso:ts:21496|urn:com:apple:photo")
-# Cameras pad their files; more than this after the image is probably a video or another picture.
-_NOTABLE_TRAILER_BYTES = 1024
+_ICC_PREFIX, _JFIF_PREFIX, _JFIF_BYTES = b"ICC_PROFILE\0", b"JFIF\0", 14
+# Segments that are kept however many there are, or that only say how the file is coded.
+_ACCOUNTED = (
+    (APP1, EXIF_PREFIX),
+    (APP2, _ICC_PREFIX),
+    (APP13, _PHOTOSHOP_PREFIX),
+    (APP2, b"MPF\0"),
+    (APP14, b"Adobe"),
+)
+# Frame markers of codings that libjpeg lacks, and JPEG-LS's.
+_FOREIGN_CODINGS = {
+    **dict.fromkeys((0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE), "hierarchical JPEG"),
+    0xCB: "lossless, arithmetic-coded JPEG",
+    0xF7: "JPEG-LS",
+}
+_SIGNATURE = re.compile(rb"[A-Za-z][\w:./-]{1,31}")
+_PADDING = b"\0\xff"
 _QUALITY = 95
 
 
@@ -44,6 +61,7 @@ class Header:
     channels: int
     late_height_at: int | None  # where the height belongs, if it comes only after the first scan
     end: int | None
+    stray_bytes: int  # between segments, outside the scans
 
     def contents(self, marker: int, prefix: bytes = b"") -> list[bytes]:
         return [
@@ -52,14 +70,14 @@ class Header:
 
     def metadata(self) -> dict[str, bytes]:
         metadata = {
-            "icc": b"".join(part[2:] for part in sorted(self.contents(APP2, b"ICC_PROFILE\0"))),
+            "icc": b"".join(part[2:] for part in sorted(self.contents(APP2, _ICC_PREFIX))),
             "exif": b"".join(self.contents(APP1, EXIF_PREFIX)),
             "xmp": b"".join(self.contents(APP1, _XMP_PREFIX)[:1]),
             "photoshop": b"".join(self.contents(APP13, _PHOTOSHOP_PREFIX)),
             "comment": b"\n".join(self.contents(COMMENT)),
         }
         metadata["resolution"] = exif_resolution(metadata["exif"])
-        for jfif in self.contents(APP0, b"JFIF\0")[:1]:
+        for jfif in self.contents(APP0, _JFIF_PREFIX)[:1]:
             unit, x, y = struct.unpack(">2xBHH", jfif[:7].ljust(7, b"\0"))
             if unit in (Unit.INCH, Unit.CENTIMETRE) or (unit == Unit.NONE and x != y):
                 metadata["resolution"] = pack_resolution(x, y, unit) or metadata["resolution"]
@@ -81,6 +99,9 @@ def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
 def read_header(data: bytes) -> Header:
     found = list(_segments(data))
     frames = [segment for segment in found if segment[0] in _FRAME_MARKERS and len(segment[2]) >= 6]
+    coding = next((kind for kind, _, _ in found if kind in _FRAME_MARKERS or kind in _FOREIGN_CODINGS), 0)
+    if coding in _FOREIGN_CODINGS:
+        raise unsupported(f"the picture of a {_FOREIGN_CODINGS[coding]} file cannot be read")
     if not frames:
         raise ValueError("it has no frame header")
     _, position, content = frames[0]
@@ -91,24 +112,34 @@ def read_header(data: bytes) -> Header:
     )
     end = found[-1][1] if found[-1][0] == _END_OF_IMAGE else None
     segments = [(kind, content) for kind, _, content in found]
-    return Header(segments, depth, width, height, channels, late_height_at, end)
+    stray_bytes = sum(
+        len(data[start + len(content) : next_start - 4].strip(_PADDING))
+        for (kind, start, content), (next_kind, next_start, _) in pairwise([(0, 2, b""), *found])
+        if kind != _START_OF_SCAN and next_kind != _END_OF_IMAGE
+    )
+    return Header(segments, depth, width, height, channels, late_height_at, end, stray_bytes)
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
     data = file.read()
     header = read_header(data)
     starts = _frame_starts(data) if header.contents(APP2, b"MPF\0") else [0]
-    if start := starts[request.choose_frame(len(starts))]:
+    start = starts[request.choose_frame(len(starts))]
+    _report_trailers(data, starts, header, request)
+    if start:
         data = data[start:]
         header = read_header(data)
     request.check_size(header.width, header.height)
-    if len(starts) == 1 and header.end and len(data[header.end :].strip(b"\0\xff")) > _NOTABLE_TRAILER_BYTES:
-        request.warn(
-            f"left out {len(data) - header.end} bytes that follow the image (a preview, gain map or video);"
-            " only exact mode keeps them"
-        )
-    if header.contents(APP1, _EXTENDED_XMP_PREFIX):
-        request.warn("left out the extended XMP data; only exact mode keeps it")
+    if header.channels not in (1, 3, 4) and header.depth == 8:
+        raise unsupported(f"a JPEG of {header.channels} channels has no colour space")
+    request.left_out_each("JPEG segments", _unkept_segments(header))
+    if header.stray_bytes:
+        request.left_out(f"{header.stray_bytes} bytes between the JPEG file's segments")
+    if request.warn is not ignore:  # this takes as long as decoding
+        from cabaccli.images import jpeg_scans
+
+        if not jpeg_scans.fit_their_picture(data):
+            request.changed("the JPEG's image data is too short or too long, so the picture may be damaged")
     if at := header.late_height_at:
         data = data[:at] + header.height.to_bytes(2) + data[at + 2 :]
     if header.depth != 8:
@@ -117,6 +148,40 @@ def read(file: BinaryIO, request: Request) -> Picture:
     image.decodermaxblock = len(data)  # the arithmetic decoder cannot pause for more input
     del data
     return picture_from(image, header.metadata(), request.warn)
+
+
+def _report_trailers(data: bytes, starts: list[int], first: Header, request: Request) -> None:
+    """What follows each picture. Cameras pad their files, at times by a lot."""
+    length = 0
+    for start, stop in pairwise([*sorted(set(starts)), len(data)]):
+        end = (read_header(data[start:stop]) if start else first).end
+        if end and data[start + end : stop].strip(_PADDING):
+            length += stop - start - end
+    if length:
+        left_out_trailer(length, request)
+
+
+def _unkept_segments(header: Header) -> Iterator[str]:
+    """Their names, with the signature that most start with."""
+    kept_xmp = header.contents(APP1, _XMP_PREFIX)[:1]
+    for kind, content in header.segments:
+        is_extension = APP0 <= kind < COMMENT
+        if not is_extension or any(
+            kind == marker and content.startswith(prefix) for marker, prefix in _ACCOUNTED
+        ):
+            continue
+        if kind == APP0 and content.startswith(_JFIF_PREFIX):
+            if content[_JFIF_BYTES:].strip(b"\0"):
+                yield "JFIF thumbnail"
+        elif kind == APP1 and content.startswith(_XMP_PREFIX):
+            if [content[len(_XMP_PREFIX) :]] != kept_xmp:
+                yield "a second XMP packet"
+        elif kind == APP1 and content.startswith(_EXTENDED_XMP_PREFIX):
+            yield "extended XMP"
+        elif content.strip(_PADDING):
+            name = f"APP{kind - APP0}" if kind <= APP15 else f"marker {kind:#x}"
+            signature = _SIGNATURE.match(content)
+            yield f"{name} ({signature[0].decode()})" if signature else name
 
 
 def _frame_starts(data: bytes) -> list[int]:
@@ -147,6 +212,12 @@ def _deep_picture(data: bytes, header: Header) -> Picture:
     if pixels.max() > max_value:
         raise ValueError("a sample is out of range")
     return picture_of(pixels.reshape(header.height, header.width, -1), max_value, header.metadata())
+
+
+def holds(picture: Picture, key: str) -> bool:
+    """Pillow writes a density, but no bare ratio."""
+    resolution = resolution_of(picture.metadata)
+    return key == "resolution" and resolution is not None and resolution.unit != Unit.NONE
 
 
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:

@@ -14,11 +14,17 @@ DESCRIPTIONS = {
     "resolution": "resolution",
     "comment": "comment",
     "alpha": "meaning of the extra channel",
+    "twins": "indices of palette entries that share a colour",
+    "tiff.palette": "TIFF palette and its indices",
+    "tiff.lut": "display lookup table",
+    "tiff.photometric": "min-is-white polarity",
     "png.colour": "colour space chunks",
     "png.text": "PNG text",
     "png.layout": "PNG background and significant bits",
     "png.other": "other PNG chunks",
 }
+# With the samples, these give the values that the source stored.
+STORED_VALUE_KEYS = ("palette", "twins", "tiff.palette", "tiff.photometric")
 EXIF_PREFIX = b"Exif\0\0"
 _RESOLUTION = struct.Struct("<ddB")
 

@@ -1,12 +1,14 @@
 """Orientation takes effect once: the pixels turn, and every tag that asked for it is reset."""
 
-import re
+import io
 from dataclasses import replace
 
 import numpy as np
 
-from cabaccli.images.exif import exif_orientation, upright_exif
+from cabaccli.images import twins
+from cabaccli.images.exif import exif_orientation, exif_thumbnail, upright_exif, with_thumbnail
 from cabaccli.images.metadata import pack_resolution, resolution_of
+from cabaccli.images.xmp import upright_xmp, xmp_orientation
 from cabaccli.picture import Picture
 
 # Exif orientation -> whether to transpose, and then the step through rows and through columns.
@@ -20,19 +22,15 @@ _TURNS = {
     7: (True, -1, -1),
     8: (True, -1, 1),
 }
-_XMP_ORIENTATION = rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)([1-8])\b"""
-_XMP_AXIS_PAIRS = (
-    (b"tiff:ImageWidth", b"tiff:ImageLength"),
-    (b"tiff:XResolution", b"tiff:YResolution"),
-    (b"exif:PixelXDimension", b"exif:PixelYDimension"),
-)
+_MAX_THUMBNAIL_PIXELS = 1 << 22
+_THUMBNAIL_QUALITIES = (95, 90, 85, 75, 60)
 
 
 def orientation_of(metadata: dict[str, bytes]) -> int:
     """Exif decides; XMP counts only where Exif is silent."""
     orientation = exif_orientation(metadata.get("exif", b""))
-    if orientation is None and "xmp" in metadata and (found := re.search(_XMP_ORIENTATION, metadata["xmp"])):
-        orientation = int(found[2])
+    if orientation is None:
+        orientation = xmp_orientation(metadata.get("xmp", b""))
     return int(orientation) if orientation in _TURNS else 1
 
 
@@ -40,25 +38,57 @@ def transposes(orientation: int) -> bool:
     return _TURNS[orientation][0]
 
 
-def upright_metadata(metadata: dict[str, bytes], transposed: bool) -> dict[str, bytes]:
+def turned(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """A view of `pixels`."""
+    transposed, row_step, column_step = _TURNS[orientation]
+    return (pixels.swapaxes(0, 1) if transposed else pixels)[::row_step, ::column_step]
+
+
+def upright_tags(metadata: dict[str, bytes], transposed: bool) -> dict[str, bytes]:
     metadata = dict(metadata)
     if "exif" in metadata:
         metadata["exif"] = upright_exif(metadata["exif"], transposed)
     if "xmp" in metadata:
-        xmp = re.sub(_XMP_ORIENTATION, rb"\g<1>1", metadata["xmp"])
-        for one, other in _XMP_AXIS_PAIRS if transposed else ():
-            xmp = other.join(part.replace(other, one) for part in xmp.split(one))
-        metadata["xmp"] = xmp
+        metadata["xmp"] = upright_xmp(metadata["xmp"], transposed)
     if transposed and (resolution := resolution_of(metadata)):
         metadata["resolution"] = pack_resolution(resolution.y, resolution.x, resolution.unit)
     return metadata
 
 
-def turn_upright(picture: Picture) -> Picture:
-    transposed, row_step, column_step = _TURNS[orientation_of(picture.metadata)]
-    pixels = picture.pixels.transpose(1, 0, 2) if transposed else picture.pixels
+def upright_metadata(metadata: dict[str, bytes], orientation: int) -> dict[str, bytes]:
+    """The tags, and the Exif thumbnail, of a picture whose pixels have had this turn."""
+    metadata = upright_tags(metadata, transposes(orientation))
+    stored = exif_thumbnail(metadata.get("exif", b"")) if orientation != 1 else b""
+    if stored and (thumbnail := _turned_jpeg(stored, orientation)):
+        metadata["exif"] = with_thumbnail(metadata["exif"], thumbnail)
+    return metadata
+
+
+def turn_upright(picture: Picture, orientation: int | None = None) -> Picture:
+    """By the picture's own tags, unless its container has given the `orientation`."""
+    orientation = orientation or orientation_of(picture.metadata)
+    metadata = upright_metadata(picture.metadata, orientation)
+    if orientation != 1 and (ranks := twins.ranks_of(metadata, picture.pixels.shape[:2])) is not None:
+        metadata["twins"] = twins.pack(turned(ranks, orientation))
     return replace(
-        picture,
-        pixels=np.ascontiguousarray(pixels[::row_step, ::column_step]),
-        metadata=upright_metadata(picture.metadata, transposed),
+        picture, pixels=np.ascontiguousarray(turned(picture.pixels, orientation)), metadata=metadata
     )
+
+
+def _turned_jpeg(stored: bytes, orientation: int) -> bytes | None:
+    """At the best quality that fits its old place, since an Exif block must stay small enough for JPEG."""
+    from PIL import Image, JpegImagePlugin
+
+    try:
+        thumbnail = JpegImagePlugin.JpegImageFile(io.BytesIO(stored))
+        if thumbnail.width * thumbnail.height > _MAX_THUMBNAIL_PIXELS:
+            return None
+        image = Image.fromarray(turned(np.asarray(thumbnail.convert("RGB")), orientation))
+    except (OSError, SyntaxError, ValueError):
+        return None
+    for quality in _THUMBNAIL_QUALITIES:
+        file = io.BytesIO()
+        image.save(file, "JPEG", quality=quality, optimize=True)
+        if file.tell() <= len(stored):
+            break
+    return file.getvalue()

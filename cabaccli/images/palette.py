@@ -1,11 +1,16 @@
-"""Palettes. A `Picture` holds colours; the "palette" key lets a writer give the old indices back."""
+"""Palettes. A `Picture` holds colours; its metadata lets a writer give the old indices back.
+
+Entries that share a colour are twins. Where a picture uses several, the "twins" key says which each pixel
+had, by its rank among them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from cabaccli.images import twins
 from cabaccli.images.request import Warn
-from cabaccli.images.samples import as_rgb, look_up, strips
+from cabaccli.images.samples import as_rgb, look_up, sample_type, strips
 from cabaccli.picture import Picture
 
 MAX_COLOURS = 256
@@ -17,64 +22,95 @@ class Indexed(NamedTuple):
     depth: int
 
 
+class Palette(NamedTuple):
+    colours: np.ndarray
+    depth: int
+    passed_over: bytes = b""
+
+
 def expand(indexed: Indexed, metadata: dict[str, bytes], warn: Warn) -> Picture:
+    """Of up to 256 colours of 8 bits."""
     indices, colours, depth = indexed
     if indices.max() >= len(colours):
         warn("some pixels point past the end of the palette; they are read as black")
         black = np.zeros((int(indices.max()) + 1 - len(colours), colours.shape[1]), np.uint8)
         black[:, 3:] = 255
         colours = np.concatenate([colours, black])
-    used = np.zeros(len(colours), bool)
-    for rows in strips(indices):
-        used[indices[rows]] = True
+    used = _used_entries(indices, len(colours))
     words = _as_words(colours).tolist()
-    index_of = {words[index]: index for index in np.flatnonzero(used).tolist()}
-    if len(index_of) < used.sum():
-        warn("the palette repeats a colour; every pixel keeps its colour, but such entries are merged")
+    index_of = {words[index]: index for index in used.tolist()}
     # When colours are looked up again, an earlier twin must not win over the entry in use.
     passed_over = [index for index, word in enumerate(words) if index < index_of.get(word, 0)]
     hint = bytes([depth, colours.shape[1], len(colours) - 1]) + colours.tobytes() + bytes(passed_over)
-    return Picture(look_up(colours, indices), "rgb", 255, metadata | {"palette": hint})
+    metadata = metadata | {"palette": hint}
+    if len(index_of) < len(used):
+        metadata |= twins_entry(indices, colours, warn)
+    return Picture(look_up(colours, indices), "rgb", 255, metadata)
+
+
+def twins_entry(indices: np.ndarray, colours: np.ndarray, warn: Warn) -> dict[str, bytes]:
+    """Empty if every pixel has the first entry of its colour."""
+    words = _as_words(colours)
+    order = np.argsort(words, kind="stable")
+    ranks = np.empty(len(words), int)
+    ranks[order] = np.arange(len(words)) - np.searchsorted(words[order], words[order])
+    highest = int(ranks[_used_entries(indices, len(colours))].max())
+    return twins.entry(look_up(ranks.astype(sample_type(highest)), indices), warn) if highest else {}
+
+
+def _used_entries(indices: np.ndarray, count: int) -> np.ndarray:
+    used = np.zeros(count, bool)
+    for rows in strips(indices):
+        used[indices[rows]] = True
+    return np.flatnonzero(used)
 
 
 def _as_words(colours: np.ndarray) -> np.ndarray:
-    padded = np.zeros((*colours.shape[:-1], 4), np.uint8)
+    padded = np.zeros((*colours.shape[:-1], 4), colours.dtype)
     padded[..., : colours.shape[-1]] = colours
-    return padded.view("<u4")[..., 0]
+    return padded.view(f"<u{4 * colours.itemsize}")[..., 0]
 
 
-def _index(pixels: np.ndarray, colours: np.ndarray, depth: int, passed_over: bytes = b"") -> Indexed | None:
-    entries = np.array([index for index in range(len(colours)) if index not in passed_over], np.uint8)
+def index_by(palette: Palette, pixels: np.ndarray, metadata: dict[str, bytes]) -> Indexed | None:
+    """None if the palette lacks some pixel's colour."""
+    ranks = twins.ranks_of(metadata, pixels.shape[:2])
+    entries = np.arange(len(palette.colours))
+    if ranks is None:
+        entries = np.setdiff1d(entries, list(palette.passed_over))
     if len(entries) == 0:
         return None
-    words, first = np.unique(_as_words(colours[entries]), return_index=True)
-    indices = np.empty(pixels.shape[:2], np.uint8)
+    entries = entries[np.argsort(_as_words(palette.colours[entries]), kind="stable")]
+    words = _as_words(palette.colours[entries])
+    indices = np.empty(pixels.shape[:2], sample_type(2**palette.depth - 1))
     for rows in strips(pixels):
         wanted = _as_words(as_rgb(pixels[rows]))
-        places = np.searchsorted(words, wanted).clip(max=len(words) - 1)
+        places = np.searchsorted(words, wanted) + (0 if ranks is None else ranks[rows])
+        places = places.clip(max=len(words) - 1)
         if not np.array_equal(words[places], wanted):
             return None
-        indices[rows] = entries[first][places]
-    return Indexed(indices, colours, depth)
+        indices[rows] = entries[places]
+    return Indexed(indices, palette.colours, palette.depth)
+
+
+def palette_of(metadata: dict[str, bytes]) -> Palette | None:
+    hint = metadata.get("palette", b"")
+    if len(hint) < 3:
+        return None
+    depth, channels, count = hint[0], hint[1], hint[2] + 1
+    end = 3 + count * channels
+    if depth not in (1, 2, 4, 8) or channels not in (3, 4) or count > 2**depth or end > len(hint):
+        return None
+    return Palette(np.frombuffer(hint[3:end], np.uint8).reshape(count, channels), depth, hint[end:])
 
 
 def index_as_before(picture: Picture) -> Indexed | None:
     """By the source's palette, if it had one and it still has every colour."""
-    hint = picture.metadata.get("palette", b"")
-    if len(hint) < 3 or picture.colour != "rgb" or picture.max_value != 255:
+    palette = palette_of(picture.metadata)
+    if not palette or (picture.colour, picture.max_value) != ("rgb", 255):
         return None
-    depth, channels, count = hint[0], hint[1], hint[2] + 1
-    end = 3 + count * channels
-    if (
-        depth not in (1, 2, 4, 8)
-        or channels != picture.pixels.shape[2]
-        or count > 2**depth
-        or end > len(hint)
-    ):
+    if palette.colours.shape[1] != picture.pixels.shape[2]:
         return None
-    return _index(
-        picture.pixels, np.frombuffer(hint[3:end], np.uint8).reshape(count, channels), depth, hint[end:]
-    )
+    return index_by(palette, picture.pixels, picture.metadata)
 
 
 def index_afresh(picture: Picture) -> Indexed | None:
@@ -85,4 +121,4 @@ def index_afresh(picture: Picture) -> Indexed | None:
         if len(words) > MAX_COLOURS:
             return None
     colours = words.astype("<u4").view(np.uint8).reshape(-1, 4)
-    return _index(picture.pixels, colours[:, : 3 + picture.has_alpha], 8)
+    return index_by(Palette(colours[:, : 3 + picture.has_alpha], 8), picture.pixels, {})

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from cabaccli.errors import LimitError
 from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, resolution_of
-from cabaccli.images.request import Warn
+from cabaccli.images.request import USE_EXACT, Request
 
 Chunk = tuple[bytes, bytes]  # type, content
 
@@ -64,7 +64,7 @@ def _inflate(compressed: bytes) -> bytes:
     inflater = zlib.decompressobj()
     content = inflater.decompress(compressed, MAX_INFLATED_BYTES + 1)
     if len(content) > MAX_INFLATED_BYTES:
-        raise LimitError(f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB; remove that metadata")
+        raise LimitError(f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB; remove it, or {USE_EXACT}")
     if not inflater.eof:
         raise ValueError("cut short")
     return content
@@ -102,17 +102,17 @@ def _portable(kind: bytes, content: bytes) -> tuple[str, bytes] | None:
     return None
 
 
-def metadata_of(chunks: Iterable[Chunk], layout: bytes, warn: Warn) -> dict[str, bytes]:
+def metadata_of(chunks: Iterable[Chunk], layout: bytes, request: Request) -> dict[str, bytes]:
     """`layout` is the bit depth and colour type, which give some chunks their meaning."""
     metadata: dict[str, bytes] = {}
     kept: dict[str, list[Chunk]] = {}
-    left_out = set()
+    malformed, left_out = [], []
     # The real Exif chunk goes first, to win over one in a text chunk.
     for kind, content in sorted(chunks, key=lambda chunk: chunk[0] != b"eXIf"):
         try:
             portable = _portable(kind, content)
         except (ValueError, zlib.error, struct.error):
-            left_out.add(kind.decode())
+            malformed.append(kind)
             continue
         if portable and portable[0] not in metadata:
             metadata[portable[0]] = portable[1]
@@ -121,10 +121,9 @@ def metadata_of(chunks: Iterable[Chunk], layout: bytes, warn: Warn) -> dict[str,
         elif (key := _key_of(kind)) and (not portable or key == "png.text"):
             kept.setdefault(key, []).append((kind, content))
         else:
-            left_out.add(kind.decode())
-    if left_out:
-        names = ", ".join(sorted(left_out)[:8])
-        warn(f"left out PNG chunks that are damaged, repeated or unsafe to copy: {names}")
+            left_out.append(kind)
+    request.left_out_each("PNG chunks that are malformed", malformed)
+    request.left_out_each("PNG chunks that are repeated or unsafe to copy", left_out)
     for key, group in kept.items():
         metadata[key] = (layout if key == "png.layout" else b"") + pack_chunks(group)
     return metadata

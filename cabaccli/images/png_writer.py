@@ -33,6 +33,10 @@ def stores_range(picture: Picture) -> bool:
     return picture.max_value == 65535
 
 
+def holds(picture: Picture, key: str) -> bool:
+    return key == "twins" and "palette" in picture.metadata
+
+
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     samples, depth, colour_type, chunks = _layout(picture)
     tied = picture.metadata.get("png.layout", b"")

@@ -7,8 +7,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from cabaccli.errors import UnsupportedError
-from cabaccli.images.request import Request, Warn, floating_point_error
+from cabaccli.images.coverage import report_trailer
+from cabaccli.images.request import Request, Warn, channels_error, floating_point_error, unsupported
 from cabaccli.images.samples import pack_rows, sample_type, strips
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
@@ -20,6 +20,9 @@ _NUMBER = _GAP + rb"(\d{1,10})"
 _HEADER = re.compile(
     rb"P(?:[14]%s|[2356]%s)(?:#[^\r\n]*+)?\s|P7\s(?s:.*?)\nENDHDR[ \t\r]*\n" % (2 * _NUMBER, 3 * _NUMBER)
 )
+_PAM_FIELDS = (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL", b"ENDHDR")
+_USUAL_TUPLE_TYPE = re.compile(rb"TUPLTYPE\s+(?:BLACKANDWHITE|GRAYSCALE|RGB|CMYK)(?:_ALPHA)?")
+_NEXT_IMAGE = re.compile(rb"P[1-7][\s#]")
 _MAX_HEADER_BYTES = 1 << 20
 
 
@@ -33,6 +36,7 @@ class _Header(NamedTuple):
     colour: Colour
     comment: bytes
     raster_start: int
+    unknown_lines: list[bytes]
 
     @property
     def raster_bytes(self) -> int:
@@ -42,11 +46,18 @@ class _Header(NamedTuple):
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
-    headers = _headers(file, request.warn)
-    header = headers[request.choose_frame(len(headers))]
+    rasters = _rasters(file, request)
+    header, end = rasters[request.choose_frame(len(rasters))]
     request.check_size(header.width, header.height)
+    request.left_out_each("PAM header lines", header.unknown_lines)
     file.seek(header.raster_start)
-    samples = _text_samples(file.read(), header) if header.is_text else _binary_samples(file, header)
+    comments = [header.comment]
+    if header.is_text:
+        text = file.read(end - header.raster_start)
+        samples = _text_samples(text, header)
+        comments += _COMMENT.findall(text)
+    else:
+        samples = _binary_samples(file, header)
     if samples.min() < 0 or samples.max() > header.max_value:
         raise ValueError(f"a sample is outside 0 to {header.max_value}")
     pixels = samples.astype(sample_type(header.max_value), copy=False).reshape(
@@ -54,26 +65,39 @@ def read(file: BinaryIO, request: Request) -> Picture:
     )
     if header.format == "pbm":
         pixels = np.bitwise_xor(pixels, 1)  # there, 1 is black
-    metadata = {"format": header.format.encode(), "comment": header.comment}
+    metadata = {"format": header.format.encode(), "comment": b"\n".join(filter(None, comments))}
     return Picture(pixels, header.colour, header.max_value, metadata)
 
 
-def _headers(file: BinaryIO, warn: Warn) -> list[_Header]:
-    """Binary images may follow one another in a file."""
-    file_size = file.seek(0, io.SEEK_END)
-    headers = [_header(file, 0)]
-    while not headers[-1].is_text:
-        end = headers[-1].raster_start + headers[-1].raster_bytes
+def _rasters(file: BinaryIO, request: Request) -> list[tuple[_Header, int]]:
+    """Images may follow one another in a file. Each header comes with where its samples end."""
+    file_size, position, rasters = file.seek(0, io.SEEK_END), 0, []
+    while True:
+        header = _header(file, position)
+        end = _text_end(file, header) if header.is_text else header.raster_start + header.raster_bytes
         if end > file_size:
             raise ValueError("it is cut short")
+        rasters.append((header, end))
         file.seek(end)
-        following = file.read(256).lstrip()
-        if not re.match(rb"P[1-7]\s", following):
-            if following:
-                warn(f"left out {file_size - end} bytes that follow the image")
-            break
-        headers.append(_header(file, file.tell() - len(following)))
-    return headers
+        while (block := file.read(256)).isspace():
+            pass
+        position = file.seek(file.tell() - len(block.lstrip()))
+        if not _NEXT_IMAGE.match(file.read(3)):
+            report_trailer(file, end if position < file_size else position, request)
+            return rasters
+
+
+def _text_end(file: BinaryIO, header: _Header) -> int:
+    """After the last sample, and any comments that follow it."""
+    file.seek(header.raster_start)
+    text, count = file.read(), header.width * header.height * header.channels
+    gap, sample = rb"(?:\s++|#[^\r\n]*+)*+", rb"[01]" if header.format == "pbm" else rb"\d{1,9}+(?![^\s#])"
+    found = re.match(rb"(?:%s%s){%d}+%s" % (gap, sample, count, gap), text) if count <= len(text) else None
+    if not found:
+        raise ValueError(f"it does not have {count} samples that are numbers in range")
+    if re.fullmatch(rb"(?:%s%s)++" % (sample, gap), text[found.end() :]):
+        raise ValueError(f"it has more than its {count} samples")
+    return header.raster_start + found.end()
 
 
 def _header(file: BinaryIO, position: int) -> _Header:
@@ -82,13 +106,22 @@ def _header(file: BinaryIO, position: int) -> _Header:
         start = file.read(size)
         if start[1] in b"Ff":
             raise floating_point_error()
+        if start.startswith(b"P7 332"):
+            raise unsupported("this is an XV thumbnail, not a PAM image", "convert it to PNG")
         if found := _HEADER.match(start):
             break
     else:
         raise ValueError("its header is malformed")
     format = _FORMATS[start[1]]
     words = _COMMENT.sub(b" ", found[0][2:]).split()
+    unknown_lines = []
     if format == "pam":
+        lines = filter(None, map(bytes.strip, _COMMENT.sub(b"", found[0][2:]).splitlines()))
+        unknown_lines = [
+            line
+            for line in lines
+            if not line.startswith(_PAM_FIELDS) and not _USUAL_TUPLE_TYPE.fullmatch(line)
+        ]
         fields = dict(pairwise(words))
         width, height, channels, max_value = (
             int(fields.get(name, 0)) for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")
@@ -101,9 +134,7 @@ def _header(file: BinaryIO, position: int) -> _Header:
         raise ValueError("its size or maximum value is out of range")
     colour: Colour = "cmyk" if is_cmyk else "grey" if channels < 3 else "rgb"
     if channels - COLOUR_CHANNELS[colour] not in (0, 1):
-        raise UnsupportedError(
-            f"{channels} channels are not {colour} with at most one alpha; split the image first"
-        )
+        raise channels_error(channels, colour)
     comment = b"\n".join(_COMMENT.findall(found[0]))
     return _Header(
         format,
@@ -115,6 +146,7 @@ def _header(file: BinaryIO, position: int) -> _Header:
         colour,
         comment,
         position + found.end(),
+        unknown_lines,
     )
 
 
@@ -129,16 +161,9 @@ def _binary_samples(file: BinaryIO, header: _Header) -> np.ndarray:
 
 def _text_samples(text: bytes, header: _Header) -> np.ndarray:
     text = _COMMENT.sub(b" ", text).strip()
-    if re.search(rb"[^\d\s]|\d{10}" if header.format != "pbm" else rb"[^01\s]", text):
-        raise ValueError("its samples are not all numbers in range")
     if header.format == "pbm":
-        samples = np.frombuffer(text.translate(None, b" \t\n\r\v\f"), np.uint8) - ord("0")
-    else:
-        samples = np.fromstring(text, np.int32, sep=" ")
-    expected = header.width * header.height * header.channels
-    if len(samples) != expected:
-        raise ValueError(f"it has {len(samples)} samples, not {expected}")
-    return samples
+        return np.frombuffer(text.translate(None, b" \t\n\r\v\f"), np.uint8) - ord("0")
+    return np.fromstring(text, np.int32, sep=" ")
 
 
 def stores_range(picture: Picture) -> bool:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, BinaryIO
 from cabaccli.errors import CabacError, LimitError, UnsupportedError
 from cabaccli.images.formats import SIGNATURE_BYTES, module_named, reader_of
 from cabaccli.images.quiet import quiet_pillow
-from cabaccli.images.request import Request, Warn, ignore
+from cabaccli.images.request import USE_EXACT, Request, Warn, ignore, one_line
 from cabaccli.options import DEFAULT_MAX_PIXELS
 
 if TYPE_CHECKING:
     from cabaccli.picture import Picture
+
+_APPLE_DOUBLE = b"\0\x05\x16\x07"
 
 
 def read_picture(
@@ -23,11 +25,17 @@ def read_picture(
     warn: Warn = ignore,
 ) -> Picture:
     """Read a file's content, or the file at a path, which takes less memory. Frames count from 0."""
-    request = Request(frame, max_pixels, warn)
-    if not isinstance(data, os.PathLike):
-        return _read(io.BytesIO(data), request)
-    with open(data, "rb") as file:
-        return _read(file if file.seekable() else io.BytesIO(file.read()), request)
+    # A file that is refused gets one line, so the warnings wait for the picture.
+    warnings: list[str] = []
+    request = Request(frame, max_pixels, ignore if warn is ignore else warnings.append)
+    if isinstance(data, os.PathLike):
+        with open(data, "rb") as file:
+            picture = _read(file if file.seekable() else io.BytesIO(file.read()), request)
+    else:
+        picture = _read(io.BytesIO(data), request)
+    for message in dict.fromkeys(warnings):
+        warn(message)
+    return picture
 
 
 def _read(file: BinaryIO, request: Request) -> Picture:
@@ -54,16 +62,12 @@ def _read(file: BinaryIO, request: Request) -> Picture:
         raise LimitError("the image does not fit in memory; free some, or use a larger machine") from error
     except Exception as error:  # the libraries raise nearly every type on damaged input
         raise UnsupportedError(
-            f"cannot read this {name.upper()} file ({one_line(error)}); check that it is whole and undamaged"
+            f"cannot read this {name.upper()} file ({one_line(error)}); fetch it again if other programs"
+            f" fail on it too, or {USE_EXACT}"
         ) from error
     picture.metadata = {"format": name.encode()} | {k: v for k, v in picture.metadata.items() if v}
-    return turn_upright(picture)
-
-
-def one_line(problem: object) -> str:
-    """A library's message, which may quote the file, as short and printable text."""
-    text = " ".join(str(problem).split())[:160] or type(problem).__name__
-    return "".join(character if character.isprintable() else "?" for character in text)
+    with quiet_pillow(request.max_pixels):
+        return turn_upright(picture)
 
 
 def _why_unknown(start: bytes) -> str:
@@ -71,4 +75,6 @@ def _why_unknown(start: bytes) -> str:
         return "the file is empty; check how it was made"
     if start[1:4] == b"PNG" or start[4:8] == b"\r\n\x1a\n":
         return "the PNG signature is damaged, perhaps by a transfer as text; fetch the file again"
-    return "not a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PNM image; convert it to one of those"
+    if start.startswith(_APPLE_DOUBLE):
+        return f"not an image, but the attributes that macOS keeps beside one (AppleDouble); {USE_EXACT}"
+    return f"not a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PNM image; convert it, or {USE_EXACT}"

@@ -6,12 +6,12 @@ import io
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cabaccli.images.metadata import Unit, pack_resolution, resolution_of
+from cabaccli.images.metadata import STORED_VALUE_KEYS, Unit, pack_resolution, resolution_of
 
 if TYPE_CHECKING:
     from cabaccli.picture import Picture
 
-_KEPT = ("format", "palette", "colour_key", "alpha", "icc", "png.colour")
+_KEPT = ("format", "colour_key", "alpha", "icc", "png.colour", "tiff.lut", *STORED_VALUE_KEYS)
 
 
 def strip(picture: Picture) -> Picture:

@@ -13,16 +13,16 @@ from typing import BinaryIO
 import numpy as np
 
 from cabaccli.errors import UnsupportedError
-from cabaccli.images import exif
+from cabaccli.images import directories, exif, tiff_palette
 from cabaccli.images import tiff_tags as tags
-from cabaccli.images.exif import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Entry, entry_of
+from cabaccli.images.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Entry, entry_of
 from cabaccli.images.metadata import Unit, resolution_of
-from cabaccli.images.palette import index_as_before
 from cabaccli.images.request import Warn
 from cabaccli.images.samples import flip_lab_signs, pack_rows, strips
 from cabaccli.picture import Picture
 
 _PHOTOMETRICS = {"grey": tags.BLACK_IS_ZERO, "rgb": tags.RGB, "cmyk": tags.SEPARATED, "lab": tags.CIE_LAB}
+_OTHER_PHOTOMETRICS = (("grey", tags.WHITE_IS_ZERO), ("lab", tags.ICC_LAB))
 _DEFLATE, _HORIZONTAL_DIFFERENCES = 8, 2
 _COMPRESSION_LEVEL = 2
 _MAX_FILE_BYTES = 2**32 - 2**20
@@ -36,15 +36,23 @@ def stores_range(picture: Picture) -> bool:
     return is_usual or (picture.metadata.get("format") == b"tiff" and picture.colour != "lab")
 
 
+def holds(picture: Picture, key: str) -> bool:
+    if key == "twins":  # TIFF's palettes have no alpha of their own
+        return "tiff.palette" in picture.metadata or not picture.has_alpha
+    return False
+
+
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     block = picture.metadata.get("exif", b"")
     if opened := exif.open_exif(block):
         order = opened[0].order
-        directory = {tag: entry for tag, entry in opened[1].items() if tag not in tags.STORAGE_TAGS}
+        directory = _classic_entries(order, opened[1], warn)
+        if exif.exif_thumbnail(block):
+            warn("TIFF output leaves out the Exif thumbnail; write PNG to keep it")
     else:
         if block:
             warn("the Exif data is malformed and was left out; write PNG to keep it")
-        order, directory, block = "<", {}, bytes(exif.HEADER_BYTES)
+        order, directory, block = "<", {}, bytes(directories.HEADER_BYTES)
     layout, compressed = _image(picture, order)
     *offsets, end = accumulate(map(len, compressed), initial=len(block))
     if end + sum(map(len, picture.metadata.values())) > _MAX_FILE_BYTES:
@@ -54,23 +62,34 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     directory[tags.STRIP_BYTE_COUNTS] = entry_of(order, LONG, *map(len, compressed))
     padding = bytes(end % 2)
     position = end + len(padding)
-    head = exif.pack_header(order, position) + block[exif.HEADER_BYTES :]
-    for part in (head, *compressed, padding + exif.pack_directory(order, directory, position)):
+    head = directories.pack_header(order, position) + block[directories.HEADER_BYTES :]
+    for part in (head, *compressed, padding + directories.pack_directory(order, directory, position)):
         file.write(part)
+
+
+def _classic_entries(order: str, directory: Directory, warn: Warn) -> Directory:
+    """The descriptive entries. Exif that came from a BigTIFF may have types that classic TIFF lacks."""
+    entries = {}
+    for tag in directory.keys() - tags.STORAGE_TAGS:
+        if entry := directories.as_classic(order, directory[tag]):
+            entries[tag] = entry
+        else:
+            warn(f"TIFF output leaves out tag {tag}, which has 64 bits; keep the .cabac file")
+    return entries
 
 
 def _image(picture: Picture, order: str) -> tuple[Directory, list[bytes]]:
     """The tags that say how the samples are stored, and the compressed strips."""
-    pixels, depth, photometric = picture.pixels, picture.bit_depth, _PHOTOMETRICS[picture.colour]
+    pixels, depth, photometric = picture.pixels, picture.bit_depth, _photometric_of(picture)
     shorts: dict[int, list[int]] = {tags.COMPRESSION: [_DEFLATE]}
     if picture.has_alpha:
         kinds = {name: number for number, name in tags.ALPHA_KINDS.items()}
         shorts[tags.EXTRA_SAMPLES] = [kinds.get(picture.metadata.get("alpha", b""), tags.STRAIGHT_ALPHA)]
-    elif indexed := index_as_before(picture):
-        pixels, depth, photometric = indexed.indices[:, :, None], indexed.depth, tags.PALETTE
-        colour_map = np.zeros((3, 2**depth), int)
-        colour_map[:, : len(indexed.colours)] = indexed.colours.T
-        shorts[tags.COLOUR_MAP] = (colour_map * 257).ravel().tolist()
+    if indexed := tiff_palette.as_stored(picture):
+        (pixels, colour_map, depth), photometric = indexed, tags.PALETTE
+        shorts[tags.COLOUR_MAP] = colour_map.ravel().tolist()
+    elif "tiff.lut" in picture.metadata:
+        shorts[tags.COLOUR_MAP] = np.frombuffer(picture.metadata["tiff.lut"], "<u2").tolist()
     if depth in (8, 16):
         shorts[tags.PREDICTOR] = [_HORIZONTAL_DIFFERENCES]
     height, width, channels = pixels.shape
@@ -79,14 +98,27 @@ def _image(picture: Picture, order: str) -> tuple[Directory, list[bytes]]:
         tags.BITS_PER_SAMPLE: [depth] * channels,
         tags.SAMPLES_PER_PIXEL: [channels],
     }
-    longs = {exif.WIDTH: width, exif.HEIGHT: height, tags.ROWS_PER_STRIP: next(strips(pixels)).stop}
+    longs = {
+        directories.WIDTH: width,
+        directories.HEIGHT: height,
+        tags.ROWS_PER_STRIP: next(strips(pixels)).stop,
+    }
     layout = {tag: entry_of(order, SHORT, *numbers) for tag, numbers in shorts.items()}
     layout |= {tag: entry_of(order, LONG, number) for tag, number in longs.items()}
-    is_lab = picture.colour == "lab"
     return layout, [
-        _compress(flip_lab_signs(pixels[rows]) if is_lab else pixels[rows], depth, order)
-        for rows in strips(pixels)
+        _compress(_as_stored(pixels[rows], photometric, depth), depth, order) for rows in strips(pixels)
     ]
+
+
+def _photometric_of(picture: Picture) -> int:
+    stored = picture.metadata.get("tiff.photometric", b"")
+    return stored[0] if (picture.colour, *stored) in _OTHER_PHOTOMETRICS else _PHOTOMETRICS[picture.colour]
+
+
+def _as_stored(strip: np.ndarray, photometric: int, depth: int) -> np.ndarray:
+    if photometric == tags.WHITE_IS_ZERO:
+        return np.concatenate([2**depth - 1 - strip[:, :, :1], strip[:, :, 1:]], axis=2)
+    return flip_lab_signs(strip) if photometric == tags.CIE_LAB else strip
 
 
 def _compress(strip: np.ndarray, depth: int, order: str) -> bytes:
@@ -106,8 +138,10 @@ def _metadata_entries(metadata: dict[str, bytes], order: str) -> Directory:
     }
     if resolution := resolution_of(metadata):
         unit = min(resolution.unit, Unit.CENTIMETRE)
-        entries[exif.RESOLUTION_UNIT] = entry_of(order, SHORT, unit + 1)
-        for tag, value in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), resolution.per(unit), strict=True):
+        entries[directories.RESOLUTION_UNIT] = entry_of(order, SHORT, unit + 1)
+        for tag, value in zip(
+            (directories.X_RESOLUTION, directories.Y_RESOLUTION), resolution.per(unit), strict=True
+        ):
             ratio = Fraction(value).limit_denominator(max(1, int(2**31 / (value + 1))))
             entries[tag] = entry_of(order, RATIONAL, ratio.numerator, ratio.denominator)
     return entries

@@ -1,21 +1,22 @@
 """A `Picture` to any output format: what does not fit is refused, and every lesser change is named.
 
 A writer module has `write(picture, file, format, warn)`. It may also have `stores_range(picture)`, if it
-stores more than samples of 0 to 255 as they are, and `refusal(picture)`, for limits of its own.
+stores more than samples of 0 to 255 as they are; `holds(picture, key)`, for metadata that it has a place
+for only sometimes; and `refusal(picture)`, for limits of its own.
 """
 
 from __future__ import annotations
 
+import math
 import struct
 from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
 
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.images.formats import FORMATS, default_format, format_named, module_named
-from cabaccli.images.metadata import DESCRIPTIONS
+from cabaccli.images.metadata import DESCRIPTIONS, resolution_of
 from cabaccli.images.quiet import quiet_pillow
-from cabaccli.images.reading import one_line
-from cabaccli.images.request import Warn, ignore
+from cabaccli.images.request import Warn, ignore, one_line
 
 if TYPE_CHECKING:
     from cabaccli.picture import Picture
@@ -73,12 +74,30 @@ def _stores_range(picture: Picture, format: str) -> bool:
 
 
 def _homeless_keys(picture: Picture, format: str) -> list[str]:
+    return [key for key in DESCRIPTIONS if key in picture.metadata and not _holds(picture, format, key)]
+
+
+def _holds(picture: Picture, format: str, key: str) -> bool:
+    limits, metadata = FORMATS[format], picture.metadata
+    if key in limits.metadata:
+        return True
+    if key == "tiff.photometric":  # the polarity of black and white alone is no more than a convention
+        return picture.max_value == 1 or picture.colour != "grey"
+    if key == "tiff.palette":  # then it only says how 8-bit colours were spread over 16
+        return "palette" in metadata
+    if key == "resolution" and "exif" in limits.metadata and _exif_has_resolution(metadata):
+        return True
+    own_test = getattr(module_named(limits.module), "holds", None)
+    return bool(own_test and own_test(picture, key))
+
+
+def _exif_has_resolution(metadata: dict[str, bytes]) -> bool:
+    """One that gives pixels the same shape, at least."""
     from cabaccli.images.exif import exif_resolution
 
-    held = set(FORMATS[format].metadata)
-    if "exif" in held and exif_resolution(picture.metadata.get("exif", b"")):
-        held.add("resolution")
-    return [key for key in DESCRIPTIONS if key in picture.metadata and key not in held]
+    ours = resolution_of(metadata)
+    theirs = resolution_of({"resolution": exif_resolution(metadata.get("exif", b""))})
+    return bool(ours and theirs and math.isclose(ours.x / ours.y, theirs.x / theirs.y, rel_tol=1e-3))
 
 
 def _adapted(picture: Picture, format: str, warn: Warn) -> Picture:

@@ -1,6 +1,8 @@
+import struct
+
 import numpy as np
 import pytest
-from image_files import ODD_PROFILE, SRGB, XMP, camera_exif, noise, opened, read, saved, written
+from image_files import ODD_PROFILE, SRGB, XMP, camera_exif, noise, opened, read, saved, tool, written
 from PIL import Image, ImageOps, PngImagePlugin
 
 from cabaccli import UnsupportedError, api, images
@@ -66,6 +68,48 @@ def test_xmp_turns_a_picture_only_where_exif_is_silent():
     xmp = b"<tiff:Orientation>8</tiff:Orientation>"
     assert np.array_equal(read(saved(noise(3), "WEBP", lossless=True, xmp=xmp)).pixels, np.rot90(noise(3)))
     assert np.array_equal(read(source("webp", 1, xmp, lossless=True)).pixels, noise(3))
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        b'<mm:Pantry><rdf:Bag><rdf:li><rdf:Description tiff:Orientation="6"/></rdf:li></rdf:Bag></mm:Pantry>',
+        b"<a:B><tiff:Orientation>6</tiff:Orientation><tiff:ImageWidth>1</tiff:ImageWidth></a:B>",
+        b'<xmpMM:DerivedFrom tiff:Orientation="6"/>',
+        b'<dc:title>tiff:Orientation="6"</dc:title>',
+        b"<!-- <tiff:Orientation>6</tiff:Orientation> -->",
+    ],
+)
+def test_only_the_pictures_own_xmp_orientation_counts_or_changes(nested):
+    def packet(own):
+        return b'<rdf:RDF><rdf:Description a:b="c>d">%s%s</rdf:Description></rdf:RDF>' % (nested, own)
+
+    picture = read(saved(noise(3), "WEBP", lossless=True, xmp=packet(b"")))
+    assert np.array_equal(picture.pixels, noise(3)) and picture.metadata["xmp"] == packet(b"")
+    own = b"<tiff:Orientation>%d</tiff:Orientation><tiff:Image%s>9</tiff:Image%s>"
+    picture = read(saved(noise(3), "WEBP", lossless=True, xmp=packet(own % (8, b"Width", b"Width"))))
+    assert np.array_equal(picture.pixels, np.rot90(noise(3)))
+    assert picture.metadata["xmp"] == packet(own % (1, b"Length", b"Length"))
+
+
+@pytest.mark.parametrize("quality", [10, 95])
+@pytest.mark.parametrize("following", [b"", b"more data"])
+def test_the_exif_thumbnail_turns_with_the_picture(quality, following):
+    ramp = np.indices((24, 40)).sum(axis=0).astype(np.uint8)[..., None].repeat(3, axis=2) * 4
+    thumbnail = saved(ramp, "JPEG", quality=quality, optimize=True)
+    first = struct.pack("<HHHIII", 1, 274, 3, 1, 6, 26)
+    second = struct.pack("<HHHIIHHIII", 2, 513, 4, 1, 56, 514, 4, 1, len(thumbnail), 0)
+    exif = b"Exif\0\0II*\0\x08\0\0\0" + first + second + thumbnail + following
+    png = written(read(saved(noise(3), "JPEG", exif=exif)), "png")
+    result = opened(tool("exiftool", "-b", "-ThumbnailImage", "-", input=png))
+    assert np.abs(np.rot90(opened(thumbnail), -1).astype(int) - result).mean() < 3
+    assert following in png
+
+
+def test_a_bare_pixel_shape_is_named_where_it_has_no_place():
+    picture, warnings = Picture(noise(3), "rgb", 255, {"resolution": struct.pack("<ddB", 1, 2, 0)}), []
+    written(picture, "jpeg", warnings.append)
+    assert "leaves out the resolution" in warnings[-1]
 
 
 def test_the_orientation_files_come_back_upright(public_images):

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import png
 import pytest
-from image_files import camera_exif, noise, opened, read, saved, written
+from image_files import camera_exif, noise, opened, read, read_with_loss, saved, written
 from PIL import Image
 
 from cabaccli import CabacError, LimitError, api, images
@@ -137,15 +137,35 @@ def test_orientation_in_a_text_chunk_takes_effect_once():
     assert opened(written(picture, "png")).getexif()[274] == 1
 
 
-def test_indices_survive_unused_twins_and_merging_is_named():
-    image = Image.frombytes("P", (3, 1), bytes([1, 2, 2]))
-    image.putpalette([9, 9, 9, 5, 6, 7, 9, 9, 9])
-    restored = opened(written(read(saved(image, "PNG")), "png"))
-    assert restored.tobytes() == image.tobytes() and restored.getpalette() == image.getpalette()
-    image.putpixel((0, 0), 0)
-    warnings = []
-    assert (read(saved(image, "PNG"), warn=warnings.append).pixels == 9).all()
-    assert "repeats a colour" in warnings[0]
+@pytest.mark.parametrize("kind", [b"PLTE", b"tRNS"])
+def test_a_repeated_palette_or_transparency_is_named(kind):
+    image = Image.fromarray(noise(3)).quantize(4)
+    *head, data, end = chunks_of(saved(image, "PNG", transparency=1))
+    picture, warning = read_with_loss(joined([*head, (kind, b"abc"), data, end]))
+    assert kind.decode() in warning and np.array_equal(picture.pixels[..., :3], image.convert("RGB"))
+
+
+@pytest.mark.parametrize("depth", [8, 16])
+@pytest.mark.parametrize("is_inside_stream", [False, True])
+def test_image_data_past_the_last_row_is_named(depth, is_inside_stream):
+    samples = noise(1, 2**depth - 1)
+    header, (_, data), end = chunks_of(saved(samples, "PNG"))
+    longer = zlib.compress(zlib.decompress(data) * 2) if is_inside_stream else data + b"hidden"
+    picture, warning = read_with_loss(joined([header, (b"IDAT", longer), end]))
+    assert "past the last row" in warning and np.array_equal(picture.pixels, samples)
+
+
+@pytest.mark.parametrize("chunk", [(b"fdAT", bytes(9)), (b"prVW", b"preview"), (b"caBX", b"credentials")])
+def test_chunks_that_cannot_be_kept_are_named_but_not_called_damaged(chunk):
+    _, warning = read_with_loss(with_chunks(chunk))
+    assert chunk[0].decode() in warning and "damaged" not in warning
+
+
+def test_variants_are_refused_by_name():
+    with pytest.raises(CabacError, match=r"^this is Apple's variant.*--exact"):
+        read(joined([(b"CgBI", b"P\0 \2"), *chunks_of(saved(noise(4), "PNG"))]))
+    with pytest.raises(CabacError, match=r"^the PNG file's NEWs chunk.*--exact"):
+        read(with_chunks((b"NEWs", b"")))
 
 
 def test_a_palette_that_no_longer_fits_is_not_used():

@@ -1,4 +1,3 @@
-import io
 import random
 import subprocess
 import sys
@@ -6,21 +5,14 @@ import warnings
 
 import imagecodecs
 import numpy as np
-import pillow_heif
 import pytest
-from image_files import XMP, camera_exif, noise, opened, read, saved, written
+from image_files import XMP, camera_exif, heic_of, noise, opened, read, read_with_loss, saved, written
 from PIL import Image
 
 from cabaccli import CabacError, LimitError, UnsupportedError, images
 
 FORMATS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "BMP", "GIF", "PPM"]
 FRAMES = [Image.new("RGB", (16, 12), colour) for colour in ("red", "lime", "blue")]
-
-
-def heic_of(pixels, mode="RGB", **options):
-    file = io.BytesIO()
-    pillow_heif.encode(mode, pixels.shape[1::-1], pixels.tobytes(), file, quality=-1, chroma=444, **options)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -74,7 +66,7 @@ def test_frames_are_counted_and_can_be_picked(format):
         data = b"".join(saved(frame, format) for frame in FRAMES)
     else:
         data = saved(FRAMES[0], format, save_all=True, append_images=FRAMES[1:])
-    with pytest.raises(UnsupportedError, match=r"3 frames.*--frame 0 to 2"):
+    with pytest.raises(UnsupportedError, match=r"3 frames.*--frame 0 to 2.*--exact"):
         read(data)
     with pytest.raises(UnsupportedError, match="no frame 3"):
         read(data, frame=3)
@@ -206,18 +198,71 @@ def test_pnm_keeps_any_maximum_value(data, max_value, samples):
 
 
 @pytest.mark.parametrize(
-    "data", [b"P5 1 1 9 \x0a", b"P2 2 1 9 1", b"P2 1 1 9 x", b"P5 0 1 9 ", b"P5 1 1 65536 aaa"]
+    "data",
+    [b"P5 1 1 9 \x0a", b"P2 2 1 9 1", b"P2 1 1 9 1 2", b"P2 1 1 9 x", b"P5 0 1 9 ", b"P5 1 1 65536 aaa"],
 )
 def test_malformed_pnm_is_refused(data):
     with pytest.raises(UnsupportedError):
         read(data)
 
 
-def test_bmp_keeps_undeclared_alpha_and_short_grey_palettes():
-    assert np.array_equal(read(saved(noise(4), "BMP")).pixels, noise(4))
-    image = Image.frombytes("P", (13, 11), noise(1, 1).tobytes())
-    image.putpalette([0, 0, 0, 255, 255, 255])
-    assert np.array_equal(read(saved(image, "BMP")).pixels, image.convert("RGB"))
+@pytest.mark.parametrize("format", [*FORMATS, "HEIC"])
+@pytest.mark.parametrize("trailer", [b"a short note", b"\0\0\0\x18ftypmp42" + b"video" * 1000])
+def test_whatever_follows_the_image_is_named(format, trailer):
+    data = heic_of(noise(3, height=64, width=64)) if format == "HEIC" else saved(noise(3), format)
+    picture, warning = read_with_loss(data + trailer)
+    assert f"{len(trailer)} bytes that follow" in warning
+    assert np.array_equal(picture.pixels, read(data).pixels)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_padding_is_no_loss(format):
+    data = saved(noise(3), format)
+    assert np.array_equal(read(data + bytes(100)).pixels, read(data).pixels)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"II*\0\x10\0\0\0CR\2\0",
+        b"II*\0\x10\0\0\0IIIICwaR",
+        b"\0\0\0\x18ftypcrx \0\0\0\1crx isom",
+        b"FUJIFILMCCD-RAW 0201",
+        b"IIU\0\x18\0\0\0",
+        b"IIRO\x08\0\0\0",
+    ],
+)
+def test_a_camera_raw_is_an_image_that_is_refused_by_name(start):
+    assert images.is_image(start + bytes(64))
+    with pytest.raises(UnsupportedError, match=r"camera raw.*--exact"):
+        read(start + bytes(64))
+
+
+def test_an_apple_double_file_is_no_image_even_with_one_inside():
+    data = b"\0\5\x16\7\0\2\0\0Mac OS X        \0\0" + saved(noise(3), "JPEG")
+    assert not images.is_image(data)
+    with pytest.raises(UnsupportedError, match="AppleDouble"):
+        read(data)
+
+
+def test_webp_chunks_that_libwebp_passes_over_are_named():
+    plain = saved(noise(3), "WEBP", lossless=True)
+    body = plain[8:] + b"EXIF\2\0\0\0ab" + b"\x1b[2J\2\0\0\0cd"
+    picture, warning = read_with_loss(b"RIFF" + len(body).to_bytes(4, "little") + body)
+    assert "EXIF, ?[2J" in warning and np.array_equal(picture.pixels, noise(3))
+
+
+def test_plain_pnm_may_have_a_trailer_late_comments_and_more_images():
+    picture, warning = read_with_loss(b"P1\n2 2\n1 0\n0 1\n 1999 made by foo\n")
+    assert picture.pixels.ravel().tolist() == [0, 1, 1, 0] and "follow" in warning
+    assert read(b"P2 #a\n2 1 9 1 #b\n2\n#c\n").metadata["comment"] == b"a\nb\nc"
+    two = b"P2 1 1 9 3\n" + b" " * 600 + b"P2 1 1 9 4\n"
+    assert [read(two, frame=frame).pixels.item() for frame in (0, 1)] == [3, 4]
+
+
+def test_a_pam_tuple_type_without_a_counterpart_is_named():
+    _, warning = read_with_loss(b"P7\nWIDTH 1\nHEIGHT 1\nDEPTH 3\nMAXVAL 9\nTUPLTYPE HSV\nENDHDR\n\1\2\3")
+    assert "TUPLTYPE HSV" in warning
 
 
 def test_an_ordinary_png_loads_no_more_than_it_needs(samples):

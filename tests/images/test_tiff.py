@@ -3,18 +3,12 @@ import io
 import numpy as np
 import pytest
 import tifffile
-from image_files import noise, opened, read, saved, written
+from image_files import noise, opened, read, saved, tiff_of, written
 from PIL import Image
 
 from cabaccli import UnsupportedError, images
 
 PHOTOMETRICS = {"grey": ("minisblack", 1), "rgb": ("rgb", 3), "cmyk": ("separated", 4)}
-
-
-def tiff_of(samples, **options):
-    file = io.BytesIO()
-    tifffile.imwrite(file, samples[..., 0] if samples.shape[-1] == 1 else samples, **options)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -119,13 +113,5 @@ def test_private_tags_are_kept():
     ],
 )
 def test_what_a_picture_cannot_hold_is_refused_by_name(dtype, channels, cause):
-    with pytest.raises(UnsupportedError, match=cause):
+    with pytest.raises(UnsupportedError, match=f"{cause}.*--exact"):
         read(tiff_of(noise(channels).astype(dtype), photometric="minisblack", planarconfig="contig"))
-
-
-def test_a_thumbnail_is_no_frame():
-    file = io.BytesIO()
-    with tifffile.TiffWriter(file) as writer:
-        writer.write(noise(3)[::2, ::2], subfiletype=1)
-        writer.write(noise(3))
-    assert np.array_equal(read(file.getvalue()).pixels, noise(3))

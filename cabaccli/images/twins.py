@@ -1,0 +1,42 @@
+"""The "twins" key: for each pixel, which of the palette entries of its colour it had, as a grey PNG."""
+
+import struct
+
+import numpy as np
+
+from cabaccli.images.request import USE_EXACT, Warn
+from cabaccli.limits import MAX_METADATA_BYTES
+
+_MAX_BYTES = MAX_METADATA_BYTES * 3 // 4  # leaves room for the other keys
+_SIZE_AND_COLOUR_TYPE = struct.Struct(">16xIIxB")
+
+
+def entry(ranks: np.ndarray, warn: Warn) -> dict[str, bytes]:
+    if len(packed := pack(ranks)) <= _MAX_BYTES:
+        return {"twins": packed}
+    warn(f"merged palette entries that share a colour, as the image is so large; {USE_EXACT}")
+    return {}
+
+
+def pack(ranks: np.ndarray) -> bytes:
+    from cabaccli.images.libraries import imagecodecs
+
+    # imagecodecs checks even the strides of axes of length 1, which this makes regular.
+    return bytes(imagecodecs.png_encode(ranks.ravel().reshape(ranks.shape)))
+
+
+def ranks_of(metadata: dict[str, bytes], shape: tuple[int, ...]) -> np.ndarray | None:
+    """None unless the key is there, and suits a picture of this height and width."""
+    packed = metadata.get("twins", b"")
+    if len(packed) < _SIZE_AND_COLOUR_TYPE.size or _SIZE_AND_COLOUR_TYPE.unpack_from(packed) != (
+        *shape[::-1],
+        0,
+    ):
+        return None
+    from cabaccli.images.libraries import imagecodecs
+
+    try:
+        ranks = imagecodecs.png_decode(packed)
+    except (imagecodecs.PngError, ValueError):
+        return None
+    return ranks if ranks.shape == shape else None

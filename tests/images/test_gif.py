@@ -1,0 +1,58 @@
+import struct
+
+import numpy as np
+import pytest
+from image_files import opened, read, read_with_loss, written
+
+from cabaccli import images
+
+RED, GREEN, BLUE, WHITE = [255, 0, 0], [0, 255, 0], [0, 0, 255], [255] * 3
+
+
+def frame(left=0, palette=b""):
+    """One pixel of index 1."""
+    return b"," + struct.pack("<HHHHB", left, 0, 1, 1, 0x81 * bool(palette)) + palette + b"\2\2\x4c\1\0"
+
+
+def gif_of(*blocks, width=1, aspect=0):
+    """Its background is blue."""
+    screen = struct.pack("<HHBBB", width, 1, 0x81, 2, aspect) + bytes(RED + GREEN + BLUE + WHITE)
+    return b"GIF89a" + screen + b"".join(blocks) + b";"
+
+
+@pytest.mark.parametrize("palette", [b"", bytes(WHITE + GREEN + RED + BLUE), bytes(RED + GREEN * 3)])
+def test_the_background_surrounds_a_small_image(palette):
+    data = gif_of(frame(1, palette), frame(2), width=3)
+    assert read(data, frame=0).pixels[0].tolist() == [BLUE, GREEN, BLUE]
+    assert read(data, frame=1).pixels[0].tolist() == [BLUE, GREEN, GREEN]
+
+
+def test_comments_are_kept_wherever_they_are():
+    data = gif_of(b"!\xfe\2be\4fore\0", frame(), b"!\xfe\5after\0")
+    assert opened(written(read(data), "gif")).info["comment"] == b"before\nafter"
+
+
+def test_a_profile_and_xmp_are_kept_but_not_found_inside_a_comment():
+    xmp = b"!\xff\x0bXMP DataXMP<x/>\1" + bytes(range(255, -1, -1)) + b"\0"
+    metadata = read(gif_of(frame(), xmp, b"!\xff\x0bICCRGBG1012\2ab\1c\0")).metadata
+    assert (metadata["xmp"], metadata["icc"]) == (b"<x/>", b"abc")
+    assert "xmp" not in read(gif_of(b"!\xfe\x12" + xmp[:18] + b"\0", frame())).metadata
+
+
+def test_the_shape_of_a_pixel_comes_back():
+    picture = read(gif_of(frame(), aspect=113))
+    assert images.can_hold("gif", picture) and written(picture, "gif")[12] == 113
+    assert np.divide(*opened(written(picture, "png")).info["aspect"]) == 0.5
+
+
+@pytest.mark.parametrize(
+    ("block", "name"),
+    [
+        (b"!\1\x0c" + bytes(12) + b"\2hi\0", "plain text"),
+        (b"!\xff\x0bMGK8BIM0000\1a\0", "MGK8BIM"),
+        (b"junk", "4 bytes"),
+    ],
+)
+def test_other_blocks_are_named(block, name):
+    picture, warning = read_with_loss(gif_of(frame(), block))
+    assert name in warning and picture.pixels[0].tolist() == [GREEN]
