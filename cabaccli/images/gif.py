@@ -9,7 +9,15 @@ from PIL.GifImagePlugin import GifImageFile
 from cabaccli.images.bridge import indexed_image, info_from, picture_from, save
 from cabaccli.images.gif_blocks import ASPECT_BIAS, ASPECT_POSITION, ASPECT_SCALE, Outline, outline_of
 from cabaccli.images.metadata import Unit, resolution_of
-from cabaccli.images.palette import MAX_COLOURS, Indexed, index_afresh, index_as_before, palette_of
+from cabaccli.images.palette import (
+    MAX_COLOURS,
+    Indexed,
+    Palette,
+    index_afresh,
+    index_as_before,
+    index_by,
+    palette_of,
+)
 from cabaccli.images.request import Request, Warn
 from cabaccli.picture import Picture
 
@@ -50,10 +58,20 @@ def _fill_background(image: GifImageFile, outline: Outline, request: Request) ->
 def _indexed(picture: Picture) -> Indexed | None:
     if picture.pixels.shape[2] == 1:
         return Indexed(picture.pixels[:, :, 0], np.arange(256, dtype=np.uint8).repeat(3).reshape(-1, 3), 8)
-    for index in (index_as_before, index_afresh):
+    for index in (index_as_before, _index_by_grey, index_afresh):
         if (indexed := index(picture)) and _has_at_most_one_clear_colour(indexed.colours):
             return indexed
     return None
+
+
+def _index_by_grey(picture: Picture) -> Indexed | None:
+    """A GIF whose palette is the ramp of greys is read as grey, so each value is its own index."""
+    if picture.pixels.shape[2] != 2:
+        return None
+    colours = np.arange(256, dtype=np.uint8).repeat(4).reshape(-1, 4)
+    colours[:, 3] = 255
+    colours[picture.pixels[:, :, 0][picture.pixels[:, :, 1] == 0], 3] = 0
+    return index_by(Palette(colours, 8), picture.pixels, {})
 
 
 def _has_at_most_one_clear_colour(colours: np.ndarray) -> bool:

@@ -2,7 +2,8 @@ import struct
 
 import numpy as np
 import pytest
-from image_files import opened, read, read_with_loss, written
+from image_files import opened, read, read_with_loss, saved, written
+from PIL import Image
 
 from cabaccli import images
 
@@ -37,6 +38,12 @@ def test_a_profile_and_xmp_are_kept_but_not_found_inside_a_comment():
     metadata = read(gif_of(frame(), xmp, b"!\xff\x0bICCRGBG1012\2ab\1c\0")).metadata
     assert (metadata["xmp"], metadata["icc"]) == (b"<x/>", b"abc")
     assert "xmp" not in read(gif_of(b"!\xfe\x12" + xmp[:18] + b"\0", frame())).metadata
+
+
+def test_a_clear_grey_keeps_its_index():
+    image = Image.frombytes("L", (3, 1), bytes([200, 7, 90]))
+    restored = opened(written(read(saved(image, "GIF", transparency=90, optimize=False)), "gif"))
+    assert (restored.tobytes(), restored.info["transparency"]) == (image.tobytes(), 90)
 
 
 def test_the_shape_of_a_pixel_comes_back():

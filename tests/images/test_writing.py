@@ -98,7 +98,7 @@ def test_a_gif_comes_back(mode, options):
     )
     restored = opened(written(read(data), "gif"))
     assert np.array_equal(restored.convert("RGBA"), opened(data).convert("RGBA"))
-    assert restored.info["comment"] == b"hi"
+    assert restored.info["comment"] == b"hi" and restored.tobytes() == opened(data).tobytes()
 
 
 @pytest.mark.parametrize("format", ["jpeg", "avif"])
