@@ -6,6 +6,7 @@ import numpy as np
 
 from cabaccli.images.request import USE_EXACT, Warn
 from cabaccli.limits import MAX_METADATA_BYTES
+from cabaccli.picture import Picture
 
 _MAX_BYTES = MAX_METADATA_BYTES * 3 // 4  # leaves room for the other keys
 _SIZE_AND_COLOUR_TYPE = struct.Struct(">16xIIxB")
@@ -40,3 +41,10 @@ def ranks_of(metadata: dict[str, bytes], shape: tuple[int, ...]) -> np.ndarray |
     except (imagecodecs.PngError, ValueError):
         return None
     return ranks if ranks.shape == shape else None
+
+
+def kept_apart(copy: Picture, original: Picture) -> bool:
+    """Whether `copy` tells twins apart wherever `original` does. Equal colours do not prove that."""
+    theirs = ranks_of(original.metadata, original.pixels.shape[:2])
+    ours = None if theirs is None else ranks_of(copy.metadata, copy.pixels.shape[:2])
+    return theirs is None or (ours is not None and np.array_equal(ours, theirs))

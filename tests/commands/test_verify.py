@@ -163,3 +163,15 @@ def test_a_file_without_its_sources_checksum_is_judged_by_its_step(cabac):
     cabac("verify", "k", "--against", "b.png").refused("another picture")
     Path("k").write_bytes(encode(draw("a.png"), q=500, scheme="huffpos"))
     cabac("verify", "k", "--against", "a.png").refused("too coarse to tell", status=0)
+
+
+def test_the_same_colours_from_other_palette_indices_fail(cabac):
+    for name, indices in (("a.png", b"\0\1\1"), ("b.png", b"\1\0\1"), ("merged.png", b"\1\1\1")):
+        image = Image.frombytes("P", (3, 1), indices)
+        image.putpalette([9] * 6)
+        image.save(name)
+        cabac("compress", name, "--lossless", *FAST)
+    assert cabac("verify", "a.png.cabac", "--against", "a.png").status == 0
+    for name in ("b.png.cabac", "merged.png.cabac"):
+        outcome = cabac("verify", name, "--against", "a.png")
+        assert outcome.status == 1 and "palette indices" in outcome.err

@@ -10,6 +10,7 @@ from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.jobs.stored import read_compressed, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
 from cabaccli.errors import UnsupportedError
+from cabaccli.images.request import USE_EXACT
 from cabaccli.picture import Picture
 
 
@@ -61,9 +62,12 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
 
 
 def _first_picture(jpeg: bytes, max_pixels: int, task: Task) -> Picture:
+    def warn(message: str) -> None:
+        task.warn(message.replace(USE_EXACT, "decompress to .jpg to keep every byte"))
+
     with suppress(UnsupportedError):
-        return images.read_picture(jpeg, max_pixels=max_pixels, warn=task.warn)
+        return images.read_picture(jpeg, max_pixels=max_pixels, warn=warn)
     # Any refusal but that of a file with several pictures comes again.
-    picture = images.read_picture(jpeg, frame=0, max_pixels=max_pixels, warn=task.warn)
+    picture = images.read_picture(jpeg, frame=0, max_pixels=max_pixels, warn=warn)
     task.warn("only the first of this JPEG's pictures is written; decompress to .jpg to keep them all")
     return picture

@@ -13,7 +13,9 @@ from cabaccli.batch.task import STREAM, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import LOSSLESS_METADATA
 from cabaccli.errors import CabacError
+from cabaccli.images import twins
 from cabaccli.images.metadata import DESCRIPTIONS
+from cabaccli.images.request import ignore
 from cabaccli.images.samples import widened
 from cabaccli.lossy.likeness import could_be_original
 from cabaccli.lossy.scale import Scale
@@ -48,7 +50,9 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
             if source == decoded.data:
                 fields |= {"identical": True, "match": "bytes"}
                 return
-        original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=task.warn)
+        # What a picture would leave out says nothing about an exact file.
+        warn = ignore if header.mode == "exact" else task.warn
+        original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=warn)
     except (CabacError, OSError) as error:
         raise CabacError(f"cannot compare with {against}: {explain(error)}") from error
 
@@ -57,6 +61,8 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     comparison = _Comparison(decoded, original, header.mode == "lossy", against, task)
     if header.mode == "exact" or (header.mode == "lossless" and not comparison.is_equal):
         raise CabacError(f"it is {header.mode}, yet differs from {against}; {HINT}")
+    if header.mode == "lossless" and not twins.kept_apart(decoded, original):
+        raise CabacError(f"it has the colours of {against}, but not its palette indices; compress that again")
     if isinstance(header, container.PictureHeader) and not comparison.is_equal:
         comparison.check_approximation(header, curve, source)
     comparison.name_lost_metadata()
