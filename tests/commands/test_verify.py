@@ -175,3 +175,13 @@ def test_the_same_colours_from_other_palette_indices_fail(cabac):
     for name in ("b.png.cabac", "merged.png.cabac"):
         outcome = cabac("verify", name, "--against", "a.png")
         assert outcome.status == 1 and "palette indices" in outcome.err
+
+
+def test_an_odd_range_is_compared_with_its_widened_copy(cabac):
+    samples = draw("a.png")[..., 0].astype(np.uint16) * 4
+    Path("a.pgm").write_bytes(b"P5 32 32 1000 " + samples.astype(">u2").tobytes())
+    cabac("compress", "a.pgm", *FAST, "--lossless", "-o", "whole")
+    cabac("decompress", "whole", "-o", "wide.png")
+    cabac("compress", "a.pgm", *FAST, "-o", "lossy")
+    records = cabac("verify", "whole", "lossy", "--against", "wide.png", "--json", "-j1").records
+    assert [record["match"] for record in records] == ["samples", "approximate"]
