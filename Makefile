@@ -4,22 +4,24 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-KERNELS = $(shell find cabaccli -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
-BUILD_INPUTS := pyproject.toml setup.py $(KERNELS) $(shell find cabaccli -name '*.h')
+KERNELS = $(shell find cabaccli -name '*.pyx' -o -name '*.pxd')
+BUILD_INPUTS := setup.py $(KERNELS) $(shell find cabaccli -name '*.h')
 DEMO_IMAGE := samples/landscape.png
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz portability clean
+.PHONY: kernels demo test lint fuzz portability clean
 
-demo: $(VENV)/.package
+demo: $(VENV)/.kernels
 	mkdir -p $(DEMO)
 	"$(BIN)/cabac" compress -f $(DEMO_IMAGE) -o $(DEMO)/sample.cabac
 	"$(BIN)/cabac" verify $(DEMO)/sample.cabac --against $(DEMO_IMAGE)
 	"$(BIN)/cabac" decompress -f $(DEMO)/sample.cabac -o $(DEMO)/sample.png
 	"$(BIN)/cabac" info $(DEMO)/sample.cabac
 
-test: $(VENV)/.tools
-	"$(BIN)/python" -m pytest -q
+test: $(VENV)/.kernels $(VENV)/.tools
+	"$(BIN)/python" -m pytest -q --numprocesses auto
+
+kernels: $(VENV)/.kernels
 
 lint: $(VENV)/.tools
 	"$(BIN)/ruff" check .
@@ -34,20 +36,31 @@ portability: $(VENV)/.fuzz
 	tools/portability.sh $(BUILDS)
 
 clean:
-	rm -rf build dist *.egg-info $(VENV)/.package $(VENV)/.tools $(VENV)/.fuzz
+	rm -rf build dist *.egg-info $(addprefix $(VENV)/,.package .kernels .tools .fuzz)
 	find cabaccli -name '*.so' -delete
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.package: $(BUILD_INPUTS) | $(VENV)/bin/pip
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable .
-	touch $@
+# pip would compile every kernel afresh each time, so it installs the package without them.
+INSTALL = CABAC_KERNELS='^$$' "$(BIN)/pip" install --quiet --disable-pip-version-check --editable
 
-$(VENV)/.tools: $(BUILD_INPUTS) | $(VENV)/bin/pip
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable '.[test,lint]'
-	touch $(VENV)/.package $@
+$(VENV)/.package: pyproject.toml | $(VENV)/bin/pip
+	@echo "Installing the package and what it needs into $(VENV)"
+	@$(INSTALL) '.[build]'
+	@touch $@
 
-$(VENV)/.fuzz: pyproject.toml | $(VENV)/bin/pip
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable '.[test,fuzz]'
-	touch $(VENV)/.package $@
+$(VENV)/.kernels: $(BUILD_INPUTS) | $(VENV)/.package
+	@echo "Building the kernels that are new or changed; all of them take a few minutes"
+	@"$(BIN)/python" setup.py --quiet build_ext --inplace
+	@touch $@
+
+$(VENV)/.tools: pyproject.toml | $(VENV)/.package
+	@echo "Installing the test and lint tools into $(VENV)"
+	@$(INSTALL) '.[test,lint]'
+	@touch $@
+
+$(VENV)/.fuzz: pyproject.toml | $(VENV)/.package
+	@echo "Installing the fuzzing tools into $(VENV)"
+	@$(INSTALL) '.[test,fuzz]'
+	@touch $@

@@ -2,7 +2,7 @@
 
 CABAC_KERNELS=regex   builds only the kernels whose path matches
 CABAC_SIMD=name       builds only this instruction set, so the same must be set at run time
-CABAC_CHECKED=1       turns Cython's bounds checks on
+CABAC_CHECKED=1       turns the kernels' assertions and Cython's bounds checks on
 CFLAGS                an -O level, -fno-wrapv or -gline-tables-only here replaces the default
 """
 
@@ -16,6 +16,7 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 if sys.platform == "darwin":
     # A universal Python would ask for both processors at once, but the flags below suit only one.
@@ -26,7 +27,7 @@ else:
     TARGET = sysconfig.get_platform()  # a cross build sets this through _PYTHON_HOST_PLATFORM
 
 # These kernels are compiled once per instruction set; cabaccli/codec/simd picks one at run time.
-SIMD_FOLDERS = {"learned", "adaptive"}
+SIMD_FOLDERS = {"adaptive", "grid", "pixels"}
 INSTRUCTION_SETS = {"portable": []}
 if TARGET.strip().endswith(("x86_64", "amd64")):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mtune=znver2"]
@@ -38,11 +39,10 @@ if only := os.environ.get("CABAC_SIMD"):
         sys.exit(f"CABAC_SIMD is {only!r}; for this target, use one of: {', '.join(INSTRUCTION_SETS)}")
     INSTRUCTION_SETS = {only: INSTRUCTION_SETS[only]}
 
-# Without fused multiply-add, the encoders' floats agree between instruction sets.
-FLAGS = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
-for default, rival in (("-O3", "-O"), ("-fwrapv", "-fno-wrapv"), ("-g0", "-gline-tables-only")):
-    if not any(flag.startswith(rival) for flag in os.environ.get("CFLAGS", "").split()):
-        FLAGS.append(default)
+# Memoryviews bring in more code than most kernels have of their own. This module holds it for all of them.
+SHARED_MODULE = "cabaccli._cython"
+# These run once a call, not in a loop, so they are not worth optimizing hard.
+GLUE = {SHARED_MODULE, "cabaccli.codec._checks", "cabaccli.codec.learned._engine", "cabaccli.codec.simd._cpu"}
 
 CHECKED = os.environ.get("CABAC_CHECKED") == "1"
 DIRECTIVES = {
@@ -52,45 +52,88 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,  # spares each module a function type of its own
 }
+# Checked builds have folders of their own, so that switching never mixes the two.
+BUILD = Path("build", "checked") if CHECKED else Path("build")
 
 
-def kernel(name: str, source: Path, flags: list[str]) -> Extension:
-    return Extension(
-        name,
-        [source.as_posix()],
-        include_dirs=["."],
-        depends=[header.as_posix() for header in Path("cabaccli").rglob("*.h") if flags],
-        extra_compile_args=FLAGS + flags,
-    )
+def compiler_flags(name: str) -> list[str]:
+    # Without fused multiply-add, the encoders' floats agree between instruction sets.
+    flags = [
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-fno-trapping-math",
+        "-UNDEBUG" if CHECKED else "-DNDEBUG",
+    ]
+    level = "-O1" if name in GLUE else "-O3"
+    for default, rival in ((level, "-O"), ("-fwrapv", "-fno-wrapv"), ("-g0", "-gline-tables-only")):
+        if not any(flag.startswith(rival) for flag in os.environ.get("CFLAGS", "").split()):
+            flags.append(default)
+    return flags
 
 
-def builds_of(source: Path) -> list[Extension]:
-    (translated,) = cythonize(
-        [kernel(".".join(source.with_suffix("").parts), source, [])],
-        build_dir="build/cython",
-        compiler_directives=DIRECTIVES,
-    )
-    if source.parent.name not in SIMD_FOLDERS:
+def extension(name: str, sources: list[Path], flags: tuple[str, ...] = ()) -> Extension:
+    paths = [source.as_posix() for source in sources]
+    return Extension(name, paths, include_dirs=["."], extra_compile_args=[*compiler_flags(name), *flags])
+
+
+def builds_of(translated: Extension) -> list[Extension]:
+    *folders, stem = translated.name.split(".")
+    if folders[-1] not in SIMD_FOLDERS:
         return [translated]
+    headers = [*Path("cabaccli/codec/simd").glob("*.h"), *Path(*folders).glob("*.h")]
     builds = []
     for name, flags in INSTRUCTION_SETS.items():
         # A copy each, or parallel builds would share one object file.
-        copy = Path("build", name, source.stem + ".c")
+        copy = BUILD / name / f"{stem}.c"
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(translated.sources[0], copy)
-        module = f"cabaccli.codec.simd.{name}.{source.stem}"
-        builds.append(kernel(module, copy, [*flags, f"-DCABAC_{name.upper()}"]))
+        builds.append(
+            extension(f"cabaccli.codec.simd.{name}.{stem}", [copy], (*flags, f"-DCABAC_{name.upper()}"))
+        )
+        builds[-1].depends = [header.as_posix() for header in headers]
     return builds
 
 
-wanted = re.compile(os.environ.get("CABAC_KERNELS", ""))
-sources = [source for source in sorted(Path("cabaccli").rglob("*.pyx")) if wanted.search(source.as_posix())]
+def all_builds() -> list[Extension]:
+    wanted = re.compile(os.environ.get("CABAC_KERNELS", ""))
+    sources = [
+        source for source in sorted(Path("cabaccli").rglob("*.pyx")) if wanted.search(source.as_posix())
+    ]
+    if not sources:
+        return []
+    modules = [extension(".".join(source.with_suffix("").parts), [source]) for source in sources]
+    translated = cythonize(
+        [extension(SHARED_MODULE, []), *modules],
+        build_dir=str(BUILD / "cython"),
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED_MODULE,
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # elsewhere, workers would rerun this file
+    )
+    return [build for module in translated for build in builds_of(module)]
+
+
+class BuildKernels(build_ext):
+    """Names each kernel that it compiles, also under --quiet."""
+
+    def build_extension(self, ext: Extension) -> None:
+        built = Path(self.get_ext_fullpath(ext.name))
+        newest = max(Path(path).stat().st_mtime for path in [*ext.sources, *ext.depends])
+        if self.force or not built.exists() or built.stat().st_mtime < newest:
+            print(
+                f"Compiling {ext.name} ({self.extensions.index(ext) + 1} of {len(self.extensions)})",
+                flush=True,
+            )
+        super().build_extension(ext)
+
+
 setup(
-    ext_modules=[build for source in sources for build in builds_of(source)],
+    ext_modules=all_builds(),
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         (f"share/man/man{section}", sorted(page.as_posix() for page in Path("man").glob(f"*.{section}")))
         for section in (1, 5)
     ],
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build": {"build_base": str(BUILD)}, "build_ext": {"parallel": os.cpu_count()}},
 )

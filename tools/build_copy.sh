@@ -11,7 +11,7 @@ if [ ! -e .settings ] && [ -n "$(ls -A)" ]; then
     exit 2
 fi
 settings="${CC-} ${CFLAGS-} $(cksum <"$source/setup.py")"
-[ "$(cat .settings 2>/dev/null)" = "$settings" ] || rm -rf build/lib.* build/temp.*
+[ "$(cat .settings 2>/dev/null)" = "$settings" ] || rm -rf build/{,checked/}{lib,temp}.*
 echo "$settings" >.settings
 
 rm -rf cabaccli

@@ -89,7 +89,7 @@ class _CodedGrid(NamedTuple):
 
 
 def _learned() -> Entrant:
-    from cabaccli.codec.learned.grid import MODEL, GridPlane, decode_grid, encode_grid
+    from cabaccli.codec.grid import MODEL, GridPlane, decode_grid, encode_grid
 
     scan_positions = np.argsort(ZIGZAG)
 

@@ -40,8 +40,8 @@ def _colours(streams, header):
 
 
 def _samples(streams, header):
-    is_predictive = header.coding == "lossless" and header.scheme != "learned"
-    return _page("predictive" if is_predictive else header.coding).decode(streams, header)
+    lossless = "pixels" if header.scheme == "learned" else "predictive"
+    return _page(lossless if header.coding == "lossless" else header.coding).decode(streams, header)
 
 
 def _page(name):

@@ -15,10 +15,10 @@ from reference.learned import (
     RangeDecoder,
     centre_of,
     corner,
-    descend,
-    kind_of,
+    level_class,
     limit,
     limit_each,
+    nlms_update,
     quot,
     sign,
     slope,
@@ -48,14 +48,19 @@ def dot(a, b):
 
 
 class Plane:
-    def __init__(self, scales, zone_steps, guides):
+    def __init__(self, scales, zone_steps, reference_planes):
         """`scales` is by sample."""
-        self.scales, self.zone_steps, self.guides, self.rank = scales, zone_steps, guides, len(guides)
+        self.scales, self.zone_steps, self.reference_planes, self.reference_count = (
+            scales,
+            zone_steps,
+            reference_planes,
+            len(reference_planes),
+        )
         self.height, self.width = scales.shape
         self.samples = np.zeros(scales.shape, np.int64)
         self.decoded = np.zeros(scales.shape, bool)
         self.cells = np.zeros((self.height // 4, self.width // 4, 8), np.int64)
-        self.zone_sizes = [0] * 64
+        self.zone_magnitudes = [0] * 64
 
     def cell(self, x, y):
         return self.cells[y >> 2, x >> 2]
@@ -65,7 +70,7 @@ class Area:
     def __init__(self, plane, x, y, w, h):
         self.plane, self.x, self.y, self.w, self.h = plane, x, y, w, h
         self.scale = int(self.window(plane.scales).sum()) // (w * h)
-        self.setting = 25 * plane.rank + 5 * (top(h) - 2) + top(w) - 2
+        self.shared_bias = 25 * plane.reference_count + 5 * (top(h) - 2) + top(w) - 2
         self.has_above_right = y > 0 and x + 2 * w <= plane.width and plane.decoded[y - 1, x + 2 * w - 1]
 
     def window(self, samples, right=0, down=0):
@@ -83,7 +88,7 @@ class Area:
             plane.samples[y : y + self.h, [x - 1, x - 2]].T if x else None,
         )
 
-    def context(self):
+    def shared_features(self):
         """Features 0 to 41."""
         plane, x, y, w, h = self.plane, self.x, self.y, self.w, self.h
         columns, rows = (x + w // 4, x + 3 * w // 4), (y + h // 4, y + 3 * h // 4)
@@ -96,8 +101,8 @@ class Area:
             cells[2] = 2 * plane.cell(x - 1, y - 1)
         if self.has_above_right:
             cells[3] = 2 * plane.cell(x + w, y - 1)
-        for i, guide in enumerate(plane.guides):
-            cells[2 + i] = sum(guide.cell(column, row) for column in columns for row in rows)
+        for i, reference_plane in enumerate(plane.reference_planes):
+            cells[2 + i] = sum(reference_plane.cell(column, row) for column in columns for row in rows)
         features = cells.ravel().tolist()
         for lines in self.lines(plane):
             if lines is None:
@@ -108,31 +113,33 @@ class Area:
         ratios = [16 * plane.zone_steps[zone] // plane.zone_steps[0] for zone in (18, 54)]
         return [*features, self.step() >> 2, *ratios, self.scale >> 3, w, h]
 
-    def rim(self, plane):
+    def outline(self, plane):
         """The samples next to the area less their mean, and the DC of that mean."""
-        rim = [sample for lines in self.lines(plane) if lines is not None for sample in lines[0].tolist()]
-        mean = quot(sum(rim), max(len(rim), 1))
-        return [sample - mean for sample in rim], (mean * ROOT[self.w] * ROOT[self.h]) >> 16
+        outline = [sample for lines in self.lines(plane) if lines is not None for sample in lines[0].tolist()]
+        mean = quot(sum(outline), max(len(outline), 1))
+        return [sample - mean for sample in outline], (mean * ROOT[self.w] * ROOT[self.h]) >> 16
 
 
 class Surroundings:
     def __init__(self, area):
         plane, self.area = area.plane, area
-        rim, self.flat = area.rim(plane)
+        outline, self.flat = area.outline(plane)
         self.outer = [
             self.transformed(*pair) for pair in zip(area.lines(plane), (area.h, area.w), strict=True)
         ]
         self.inner = [np.zeros((2, length), np.int64) for length in (area.w, area.h)]
-        self.references = np.zeros((4, area.h, area.w), np.int64)
+        self.spectra = np.zeros((4, area.h, area.w), np.int64)
         present = area.y, area.x, area.x and area.y, area.has_above_right
         for i, offset in enumerate([(0, -1), (-1, 0), (-1, -1), (1, -1)]):
             if present[i]:
                 self.refer(i, area.window(plane.samples, *offset), self.flat)
-        self.rim_slopes = [0, 0]
-        for i, guide in enumerate(plane.guides):
-            guide_rim, guide_flat = area.rim(guide)
-            self.refer(2 + i, area.window(guide.samples), guide_flat)
-            self.rim_slopes[i] = slope(dot(guide_rim, rim), dot(guide_rim, guide_rim), area.step())
+        self.border_slopes = [0, 0]
+        for i, reference_plane in enumerate(plane.reference_planes):
+            reference_outline, reference_flat = area.outline(reference_plane)
+            self.refer(2 + i, area.window(reference_plane.samples), reference_flat)
+            self.border_slopes[i] = slope(
+                dot(reference_outline, outline), dot(reference_outline, reference_outline), area.step()
+            )
 
     def transformed(self, lines, depth):
         if lines is None:
@@ -142,8 +149,8 @@ class Surroundings:
         return outer
 
     def refer(self, i, samples, flat):
-        self.references[i] = product(product(basis(self.area.h), samples), basis(self.area.w).T)
-        self.references[i, 0, 0] = limit(self.references[i, 0, 0] - flat, 2**23)
+        self.spectra[i] = product(product(basis(self.area.h), samples), basis(self.area.w).T)
+        self.spectra[i, 0, 0] = limit(self.spectra[i, 0, 0] - flat, 2**23)
 
     def border_terms(self, side, at):
         if self.outer[side] is None:
@@ -164,10 +171,10 @@ class Coefficient:
         area = block.area
         self.zone = 8 * (8 * v // area.h) + 8 * u // area.w
         self.step = (11 * area.step() + 15) >> 4 if self.is_dc else area.step(self.zone)
-        self.references = block.near.references[:, v, u].tolist()
+        self.spectra = block.near.spectra[:, v, u].tolist()
         self.predict()
-        role = 64 * min(area.plane.rank, 1) + 8 * min(v, 7) + min(u, 7)
-        self.hidden = block.decoder.network.evaluate(self.features(), (self.step + 1) >> 1, role)
+        input_bias = 64 * min(area.plane.reference_count, 1) + 8 * min(v, 7) + min(u, 7)
+        self.hidden = block.decoder.network.evaluate(self.features(), (self.step + 1) >> 1, input_bias)
 
     def neighbours(self, offsets):
         return [self.block.values.get((self.u + du, self.v + dv), 0) for du, dv in offsets]
@@ -177,16 +184,18 @@ class Coefficient:
         taps = self.neighbours(TAPS)
         self.taps = [*taps, corner(*taps[:3])]
         self.tap_prediction = dot(decoder.tap_weights, self.taps) >> 16
-        above, left, *guides = self.references
+        above, left, *reference_planes = self.spectra
         terms = [*near.border_terms(0, u), above, *near.border_terms(1, v), left]
         terms += [
-            (slopes[i] * guides[i]) >> 10 for slopes in (decoder.slopes, near.rim_slopes) for i in (0, 1)
+            (slopes[i] * reference_planes[i]) >> 10
+            for slopes in (decoder.slopes, near.border_slopes)
+            for i in (0, 1)
         ]
         terms += [self.tap_prediction, self.taps[7], taps[3], taps[4]]
         self.terms = [limit(term, 2**21) for term in terms]
         sides = [min(max(top(side) - 3, 0), 2) for side in (area.h, area.w)]
         frequencies = [min(f, 2 + f // 2, 5) for f in (v, u)]
-        weights = decoder.predictors[(area.plane.rank, *sides, *frequencies)]
+        weights = decoder.predictors[(area.plane.reference_count, *sides, *frequencies)]
         self.parts = [dot(weights[i : i + 4], self.terms[i : i + 4]) >> 16 for i in (0, 4, 8, 12)]
         self.prediction = limit(sum(self.parts), 2**21)
         self.sign = sign(self.prediction)
@@ -198,9 +207,9 @@ class Coefficient:
         total = 0
         for du, dv in (-1, 0), (1, 0), (0, -1), (0, 1):
             if 0 <= u + du <= last_u and 0 <= v + dv <= last_v and u + du + v + dv > 0:
-                total += abs(int(self.block.near.references[i, v + dv, u + du]))
+                total += abs(int(self.block.near.spectra[i, v + dv, u + du]))
             elif not self.is_dc:
-                total += abs(self.references[i])
+                total += abs(self.spectra[i])
         return total
 
     def features(self):
@@ -209,18 +218,18 @@ class Coefficient:
         return [
             *map(abs, self.taps[:5]),
             sum(map(abs, self.neighbours(FAR))),
-            block.column_sizes[u],
-            block.row_sizes[v],
-            block.column_misses[u] + block.row_misses[v],
+            block.column_magnitudes[u],
+            block.row_magnitudes[v],
+            block.column_residuals[u] + block.row_residuals[v],
             block.recent,
-            *map(abs, self.references),
+            *map(abs, self.spectra),
             *(4 * self.sign * part for part in self.parts),
             self.around(0) + self.around(1),
             self.around(2),
             4 * self.sign * (self.target - self.centre * self.step),
             abs(self.terms[0]),
             abs(self.terms[4]),
-            block.area.plane.zone_sizes[self.zone] >> 2,
+            block.area.plane.zone_magnitudes[self.zone] >> 2,
             u,
             v,
             2 * (diagonal - u - v),
@@ -236,9 +245,9 @@ class Block:
     def __init__(self, decoder, area, extent):
         self.decoder, self.area, self.extent, self.near = decoder, area, extent, Surroundings(area)
         self.values = {}
-        self.column_sizes, self.row_sizes = defaultdict(int), defaultdict(int)
-        self.column_misses, self.row_misses = defaultdict(int), defaultdict(int)
-        self.state = self.recent = self.agreement = self.nonzeros = self.level_total = self.dc_miss = 0
+        self.column_magnitudes, self.row_magnitudes = defaultdict(int), defaultdict(int)
+        self.column_residuals, self.row_residuals = defaultdict(int), defaultdict(int)
+        self.state = self.recent = self.agreement = self.nonzeros = self.level_total = self.dc_residual = 0
 
     def read(self):
         decoder = self.decoder
@@ -255,14 +264,14 @@ class Block:
         decoder, (first_diagonal, last_u, last_v) = self.decoder, self.extent
         columns = range(max(0, diagonal - last_v), min(diagonal, last_u) + 1)
         coefficients = [Coefficient(self, u, diagonal - u) for u in columns]
-        case, total, nonzeros = 0, 0, self.nonzeros
+        head_bias, total, nonzeros = 0, 0, self.nonzeros
         for one in coefficients:
             if diagonal == first_diagonal and not self.nonzeros:
-                case = 4 if one is coefficients[-1] else 3
-            level, value = self.read_level(one, case)
+                head_bias = 4 if one is coefficients[-1] else 3
+            level, value = self.read_level(one, head_bias)
             if one.is_dc:
                 return
-            case = min(abs(level), 2)
+            head_bias = min(abs(level), 2)
             if level:
                 self.learn(one, level, value)
             total += self.tally(one, value)
@@ -271,19 +280,23 @@ class Block:
             sums = zip(decoder.covariances, decoder.variances, strict=True)
             decoder.slopes = [slope(*pair, coefficients[0].step) for pair in sums]
 
-    def read_level(self, one, case):
-        rank, kind = self.area.plane.rank, kind_of(one.u, one.v, one.centre)
-        half = 0 if one.is_dc else self.state % 2
-        place = rank, half, one.zone, kind >= 2
-        miss = Heads(
-            self.decoder.network, one.hidden, 8 * half + 4 * min(rank, 1) + kind, case, place
+    def read_level(self, one, head_bias):
+        reference_count, its_class = self.area.plane.reference_count, level_class(one.u, one.v, one.centre)
+        quantizer = 0 if one.is_dc else self.state % 2
+        offset_context = reference_count, quantizer, one.zone, its_class >= 2
+        residual = Heads(
+            self.decoder.network,
+            one.hidden,
+            8 * quantizer + 4 * min(reference_count, 1) + its_class,
+            head_bias,
+            offset_context,
         ).signed()
-        level = limit(one.sign * miss + one.centre, 2**22)
-        value = sign(level) * min(((2 * abs(level) - half) * one.step) >> 1, 2**23) if level else 0
+        level = limit(one.sign * residual + one.centre, 2**22)
+        value = sign(level) * min(((2 * abs(level) - quantizer) * one.step) >> 1, 2**23) if level else 0
         self.values[one.u, one.v] = value
         self.state = (self.state ^ (19 * (self.state % 2)) ^ (4 * (level % 2))) >> 1
         if one.is_dc:
-            self.dc_miss = abs(miss)
+            self.dc_residual = abs(residual)
         return level, value
 
     def learn(self, one, level, value):
@@ -291,24 +304,24 @@ class Block:
         self.nonzeros += 1
         self.level_total += min(abs(level), 4096)
         self.near.absorb(one.u, one.v, value)
-        for i, guide in enumerate(one.references[2:]):
-            decoder.covariances[i] += value * guide
-            decoder.variances[i] += guide * guide
+        for i, reference_plane in enumerate(one.spectra[2:]):
+            decoder.covariances[i] += value * reference_plane
+            decoder.variances[i] += reference_plane * reference_plane
         self.agreement += 64 * sign(value) * one.sign - (self.agreement >> 3)
-        descend(decoder.tap_weights, one.taps, value, one.tap_prediction, 64)
+        nlms_update(decoder.tap_weights, one.taps, value, one.tap_prediction, 64)
 
     def tally(self, one, value):
-        size, miss, zone_sizes = (
+        magnitude, residual, zone_magnitudes = (
             min(abs(value), 2**21),
             abs(value - one.prediction),
-            self.area.plane.zone_sizes,
+            self.area.plane.zone_magnitudes,
         )
-        self.column_sizes[one.u] += size - (self.column_sizes[one.u] >> 2)
-        self.row_sizes[one.v] += size - (self.row_sizes[one.v] >> 2)
-        zone_sizes[one.zone] += size - (zone_sizes[one.zone] >> 4)
-        self.column_misses[one.u] = miss + (self.column_misses[one.u] >> 1)
-        self.row_misses[one.v] = miss + (self.row_misses[one.v] >> 1)
-        return size
+        self.column_magnitudes[one.u] += magnitude - (self.column_magnitudes[one.u] >> 2)
+        self.row_magnitudes[one.v] += magnitude - (self.row_magnitudes[one.v] >> 2)
+        zone_magnitudes[one.zone] += magnitude - (zone_magnitudes[one.zone] >> 4)
+        self.column_residuals[one.u] = residual + (self.column_residuals[one.u] >> 1)
+        self.row_residuals[one.v] = residual + (self.row_residuals[one.v] >> 1)
+        return magnitude
 
     def store(self):
         area, (diagonal, last_u, last_v) = self.area, self.extent
@@ -326,7 +339,7 @@ class Block:
             min(256 * self.level_total // (w * h), 32767),
             w,
             h,
-            min(self.dc_miss, 32767),
+            min(self.dc_residual, 32767),
         ]
 
 
@@ -351,7 +364,7 @@ class BlockDecoder:
             by_height = y + h > plane.height
         else:
             area = Area(plane, x, y, w, h)
-            self.layout.set_context(area.context() + [0] * 6, area.setting)
+            self.layout.set_shared(area.shared_features() + [0] * 6, area.shared_bias)
             split = self.count(area, SPLIT, (w > 4) + (h > 4))
             if not split:
                 self.read_block(area)
@@ -363,10 +376,10 @@ class BlockDecoder:
             else:
                 self.read_area(plane, x + i * w // 2, y, w // 2, h)
 
-    def count(self, area, what, most, a=0, b=0, c=0):
-        hidden = self.layout.evaluate([2 * most, 2 * a, 2 * b, 2 * c, 0, 0, 0, 0], 1, what)
-        kind = 2 * what + min(area.plane.rank, 1)
-        return Heads(self.layout, hidden, kind, 0, (what, area.setting)).unary(most)
+    def count(self, area, element, most, a=0, b=0, c=0):
+        hidden = self.layout.evaluate([2 * most, 2 * a, 2 * b, 2 * c, 0, 0, 0, 0], 1, element)
+        head_set = 2 * element + min(area.plane.reference_count, 1)
+        return Heads(self.layout, hidden, head_set, 0, (element, area.shared_bias)).unary(most)
 
     def read_block(self, area):
         w, h = area.w, area.h
@@ -376,5 +389,5 @@ class BlockDecoder:
         most = min(d, h - 1)
         v = most - self.count(area, ROWS, most - (d - u), d, most, u)
         reach = [2 * d, 2 * u, 2 * v, 2 * (u + v - d), 16 * (u + 1) // w, 16 * (v + 1) // h]
-        self.network.set_context(area.context() + reach, area.setting)
+        self.network.set_shared(area.shared_features() + reach, area.shared_bias)
         Block(self, area, (d, u, v)).read()

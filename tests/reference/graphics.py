@@ -1,4 +1,4 @@
-"""docs/format/lossless.md, the section on graphics."""
+"""docs/format/pixels.md, the section on graphics."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ def hash_of(items):
 
 
 @dataclass
-class Record:
+class HitCount:
     hits: int = 0
     misses: int = 0
 
-    def odds(self):
-        return 32 * (2 * self.hits + 1) // (2 * self.misses + 1)
+    def strength(self):
+        return 1 + 32 * (2 * self.hits + 1) // (2 * self.misses + 1)
 
     def score(self, hit):
         self.hits, self.misses = self.hits + hit, self.misses + (not hit)
@@ -29,7 +29,7 @@ class Record:
 
 
 @dataclass
-class Sighting:
+class HashEntry:
     target: int = 0
     check: int = 0
     hits: int = 0
@@ -41,7 +41,7 @@ class Sighting:
     def confidence(self):
         return 4 * min(self.hits, 2 + (self.hits > 6)) + self.misses
 
-    def confirm(self, key, target, hit):
+    def update(self, key, target, hit):
         if not self.is_known(key):
             self.target, self.check, self.hits, self.misses = target, key % 2**16, 0, 0
         elif hit:
@@ -52,22 +52,22 @@ class Sighting:
                 self.target = target
 
 
-class Shortcuts:
-    """`find` sets up one sample's shortcuts, which the other methods then use."""
+class LikelyValues:
+    """`find` sets up one sample's likely values, which the other methods then use."""
 
     def __init__(self):
-        self.table, self.all_records = defaultdict(Sighting), defaultdict(Record)
+        self.table, self.all_counts = defaultdict(HashEntry), defaultdict(HitCount)
 
     def find(self, earlier, w, n, nw, base, largest):
         c = len(earlier)
         self.key = hash_of([c, *earlier] if c else [0, w, n - nw])
-        self.sighting = self.table[self.key >> 14]
-        seen = self.sighting.target - 1 if self.sighting.is_known(self.key) else None
+        self.entry = self.table[self.key >> 14]
+        seen = self.entry.target - 1 if self.entry.is_known(self.key) else None
         median = clamp(sorted([w, n, w + n - nw])[1] + base, 0, largest)
         self.values = [seen, median]
-        self.records = [
-            self.all_records[c, self.sighting.confidence()],
-            self.all_records[c, seen == median, w == n, w == nw, n == nw],
+        self.counts = [
+            self.all_counts[c, self.entry.confidence()],
+            self.all_counts[c, seen == median, w == n, w == nw, n == nw],
         ]
 
     def features(self, centre, s):
@@ -75,7 +75,7 @@ class Shortcuts:
         for i, value in enumerate(self.values):
             if value is not None:
                 distance = 16 * s * (value - centre)
-                features[i:6:2] = distance, abs(distance), 1 + self.records[i].odds()
+                features[i:6:2] = distance, abs(distance), self.counts[i].strength()
         return features
 
     def read(self, heads):
@@ -85,34 +85,34 @@ class Shortcuts:
         return None
 
     def learn(self, value):
-        for shortcut, record in zip(self.values, self.records, strict=True):
-            if shortcut is not None:
-                record.score(shortcut == value)
-        self.sighting.confirm(self.key, value + 1, self.values[0] == value)
+        for likely, count in zip(self.values, self.counts, strict=True):
+            if likely is not None:
+                count.score(likely == value)
+        self.entry.update(self.key, value + 1, self.values[0] == value)
 
 
 @dataclass
-class Guess:
+class Candidate:
     position: int
-    record: Record
+    count: HitCount
     likeness: int = 0
 
     def strength(self):
-        return 1 + self.record.odds()
+        return self.count.strength()
 
 
 class Repeats:
     def __init__(self, band, model):
         self.band, self.hashes, self.network = band, band.hashes, Network(band.coder, model, "repeats")
         self.displacements, self.outcomes = defaultdict(int), defaultdict(int)
-        self.tables, self.records = defaultdict(Sighting), defaultdict(Record)
+        self.tables, self.counts = defaultdict(HashEntry), defaultdict(HitCount)
         self.flat_states = defaultdict(lambda: 2**24)
 
     def alike(self, a, b):
         return self.hashes[a] == self.hashes[b]
 
     def follow(self, at, x):
-        """The guesses of sources 4 and 5."""
+        """The candidates of sources 4 and 5."""
         steps = {4: self.displacements[x - 1], 5: self.displacements[x]}
         return {source: at - d for source, d in steps.items() if d and at - d >= 3 * self.band.stride}
 
@@ -128,21 +128,21 @@ class Repeats:
         w, n, ne, nw, ww, nn = around[:6]
         pairs = [(w, n), (w, nw), (n, nw), (n, ne), (w, ww), (n, nn)]
         pattern = sum(self.alike(*pair) << bit for bit, pair in enumerate(pairs))
-        keys = [hash_of(self.hashes[other] for other in around[:count]) for count in (2, 4, 12, 24)]
-        sightings = [self.tables[source, key >> 14] for source, key in enumerate(keys)]
-        guesses = self.gather(at, x, pattern, keys, sightings)
-        outcome = self.attempt(at, x, pattern, flat, guesses)
+        keys = [hash_of(self.hashes[other] for other in around[:order]) for order in (2, 4, 12, 24)]
+        entries = [self.tables[source, key >> 14] for source, key in enumerate(keys)]
+        candidates = self.gather(at, x, pattern, keys, entries)
+        outcome = self.attempt(at, x, pattern, flat, candidates)
         if outcome == 5:
             band.read_samples(at, x, y)
 
         self.outcomes[x] = outcome
-        hits = [source for source, guess in guesses.items() if self.alike(guess.position, at)]
-        for source, guess in guesses.items():
-            guess.record.score(source in hits)
+        hits = [source for source, candidate in candidates.items() if self.alike(candidate.position, at)]
+        for source, candidate in candidates.items():
+            candidate.count.score(source in hits)
         for source in range(4):
-            sightings[source].confirm(keys[source], at, source in hits)
-        best = max(((guesses[source].likeness, source) for source in hits if source < 6), default=None)
-        self.displacements[x] = at - guesses[best[1]].position if best else self.displacements[x - 1]
+            entries[source].update(keys[source], at, source in hits)
+        best = max(((candidates[source].likeness, source) for source in hits if source < 6), default=None)
+        self.displacements[x] = at - candidates[best[1]].position if best else self.displacements[x - 1]
 
     def read_change(self, at):
         which = tuple(self.alike(at + right - self.band.stride, at - 1) for right in (3, 4))
@@ -151,39 +151,41 @@ class Repeats:
         self.flat_states[which] = f + ((2**32 - 1 - f) >> 11) if changes else f - (f >> 11)
         return changes
 
-    def gather(self, at, x, pattern, keys, sightings):
-        """The guesses, by source."""
+    def gather(self, at, x, pattern, keys, entries):
+        """The candidates, by source."""
         near, before, above = self.band.near, self.outcomes[x - 1], self.outcomes[x]
-        guesses = {}
+        candidates = {}
 
         def add(source, position, *context):
             likeness = sum(self.alike(position + offset, at + offset) for offset in near[:2] + near[:12])
-            guesses[source] = Guess(position, self.records[source, *context, likeness], likeness)
+            candidates[source] = Candidate(position, self.counts[source, *context, likeness], likeness)
 
-        for source, sighting in enumerate(sightings):
-            if sighting.is_known(keys[source]):
-                add(source, sighting.target, sighting.confidence())
+        for source, entry in enumerate(entries):
+            if entry.is_known(keys[source]):
+                add(source, entry.target, entry.confidence())
         for source, position in self.follow(at, x).items():
             equal = self.displacements[x - 1] == self.displacements[x]
             add(source, position, equal, pattern == 63, before == 0, above == 0)
         for source, offset in enumerate(near[:4], 6):
-            guesses[source] = Guess(at + offset, self.records[source, pattern, before == 5, above == 5])
-        return guesses
+            candidates[source] = Candidate(at + offset, self.counts[source, pattern, before == 5, above == 5])
+        return candidates
 
-    def attempt(self, at, x, pattern, flat, guesses):
-        """Copies the pixel from a guess if one is right, and returns the outcome."""
+    def attempt(self, at, x, pattern, flat, candidates):
+        """Copies the pixel from a candidate if one is right, and returns the outcome."""
         band = self.band
         w, n, _, nw = (band.samples[at + offset][0] for offset in band.near[:4])
-        left = [source for source in guesses if not (flat and self.alike(guesses[source].position, at - 1))]
+        left = [
+            source for source in candidates if not (flat and self.alike(candidates[source].position, at - 1))
+        ]
         for attempt in range(5):
             if not left:
                 break
-            strength, best = max((guesses[source].strength(), source) for source in left)
-            position = guesses[best].position
-            others = [source for source in left if not self.alike(guesses[source].position, position)]
+            strength, best = max((candidates[source].strength(), source) for source in left)
+            position = candidates[best].position
+            others = [source for source in left if not self.alike(candidates[source].position, position)]
             features, g = [0] * 20, band.samples[position][0]
             for source in left:
-                features[2 * source + (source in others)] = guesses[source].strength()
+                features[2 * source + (source in others)] = candidates[source].strength()
             features += [strength, 2 * (len(left) - len(others)), 2 * len(others)]
             features += [4 * self.outcomes[x + right] for right in (-1, 0, 1)] + [4 * attempt, 8 * flat]
             features += [4 * abs(difference) for difference in (w - nw, n - nw, g - w - n + nw)]

@@ -29,7 +29,7 @@ OUTSIDE = SimpleNamespace(
     history=zeros(8, 8),
     bottom=zeros(8, 2),
     right=zeros(8, 2),
-    guide_dc=[0, 0],
+    reference_dc=[0, 0],
 )
 
 
@@ -43,7 +43,7 @@ def decode(payload, planes, model):
     )
     coded, results = [], []
     for rows, columns, steps, sampling in planes:
-        plane = Plane(rows, columns, steps, sampling, learned.guides_of(coded))
+        plane = Plane(rows, columns, steps, sampling, learned.reference_planes(coded))
         for row, column in np.ndindex(rows, columns):
             plane.blocks[row, column] = Block(segment, plane, row, column)
         if rows and columns:
@@ -54,9 +54,13 @@ def decode(payload, planes, model):
 
 
 class Plane:
-    def __init__(self, rows, columns, steps, sampling, guides):
+    def __init__(self, rows, columns, steps, sampling, reference_planes):
         self.steps = np.clip(np.array(steps, np.int64), 1, M).reshape(8, 8)
-        self.sampling, self.guides, self.rank = sampling, guides, len(guides)
+        self.sampling, self.reference_planes, self.reference_count = (
+            sampling,
+            reference_planes,
+            len(reference_planes),
+        )
         self.levels = zeros(rows, columns, 8, 8)
         self.blocks = defaultdict(lambda: OUTSIDE)
         self.covariances, self.variances, self.slopes = [0, 0], [0, 0], [0, 0]
@@ -76,46 +80,52 @@ def covering(index, theirs, ours, available):
     return [min(index * theirs // ours + i, available - 1) for i in range(n)]
 
 
-def read_guide(guide, plane, row, column):
-    """The guide's spectrum, with its plain DC, and its summary."""
-    columns = covering(column, guide.sampling[0], plane.sampling[0], guide.levels.shape[1])
-    rows = covering(row, guide.sampling[1], plane.sampling[1], guide.levels.shape[0])
+def read_reference(reference_plane, plane, row, column):
+    """The reference plane's spectrum, with its plain DC, and its summary."""
+    columns = covering(
+        column, reference_plane.sampling[0], plane.sampling[0], reference_plane.levels.shape[1]
+    )
+    rows = covering(row, reference_plane.sampling[1], plane.sampling[1], reference_plane.levels.shape[0])
 
     def lowest(y, x):
-        values = limit_each(guide.levels[y, x], M // guide.steps) * guide.steps
+        values = limit_each(reference_plane.levels[y, x], M // reference_plane.steps) * reference_plane.steps
         return values[: 8 // len(rows), : 8 // len(columns)]
 
     tiled = np.block([[lowest(y, x) for x in columns] for y in rows])
     tiled = (tiled @ merge(len(columns)).T + 2**14) >> 15
     tiled = (merge(len(rows)) @ tiled + 2**14) >> 15
-    summaries = np.array([guide.blocks[y, x].summary for y in rows for x in columns])
+    summaries = np.array([reference_plane.blocks[y, x].summary for y in rows for x in columns])
     return limit_each(tiled, M), (summaries.sum(axis=0) // len(summaries)).tolist()
 
 
 def around(a, b):
-    sizes = np.pad(abs(a) + abs(b), 1)
-    sizes[1, 1] = 0
-    return sizes[:-2, 1:-1] + sizes[2:, 1:-1] + sizes[1:-1, :-2] + sizes[1:-1, 2:]
+    magnitudes = np.pad(abs(a) + abs(b), 1)
+    magnitudes[1, 1] = 0
+    return magnitudes[:-2, 1:-1] + magnitudes[2:, 1:-1] + magnitudes[1:-1, :-2] + magnitudes[1:-1, 2:]
 
 
 class Block:
-    """Decodes itself, and keeps what later blocks need."""
+    """Decodes itself, and keeps element later blocks need."""
 
     def __init__(self, segment, plane, row, column):
         self.segment, self.plane, self.row, self.column = segment, plane, row, column
-        self.later = int(plane.rank > 0)
+        self.later = int(plane.reference_count > 0)
         self.above, self.left = plane.blocks[row - 1, column], plane.blocks[row, column - 1]
         self.corners = [plane.blocks[row - 1, column - 1], plane.blocks[row - 1, column + 1]]
         segment.layout.learning = segment.coefficients.learning = (row + column) % 4 == 0
 
-        summaries = self.read_guides() + [block.summary for block in self.corners[plane.rank :]]
-        context = self.above.summary + self.left.summary + summaries[0] + summaries[1]
-        context += [int(plane.steps[i, i]) >> 2 for i in (0, 2, 6)] + [8 * (row == 0 or column == 0)]
-        segment.layout.set_context([*context, 0, 0, 0, 0], plane.rank)
+        summaries = self.read_references() + [
+            block.summary for block in self.corners[plane.reference_count :]
+        ]
+        shared = self.above.summary + self.left.summary + summaries[0] + summaries[1]
+        shared += [int(plane.steps[i, i]) >> 2 for i in (0, 2, 6)] + [8 * (row == 0 or column == 0)]
+        segment.layout.set_shared([*shared, 0, 0, 0, 0], plane.reference_count)
         d, u, v = self.extent = self.read_extent()
-        segment.coefficients.set_context([*context, 2 * d, 2 * u, 2 * v, 2 * (u + v - d)], plane.rank)
+        segment.coefficients.set_shared(
+            [*shared, 2 * d, 2 * u, 2 * v, 2 * (u + v - d)], plane.reference_count
+        )
 
-        self.survey()
+        self.gather_surroundings()
         for diagonal in range(d, -1, -1):
             self.read_diagonal(diagonal)
 
@@ -129,21 +139,27 @@ class Block:
     def mean(self, above, left):
         return int(above + left) >> (1 if self.row and self.column else 0)
 
-    def read_guides(self):
-        self.guides, self.guide_dc, summaries = [zeros(8, 8), zeros(8, 8)], [0, 0], []
-        for i, guide in enumerate(self.plane.guides):
-            spectrum, summary = read_guide(guide, self.plane, self.row, self.column)
-            self.guide_dc[i] = int(spectrum[0, 0])
-            mean = self.mean(self.above.guide_dc[i], self.left.guide_dc[i])
-            spectrum[0, 0] = limit(self.guide_dc[i] - mean, M)
-            self.guides[i] = spectrum
+    def read_references(self):
+        self.reference_planes, self.reference_dc, summaries = [zeros(8, 8), zeros(8, 8)], [0, 0], []
+        for i, reference_plane in enumerate(self.plane.reference_planes):
+            spectrum, summary = read_reference(reference_plane, self.plane, self.row, self.column)
+            self.reference_dc[i] = int(spectrum[0, 0])
+            mean = self.mean(self.above.reference_dc[i], self.left.reference_dc[i])
+            spectrum[0, 0] = limit(self.reference_dc[i] - mean, M)
+            self.reference_planes[i] = spectrum
             summaries.append(summary)
         return summaries
 
     def read_extent(self):
-        def heads(what, d, most):
-            hidden = self.segment.layout.evaluate([], 2, (15 * what + d) * 8 + most)
-            return Heads(self.segment.layout, hidden, 2 * what + self.later, 0, (what, d, self.plane.rank))
+        def heads(element, d, most):
+            hidden = self.segment.layout.evaluate([], 2, (15 * element + d) * 8 + most)
+            return Heads(
+                self.segment.layout,
+                hidden,
+                2 * element + self.later,
+                0,
+                (element, d, self.plane.reference_count),
+            )
 
         first, node, d = heads(0, 0, 0), 1, 0
         if first.bin(0):
@@ -156,13 +172,13 @@ class Block:
         most = m - (d - u)
         return d, u, m - heads(2, d, most).unary(most)
 
-    def survey(self):
+    def gather_surroundings(self):
         plane, above, left = self.plane, self.above, self.left
         self.far = (left.history + above.history + self.corners[1].history) >> 2
         self.maps = [above.spectrum, left.spectrum, around(above.spectrum, left.spectrum), self.far]
         if self.later:
-            last = self.guides[plane.rank - 1]
-            self.maps += [last, around(self.guides[0], last)]
+            last = self.reference_planes[plane.reference_count - 1]
+            self.maps += [last, around(self.reference_planes[0], last)]
         else:
             self.maps += [block.spectrum for block in self.corners]
 
@@ -175,17 +191,22 @@ class Block:
 
         plane.covariances = [x >> 2 for x in plane.covariances]
         plane.variances = [x >> 2 for x in plane.variances]
-        self.values, self.column_sizes, self.row_sizes, self.recent = zeros(10, 10), [0] * 8, [0] * 8, 0
+        self.values, self.column_magnitudes, self.row_magnitudes, self.recent = (
+            zeros(10, 10),
+            [0] * 8,
+            [0] * 8,
+            0,
+        )
 
     def prepare(self, u, v):
         plane, values, (d, last_u, last_v) = self.plane, self.values, self.extent
-        step, weights = int(plane.steps[v, u]), self.segment.predictors[plane.rank][8 * v + u]
+        step, weights = int(plane.steps[v, u]), self.segment.predictors[plane.reference_count][8 * v + u]
         beyond = [int(values[v, u + 1]), int(values[v + 1, u]), int(values[v + 1, u + 1])]
         maps = [int(each[v, u]) for each in self.maps]
         terms = self.top[u].tolist() + self.side[v].tolist()
         terms += [learned.corner(*beyond), maps[0] if v < u else maps[1]]
         if self.later:
-            terms += [(plane.slopes[i] * int(self.guides[i][v, u])) >> 10 for i in range(2)]
+            terms += [(plane.slopes[i] * int(self.reference_planes[i][v, u])) >> 10 for i in range(2)]
         else:
             terms += [int(values[v, u + 2]), int(values[v + 2, u])]
         from_top, from_left, from_rest = (
@@ -195,8 +216,10 @@ class Block:
         s, target = learned.sign(prediction), prediction + self.flat * (u == v == 0)
         centre = learned.centre_of(target, step, u == v == 0)
 
-        sizes = terms[:4] + beyond + [self.column_sizes[u], self.row_sizes[v], self.recent] + maps
-        features = [abs(x) for x in sizes]
+        magnitudes = (
+            terms[:4] + beyond + [self.column_magnitudes[u], self.row_magnitudes[v], self.recent] + maps
+        )
+        features = [abs(x) for x in magnitudes]
         features += [4 * s * (target - centre * step), s * prediction]
         features += [2 * s * (from_top - from_left), 4 * s * from_rest]
         features += [step * (d - u - v), step * (last_u - u), step * (last_v - v)]
@@ -209,23 +232,29 @@ class Block:
     def read_diagonal(self, diagonal):
         plane, (d, last_u, last_v) = self.plane, self.extent
         prepared = [self.prepare(u, diagonal - u) for u in range(last_u + 1) if 0 <= diagonal - u <= last_v]
-        case, is_empty = 0, diagonal == d
+        head_bias, is_empty = 0, diagonal == d
         for one in prepared:
             if is_empty:
-                case = 4 if one is prepared[-1] else 3
-            level = self.read_level(one, case)
-            case, is_empty = min(abs(level), 2), is_empty and level == 0
+                head_bias = 4 if one is prepared[-1] else 3
+            level = self.read_level(one, head_bias)
+            head_bias, is_empty = min(abs(level), 2), is_empty and level == 0
         if diagonal:
             total = sum(abs(int(self.values[one.v, one.u])) for one in prepared)
             self.recent = (self.recent >> 1) + 4 * total // len(prepared)
-            for i in range(plane.rank):
+            for i in range(plane.reference_count):
                 step = int(plane.steps[0, 0])
                 plane.slopes[i] = learned.slope(plane.covariances[i], plane.variances[i], step)
 
-    def read_level(self, one, case):
+    def read_level(self, one, head_bias):
         plane, network, u, v = self.plane, self.segment.coefficients, one.u, one.v
-        kind, is_dc = learned.kind_of(u, v, one.centre), u == v == 0
-        heads = Heads(network, one.hidden, 4 * self.later + kind, case, (plane.rank, u, v, kind >= 2))
+        its_class, is_dc = learned.level_class(u, v, one.centre), u == v == 0
+        heads = Heads(
+            network,
+            one.hidden,
+            4 * self.later + its_class,
+            head_bias,
+            (plane.reference_count, u, v, its_class >= 2),
+        )
         self.last_coded = heads.signed()
         plane.levels[self.row, self.column, v, u] = level = limit(one.s * self.last_coded + one.centre, 2**22)
         self.values[v, u] = value = limit(level * int(plane.steps[v, u]), M)
@@ -236,11 +265,11 @@ class Block:
         self.side[v] += (x * BEFORE[u]) >> 10
         self.right[v] += (x * AFTER[u]) >> 10
         if network.learning and (is_dc or level):
-            learned.descend(one.weights, one.terms, x, one.prediction, 16)
+            learned.nlms_update(one.weights, one.terms, x, one.prediction, 16)
         if not is_dc:
-            self.column_sizes[u] += abs(value) - (self.column_sizes[u] >> 2)
-            self.row_sizes[v] += abs(value) - (self.row_sizes[v] >> 2)
-            for i in range(plane.rank):
-                plane.covariances[i] += value * int(self.guides[i][v, u])
-                plane.variances[i] += int(self.guides[i][v, u]) ** 2
+            self.column_magnitudes[u] += abs(value) - (self.column_magnitudes[u] >> 2)
+            self.row_magnitudes[v] += abs(value) - (self.row_magnitudes[v] >> 2)
+            for i in range(plane.reference_count):
+                plane.covariances[i] += value * int(self.reference_planes[i][v, u])
+                plane.variances[i] += int(self.reference_planes[i][v, u]) ** 2
         return level

@@ -65,8 +65,8 @@ class RangeDecoder:
         require(len(self.payload) >= self.read - 8, "payload cut short")
         return int.from_bytes(self.payload[self.read - 4 : self.read].ljust(4, b"\0"), "big")
 
-    def bit(self, chance=32768):
-        split = (self.range >> 16) * chance
+    def bit(self, probability=32768):
+        split = (self.range >> 16) * probability
         result = int(self.code < split)
         if result:
             self.range = split
@@ -96,8 +96,8 @@ def activate(sums):
 
 
 @cache
-def chance_of(odds):
-    return clamp(round(65536 / (1 + math.exp(-(odds + 0.5) / 64))), 1, 65535)
+def probability_of(logit):
+    return clamp(round(65536 / (1 + math.exp(-(logit + 0.5) / 64))), 1, 65535)
 
 
 class Network:
@@ -110,35 +110,35 @@ class Network:
         self.offsets = defaultdict(lambda: [0] * 40)
         self.shared = self.arrays["setting_biases"][0]
 
-    def set_context(self, features, setting):
+    def set_shared(self, features, shared_bias):
         companded = np.array([compand(x, 2) for x in features], np.int64)
-        self.shared = self.arrays["setting_biases"][setting] + self.arrays["context_weights"] @ companded
+        self.shared = self.arrays["setting_biases"][shared_bias] + self.arrays["context_weights"] @ companded
 
-    def evaluate(self, features, knee, role):
+    def evaluate(self, features, knee, input_bias):
         """The hidden activations."""
         arrays = self.arrays
         scaled = arrays["scaled_inputs"][0]
         inputs = np.array([compand(x, knee if i < scaled else 2) for i, x in enumerate(features)], np.int64)
-        hidden = activate(self.shared + arrays["role_biases"][role] + arrays["first_weights"] @ inputs)
+        hidden = activate(self.shared + arrays["role_biases"][input_bias] + arrays["first_weights"] @ inputs)
         if "last_weights" in arrays:
             hidden = activate(arrays["last_biases"] + arrays["last_weights"] @ hidden)
         return hidden
 
 
 class Heads:
-    """The bins of one value. `place` may be anything hashable."""
+    """The bins of one value. `offset_context` may be anything hashable."""
 
-    def __init__(self, network, hidden, kind, case, place):
+    def __init__(self, network, hidden, head_set, head_bias, offset_context):
         self.network, self.hidden = network, hidden
-        self.weights, self.offsets = network.weights[kind], network.offsets[place]
-        self.biases = network.arrays["case_biases"][kind, case]
+        self.weights, self.offsets = network.weights[head_set], network.offsets[offset_context]
+        self.biases = network.arrays["case_biases"][head_set, head_bias]
 
     def bin(self, i):
         total = int((self.weights[i] >> 16) @ self.hidden + self.biases[i]) + self.offsets[i]
-        chance = chance_of(limit(total >> 12, 767))
-        result = self.network.coder.bit(chance)
+        probability = probability_of(limit(total >> 12, 767))
+        result = self.network.coder.bit(probability)
         if self.network.learning:
-            error = 65536 * result - chance
+            error = 65536 * result - probability
             head, offset = ((error * rate + 8192) >> 14 for rate in self.network.arrays["rates"].tolist())
             self.weights[i] = limit_each(self.weights[i] + self.hidden * head, 2**29 - 1)
             self.offsets[i] = limit(self.offsets[i] + offset, 2**21)
@@ -154,21 +154,21 @@ class Heads:
         if not self.bin(0):
             return 0
         negative = self.bin(1)
-        side, octave, size = 8 * negative, 0, 1
-        while octave < 24 and self.bin(2 + side + min(octave, 7)):
-            octave += 1
-        for digit in range(octave):
-            if digit == 0:
-                size = 2 * size + self.bin(18 + side + min(octave - 1, 7))
-            elif digit == 1:
-                size = 2 * size + self.bin(30 + 2 * min(octave, 4) + size % 2)
+        side, exponent, magnitude = 8 * negative, 0, 1
+        while exponent < 24 and self.bin(2 + side + min(exponent, 7)):
+            exponent += 1
+        for index in range(exponent):
+            if index == 0:
+                magnitude = 2 * magnitude + self.bin(18 + side + min(exponent - 1, 7))
+            elif index == 1:
+                magnitude = 2 * magnitude + self.bin(30 + 2 * min(exponent, 4) + magnitude % 2)
             else:
-                size = 2 * size + self.network.coder.bit()
-        return -size if negative else size
+                magnitude = 2 * magnitude + self.network.coder.bit()
+        return -magnitude if negative else magnitude
 
 
-def guides_of(planes):
-    """The guides of the plane that follows `planes`."""
+def reference_planes(planes):
+    """The reference planes of the plane that follows `planes`."""
     return planes[:1] + planes[1:][-1:]
 
 
@@ -184,12 +184,12 @@ def centre_of(target, step, is_dc):
     return sign(target) * ((abs(target) + (step >> 1)) // step) if is_dc or abs(target) >= 3 * step else 0
 
 
-def kind_of(u, v, centre):
+def level_class(u, v, centre):
     return 3 if u == v == 0 else 2 if centre else int(u == 0 or v == 0)
 
 
-def descend(weights, inputs, value, prediction, rate):
-    """Changes `weights` in place."""
+def nlms_update(weights, inputs, value, prediction, rate):
+    """Changes `weights` in offset_context."""
     shift = top(abs(value) + sum(map(abs, inputs)))
     gain = limit((256 * (value - prediction)) >> shift, 512) * rate
     for i, term in enumerate(inputs):

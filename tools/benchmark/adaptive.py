@@ -46,7 +46,7 @@ def without_terms(*terms: int) -> Iterator[None]:
 
 @contextmanager
 def without_rates() -> Iterator[None]:
-    with patch.dict(tuning.WEIGHTS, bit=0), effort_with(threshold=1.0, passes=1):
+    with patch.dict(tuning.RDOQ, lagrangian=0), effort_with(threshold=1.0, passes=1):
         yield
 
 
@@ -55,7 +55,7 @@ VARIANTS = {
     "no colour transform": lambda: fixed_axes(np.eye(3)),
     "fixed colour axes": lambda: fixed_axes(colour_axes.OPPONENT_AXES),
     "8×8 blocks only": lambda: effort_with(shapes=tuning.shape_mask((8,), 1)),
-    "no rates in the trellis": without_rates,
+    "no RDOQ": without_rates,
     "no prediction across edges": lambda: without_terms(*range(8)),
     "no prediction from other planes or the block": lambda: without_terms(*range(8, 16)),
     "no post-filter": lambda: effort_with(filtered=False),

@@ -12,7 +12,7 @@ from make_golden import detail
 
 from cabaccli import api, format
 from cabaccli.codec import jpeg
-from cabaccli.codec.adaptive.painter import Painter, Rims
+from cabaccli.codec.adaptive.output import BandEnds, Output
 from cabaccli.codec.adaptive.segment import Band
 from cabaccli.codec.jpeg import general
 from cabaccli.codec.learned import model
@@ -41,15 +41,15 @@ def adjust_checks() -> None:
     for name, module in sys.modules.items():
         if name.startswith("cabaccli.") and vars(module).get("check_end") is check_end:
             module.check_end = lambda coder: None
-    paint = Painter.paint
+    write_band = Output.write_band
 
-    def paint_if_whole(painter: Painter, band: Band) -> Rims:
+    def write_if_whole(output: Output, band: Band) -> BandEnds:
         # A payload that runs out leaves blocks undecoded, which no forger can get past the check.
         if not band.cells.any(axis=-1).all():
             raise damaged("a segment ran out")
-        return paint(painter, band)
+        return write_band(output, band)
 
-    Painter.paint = paint_if_whole
+    Output.write_band = write_if_whole
 
 
 def decode_file(data: bytes) -> None:

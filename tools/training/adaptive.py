@@ -7,26 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
-from cabaccli.codec.adaptive.planning import encode_segment
+from cabaccli.codec.adaptive.rdo import encode_segment
 from cabaccli.codec.adaptive.segment import Band
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import SpectrumState
 from cabaccli.codec.pipeline import Settings
-from tools.training import corpus
+from tools.training import corpus, network
 from tools.training.blocks import Design, Job
-from tools.training.network import Shape
 
 USUAL_EFFORT = 4  # higher ones give much the same blocks, slowly
 
 DESIGN = Design(
     FAMILY,
     block_state,
-    predictors=(3, 3, 3, 6, 6, 16),
+    predictors=_blocks.PREDICTORS,
     pooled=(1, 2),
     layout_share=1.0,
-    layout=Shape(48, 8, 0, 32, settings=75, roles=5, kinds=10, rates=(64, 1024)),
-    coefficients=Shape(48, 32, 24, 32, settings=75, roles=128, kinds=16, rates=(128, 2048), deep=False),
+    layout=network.Design(_blocks.LAYOUT, width=32, learning_rates=(64, 1024)),
+    coefficients=network.Design(_blocks.COEFFICIENTS, width=32, learning_rates=(128, 2048)),
 )
 
 

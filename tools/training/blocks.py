@@ -19,8 +19,8 @@ class Design:
     predictors: tuple[int, ...]  # plane first, terms last
     pooled: tuple[int, ...]  # the axes of block shape, over which rare classes borrow
     layout_share: float  # of layout examples, against a job's share
-    layout: network.Shape
-    coefficients: network.Shape
+    layout: network.Design
+    coefficients: network.Design
 
 
 @dataclass

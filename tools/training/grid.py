@@ -8,21 +8,20 @@ import numpy as np
 from PIL import Image
 from scipy.fft import dctn
 
+from cabaccli.codec.grid import FAMILY, GridPlane, _grid, code_planes, grid_state
 from cabaccli.codec.jpeg import read_coefficients
-from cabaccli.codec.learned.grid import FAMILY, GridPlane, code_planes, grid_state
-from tools.training import corpus
+from tools.training import corpus, network
 from tools.training.blocks import Design, Job
-from tools.training.network import Shape
 
 # Speed matters most here: the networks have one layer, and only their offsets adapt.
 DESIGN = Design(
     FAMILY,
     grid_state,
-    predictors=(3, 64, 8),
+    predictors=_grid.PREDICTORS,
     pooled=(),
     layout_share=1.0,
-    layout=Shape(32, 0, 0, 32, settings=3, roles=360, kinds=6, rates=(0, 2048), deep=False),
-    coefficients=Shape(32, 24, 24, 32, settings=3, roles=128, kinds=8, rates=(0, 2048), deep=False),
+    layout=network.Design(_grid.LAYOUT, width=32, learning_rates=(0, 2048)),
+    coefficients=network.Design(_grid.COEFFICIENTS, width=32, learning_rates=(0, 2048)),
 )
 
 

@@ -8,20 +8,31 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from cabaccli.codec.learned.model import GROUP, Arrays, NetworkState
+from cabaccli.codec.learned._engine import (
+    BINS,
+    CERTAIN,
+    EXAMPLE_BYTES,
+    GROUP,
+    HEAD_BIASES,
+    MAX_ACTIVATION,
+    MAX_FEATURES,
+)
+from cabaccli.codec.learned.model import Arrays, NetworkShape, NetworkState
+from cabaccli.codec.memory import structs
 from tools.training.optimizer import Soap
-from tools.training.weights import MAX_ACTIVATION, check_layer, rounded
+from tools.training.weights import check_layer, rounded
 
-# As in network.pxd.
-BINS, CASES, MAX_INPUTS = 40, 5, 64
+# `Example` of recording.pxd.
+SELECTORS = ("shared_bias", "input_bias", "head_set", "head_bias")
 EXAMPLE = np.dtype(
     [
-        ("context", "i2", MAX_INPUTS),
-        ("inputs", "i2", MAX_INPUTS),
-        *[(label, "i2") for label in ("recorded", "setting", "role", "kind", "case")],
-        ("bits", "u1", (2, BINS)),
+        ("shared", "i2", MAX_FEATURES),
+        ("inputs", "i2", MAX_FEATURES),
+        *[(label, "i2") for label in ("recorded", *SELECTORS)],
+        ("bins", "u1", (2, BINS)),
     ]
 )
+assert EXAMPLE.itemsize == EXAMPLE_BYTES
 ONE = 256
 CEILING = MAX_ACTIVATION / ONE
 MAX_HEAD = 7.99
@@ -29,27 +40,23 @@ BATCH = 4096
 
 
 @dataclass(frozen=True)
-class Shape:
-    context: int
-    inputs: int
-    scaled_inputs: int
+class Design:
+    """The shape that the kernel asks for, and what it leaves free."""
+
+    shape: NetworkShape
     width: int
-    settings: int
-    roles: int
-    kinds: int
-    rates: tuple[int, int]
-    deep: bool = True
+    learning_rates: tuple[int, int]
 
 
 def record(state: NetworkState, share: float, capacity: int) -> None:
-    state.examples = np.zeros(capacity, EXAMPLE)
-    state.example_share = max(1, round(65536 * min(share, 1)))
+    state.examples = structs(EXAMPLE_BYTES, capacity)
+    state.example_share = max(1, round(CERTAIN * min(share, 1)))
 
 
 def recorded(state: NetworkState) -> np.ndarray:
     assert state.examples is not None
-    count = bisect_left(state.examples, True, key=lambda example: not example["recorded"])
-    return state.examples[:count].copy()
+    examples = state.examples.view(EXAMPLE)
+    return examples[: bisect_left(examples, True, key=lambda example: not example["recorded"])].copy()
 
 
 def joined(parts: list[np.ndarray]) -> np.ndarray:
@@ -64,48 +71,57 @@ def joined(parts: list[np.ndarray]) -> np.ndarray:
 
 
 class FloatNetwork(nn.Module):
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, design: Design) -> None:
         super().__init__()
-        self.shape = shape
-        features = shape.context + shape.inputs
+        self.design = design
+        self.shape = shape = design.shape
+        features = shape["shared_features"] + shape["input_features"]
         # Training sees whitened features; export folds that into the first layer.
         self.mean, self.spread = torch.zeros(features), torch.ones(features)
-        self.first = nn.Linear(features, shape.width)
-        self.last = nn.Linear(shape.width, GROUP) if shape.deep else nn.Identity()
-        self.settings = nn.Parameter(torch.zeros(shape.settings, shape.width))
-        self.roles = nn.Parameter(torch.zeros(shape.roles, shape.width))
-        # Kinds share most of what they learn, so that rare ones start from the common ones.
+        self.first = nn.Linear(features, design.width)
+        self.last = nn.Linear(design.width, GROUP) if shape["deep"] else nn.Identity()
+        self.shared_biases = nn.Parameter(torch.zeros(shape["shared_biases"], design.width))
+        self.input_biases = nn.Parameter(torch.zeros(shape["input_biases"], design.width))
+        # Head sets share most of what they learn, so that rare ones start from the common ones.
         self.common_heads = nn.Parameter(torch.randn(GROUP + 1, BINS) * 0.05)
-        self.heads = nn.Parameter(torch.zeros(shape.kinds, GROUP + CASES, BINS))
+        self.heads = nn.Parameter(torch.zeros(shape["head_sets"], GROUP + HEAD_BIASES, BINS))
 
     def features(self, examples: np.ndarray) -> torch.Tensor:
-        columns = examples["context"][:, : self.shape.context], examples["inputs"][:, : self.shape.inputs]
+        columns = (
+            examples["shared"][:, : self.shape["shared_features"]],
+            examples["inputs"][:, : self.shape["input_features"]],
+        )
         return torch.from_numpy(np.concatenate(columns, axis=1)).float() / ONE
 
     def all_heads(self) -> torch.Tensor:
         return self.heads + torch.cat(
-            [self.common_heads[:GROUP], self.common_heads[GROUP:].expand(CASES, -1)]
+            [self.common_heads[:GROUP], self.common_heads[GROUP:].expand(HEAD_BIASES, -1)]
         )
 
     def nats(self, examples: np.ndarray) -> torch.Tensor:
-        """The mean code length of examples that are sorted by kind."""
-        setting, role, case = (
-            torch.from_numpy(examples[name].astype(np.int64)) for name in ("setting", "role", "case")
+        """The mean code length of examples that are sorted by head set."""
+        shared_bias, input_bias, head_bias = (
+            torch.from_numpy(examples[name].astype(np.int64))
+            for name in ("shared_bias", "input_bias", "head_bias")
         )
         sums = self.first((self.features(examples) - self.mean) / self.spread)
         middle = functional.hardtanh(
-            sums + self.settings.index_select(0, setting) + self.roles.index_select(0, role), 0, CEILING
+            sums
+            + self.shared_biases.index_select(0, shared_bias)
+            + self.input_biases.index_select(0, input_bias),
+            0,
+            CEILING,
         )
         hidden = torch.cat(
-            [functional.hardtanh(self.last(middle), 0, CEILING), torch.eye(CASES)[case]], dim=1
+            [functional.hardtanh(self.last(middle), 0, CEILING), torch.eye(HEAD_BIASES)[head_bias]], dim=1
         )
-        runs = hidden.split(np.bincount(examples["kind"], minlength=self.shape.kinds).tolist())
-        odds = torch.cat([run @ heads for run, heads in zip(runs, self.all_heads().unbind(), strict=True)])
-        zeros, ones = examples["bits"][:, 0].ravel(), examples["bits"][:, 1].ravel()
+        runs = hidden.split(np.bincount(examples["head_set"], minlength=self.shape["head_sets"]).tolist())
+        logits = torch.cat([run @ heads for run, heads in zip(runs, self.all_heads().unbind(), strict=True)])
+        zeros, ones = examples["bins"][:, 0].ravel(), examples["bins"][:, 1].ravel()
         used = np.flatnonzero((zeros | ones) != 0)
-        odds = odds.view(-1).index_select(0, torch.from_numpy(used))
+        logits = logits.view(-1).index_select(0, torch.from_numpy(used))
         zeros, ones = torch.from_numpy(zeros[used]).float(), torch.from_numpy(ones[used]).float()
-        return ((zeros + ones) * functional.softplus(odds) - ones * odds).sum() / len(examples)
+        return ((zeros + ones) * functional.softplus(logits) - ones * logits).sum() / len(examples)
 
     @torch.no_grad()
     def export(self, name: str) -> Arrays:
@@ -113,34 +129,36 @@ class FloatNetwork(nn.Module):
         heads = self.all_heads()
         weights = rounded(first.numpy(), 10)
         half = 1 << 9  # the engine's shifts round down
-        settings = rounded((self.settings + self.first.bias).numpy() - weights / 1024 @ self.mean.numpy(), 18)
+        shared_biases = rounded(
+            (self.shared_biases + self.first.bias).numpy() - weights / 1024 @ self.mean.numpy(), 18
+        )
         arrays = {
-            "context_weights": weights[:, : self.shape.context],
-            "first_weights": weights[:, self.shape.context :],
-            "setting_biases": settings + half,
-            "role_biases": rounded(self.roles.numpy(), 12) << 6,
+            "context_weights": weights[:, : self.shape["shared_features"]],
+            "first_weights": weights[:, self.shape["shared_features"] :],
+            "setting_biases": shared_biases + half,
+            "role_biases": rounded(self.input_biases.numpy(), 12) << 6,
             "heads": rounded(heads[:, :GROUP].transpose(1, 2).clamp(-MAX_HEAD, MAX_HEAD).numpy(), 10),
             "case_biases": rounded(heads[:, GROUP:].clamp(-64, 64).numpy(), 8) << 10,
-            "scaled_inputs": np.array([self.shape.scaled_inputs]),
-            "rates": np.array(self.shape.rates),
+            "scaled_inputs": np.array([self.shape["scaled_features"]]),
+            "rates": np.array(self.design.learning_rates),
         }
         check_layer(weights, np.abs(arrays["setting_biases"]).max(0) + np.abs(arrays["role_biases"]).max(0))
-        if self.shape.deep:
+        if self.shape["deep"]:
             arrays["last_weights"] = rounded(self.last.weight.numpy(), 10)
             arrays["last_biases"] = rounded(self.last.bias.numpy(), 18) + half
             check_layer(arrays["last_weights"], np.abs(arrays["last_biases"]))
         return {f"{name}.{key}": array for key, array in arrays.items()}
 
 
-def train(shape: Shape, examples: np.ndarray, steps: int, name: str) -> Arrays:
+def train(design: Design, examples: np.ndarray, steps: int, name: str) -> Arrays:
     random = np.random.default_rng(0)
     rows = examples.view(np.uint8).reshape(len(examples), -1)
 
     def batch(size: int) -> np.ndarray:
         chosen = rows.take(random.integers(len(rows), size=size), axis=0)
-        return chosen.take(np.argsort(chosen.view(EXAMPLE)["kind"][:, 0]), axis=0).view(EXAMPLE)[:, 0]
+        return chosen.take(np.argsort(chosen.view(EXAMPLE)["head_set"][:, 0]), axis=0).view(EXAMPLE)[:, 0]
 
-    network = FloatNetwork(shape)
+    network = FloatNetwork(design)
     probe = batch(200_000)
     sample = network.features(probe)
     network.mean, network.spread = sample.mean(0), sample.std(0).clamp(min=0.2)

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cabaccli.codec.learned import lossless
-from cabaccli.codec.learned.pixels import FAMILY, code_pixels
+from cabaccli.codec.pixels import Channels, choose_alphabets, has_repeats
+from cabaccli.codec.pixels.memory import FAMILY, _pixels, code_pixels
 from cabaccli.picture import Colour
 from tools.training import corpus, network, weights
 
-REPEATS = network.Shape(0, 32, 0, 32, settings=1, roles=64, kinds=1, rates=(128, 2048))
-SAMPLES = network.Shape(0, 48, 40, 64, settings=1, roles=12, kinds=9, rates=(64, 256))
+REPEATS = network.Design(_pixels.REPEATS, width=32, learning_rates=(128, 2048))
+SAMPLES = network.Design(_pixels.SAMPLES, width=64, learning_rates=(64, 256))
 CROP = 320
 CAPACITY = 100_000
 
@@ -30,7 +30,7 @@ def variants(folder: Path) -> Iterator[tuple[np.ndarray, Colour]]:
     random = np.random.default_rng(2)
     cameras = [np.asarray(Image.open(path).convert("RGB")) for path in corpus.camera_files(folder)]
     for whole in corpus.pictures(folder, graphics=150) + cameras:
-        if lossless.has_repeats(whole) and len(whole) == corpus.SIDE:
+        if has_repeats(whole) and len(whole) == corpus.SIDE:
             pixels = whole
         else:
             top, left = (random.integers(side - CROP) for side in whole.shape[:2])
@@ -44,7 +44,7 @@ def variants(folder: Path) -> Iterator[tuple[np.ndarray, Colour]]:
         elif draw < 0.18:
             palette = Image.fromarray(pixels).quantize(int(corpus.log_uniform(random, 2, 256)))
             yield np.asarray(Image.fromarray(pixels).quantize(palette=palette).convert("RGB")), "rgb"
-        elif draw < 0.4 and not lossless.has_repeats(pixels):
+        elif draw < 0.4 and not has_repeats(pixels):
             yield smooth_chroma(random, pixels), "rgb"
         else:
             yield pixels, "rgb"
@@ -57,8 +57,8 @@ def train(folder: Path, number: int, steps: int) -> None:
     weights.save(FAMILY, number, untrained)
     repeats, samples = [], []
     for pixels, colour in variants(folder):
-        channels = lossless.Channels(colour, lossless.choose_alphabets(pixels, np.iinfo(pixels.dtype).max))
-        memory = channels.memory(number, pixels.shape, lossless.has_repeats(pixels))
+        channels = Channels(colour, choose_alphabets(pixels, np.iinfo(pixels.dtype).max))
+        memory = channels.memory(number, pixels.shape, has_repeats(pixels))
         channels.load(pixels, memory.picture)
         network.record(memory.repeat_network, 0.15, CAPACITY)
         network.record(memory.sample_network, 0.12, CAPACITY)

@@ -10,15 +10,17 @@ from torch import nn
 from torch.nn import functional
 
 from cabaccli.codec.adaptive import postfilter
-from cabaccli.codec.adaptive.blocks import SLACK, block_state
-from cabaccli.codec.adaptive.planning import colour_plane
-from cabaccli.codec.learned.model import GROUP, Arrays
+from cabaccli.codec.adaptive.blocks import block_state
+from cabaccli.codec.adaptive.kernels import _blocks, _filter
+from cabaccli.codec.adaptive.rdo import colour_plane
+from cabaccli.codec.learned._engine import GROUP
+from cabaccli.codec.learned.model import Arrays
 from tools.training import adaptive, weights
 from tools.training.network import CEILING, ONE
 from tools.training.optimizer import Soap
 
 OUTPUTS = 4 * postfilter.PLANES
-OUTPUT_STEP = 1 << 11  # as in _filter.pyx
+OUTPUT_STEP = 1 << _filter.OUTPUT_BITS
 BORDER = 3  # quads that the three 3×3 layers use up
 PATCH, BATCH = 38, 8
 
@@ -37,7 +39,9 @@ def pairs(folder: Path, model: int, rounds: int) -> list[Pair]:
         planes, height = band.samples.shape[:2]
         original = np.stack([colour_plane(pixels, 255, parameters, plane) for plane in range(planes)])
         errors = np.zeros((postfilter.PLANES, *original.shape[1:]))
-        errors[:planes] = (original - band.samples[..., :-SLACK]) / band.steps.repeat(4, 1).repeat(4, 2)
+        errors[:planes] = (original - band.samples[..., : -_blocks.SLACK]) / band.steps.repeat(4, 1).repeat(
+            4, 2
+        )
         quads = errors.reshape(-1, height // 2, 2, errors.shape[2] // 2, 2).transpose(1, 3, 0, 2, 4)
         scaled = np.clip(quads.reshape(*quads.shape[:2], OUTPUTS) * OUTPUT_STEP, -32767, 32767)
         # A picture's gain in dB is its share of the error removed; nearly exact ones must not dominate.
@@ -49,7 +53,7 @@ def pairs(folder: Path, model: int, rounds: int) -> list[Pair]:
 class Filter(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        widths = [postfilter.INPUTS, GROUP, GROUP, GROUP]
+        widths = [_filter.INPUTS, GROUP, GROUP, GROUP]
         self.layers = nn.ModuleList(nn.Conv2d(inputs, outputs, 3) for inputs, outputs in pairwise(widths))
         self.layers.append(nn.Conv2d(GROUP, OUTPUTS, 1))
 

@@ -6,8 +6,7 @@ import zlib
 import numpy as np
 
 from cabaccli.codec.learned import model
-
-MAX_ACTIVATION = 4095
+from cabaccli.codec.learned._engine import MAX_ACTIVATION
 
 
 def save(family: str, number: int, arrays: model.Arrays) -> None:

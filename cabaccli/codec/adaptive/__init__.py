@@ -3,10 +3,10 @@
 import numpy as np
 
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.painter import Painter, Rims
+from cabaccli.codec.adaptive.output import BandEnds, Output
 from cabaccli.codec.adaptive.parameters import Parameters
-from cabaccli.codec.adaptive.planning import encode_segment
-from cabaccli.codec.adaptive.segment import TILE, band_rows, code_segment, scale_map_shape
+from cabaccli.codec.adaptive.rdo import encode_segment
+from cabaccli.codec.adaptive.segment import SUPERBLOCK, band_rows, code_segment, scale_map_shape
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count
@@ -20,18 +20,20 @@ def encode(
 ) -> Encoded:
     height, width, _ = pixels.shape
     parameters = choose_parameters(pixels, colour, settings)
-    painter = Painter(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
+    output = Output(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
 
-    def work(rows: slice) -> tuple[bytes, Rims]:
+    def work(rows: slice) -> tuple[bytes, BandEnds]:
         coder = block_coder(block_state(parameters.model), None)
         band = encode_segment(coder, pixels, rows, max_value, parameters, EFFORTS[settings.effort])
-        return coder.payload(), painter.paint(band)
+        return coder.payload(), output.write_band(band)
 
     segments = []
-    for payload, rims in workers.map(work, band_rows(height, width, segment_count(height, width, TILE))):
+    for payload, ends in workers.map(
+        work, band_rows(height, width, segment_count(height, width, SUPERBLOCK))
+    ):
         segments.append(payload)
-        painter.mend(rims)
-    return Encoded(Streams(parameters.to_bytes(), [], segments), painter.out)
+        output.redo_seam(ends)
+    return Encoded(Streams(parameters.to_bytes(), [], segments), output.out)
 
 
 def decode(
@@ -41,16 +43,16 @@ def decode(
     if streams.codebooks:
         raise damaged("it has codebooks that its scheme does not use")
     parameters = Parameters.from_bytes(streams.parameters, channels)
-    painter = Painter(out, max_value, parameters)
+    output = Output(out, max_value, parameters)
 
-    def work(job: tuple[slice, bytes]) -> Rims:
+    def work(job: tuple[slice, bytes]) -> BandEnds:
         rows, payload = job
         coder = block_coder(block_state(parameters.model), payload)
         indices = np.zeros(scale_map_shape(rows.stop - rows.start, width), np.int32)
         band = code_segment(coder, parameters, rows, width, indices, None)
         check_end(coder)
-        return painter.paint(band)
+        return output.write_band(band)
 
     jobs = list(zip(band_rows(height, width, len(streams.segments)), streams.segments, strict=True))
-    for rims in workers.map(work, jobs):
-        painter.mend(rims)
+    for ends in workers.map(work, jobs):
+        output.redo_seam(ends)

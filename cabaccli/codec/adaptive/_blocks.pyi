@@ -1,18 +1,32 @@
 import numpy as np
 
 from cabaccli.codec.adaptive.blocks import PlaneMemory
-from cabaccli.codec.learned.model import Coder, SpectrumState
+from cabaccli.codec.learned._engine import SpectrumCoder
+from cabaccli.codec.learned.model import NetworkShape, SpectrumState
 
-class BlockCoder(Coder):
+CELL_FIELDS: int
+CELL_SIDE: int
+COEFFICIENTS: NetworkShape
+LAYOUT: NetworkShape
+MAX_SCALE_INDEX: int
+NODES: int
+PADDING: int
+PREDICTORS: tuple[int, ...]
+ROOT_BITS: int
+SCALE_SIDE: int
+SIDE_COUNT: int
+SLACK: int
+SUPERBLOCK: int
+ZONE_SIDE: int
+
+class BlockCoder(SpectrumCoder):
     def __init__(
         self, state: SpectrumState, bases: list[tuple[np.ndarray, np.ndarray, int]], payload: bytes | None
     ) -> None: ...
-    def payload(self) -> bytes: ...
-    def ended_with_payload(self) -> bool: ...
     def code_plane(
         self,
         memory: PlaneMemory,
-        guides: list[PlaneMemory],
+        references: list[PlaneMemory],
         scales: np.ndarray,
         levels: np.ndarray | None = None,
         choices: np.ndarray | None = None,

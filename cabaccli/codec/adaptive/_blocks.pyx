@@ -4,164 +4,174 @@ cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec.adaptive.coefficients cimport ORIGIN, PITCH, Spectrum, code_coefficients
+from cabaccli.codec._checks cimport floats, int16s, int32s, invariant, require, uint8s
+from cabaccli.codec.adaptive.coefficients cimport (
+    FREQUENCY_CLASSES, ORIGIN, PITCH, SIDE_CLASSES, TERMS, Spectrum, code_coefficients,
+)
+from cabaccli.codec.adaptive.features cimport (
+    LAST_COLUMN, LAST_DIAGONAL, LAST_ROW, SCALE_INDEX, SPLIT, BlockFeatures, LayoutFeatures,
+    block_shared_bias, coefficient_shape, layout_head_set, layout_offset_context, layout_shape,
+)
 from cabaccli.codec.adaptive.planes cimport (
-    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_MISS, LEVEL_DENSITY, MAX_SIDE, MIN_LOG,
-    NONZERO_DENSITY, REACH_DIAGONAL, REACH_U, REACH_V, SIZES, SLACK, Area, Bases, Plane, bind_bases,
-    cell_at, inverse_dct, scaled_step,
+    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
+    MIN_LOG, NONZERO_DENSITY, PADDING, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
+    Bases, Plane, basis_stride, cell_at, inverse_dct, scaled_step,
 )
-from cabaccli.codec.adaptive.surroundings cimport (
-    CONTEXT_FEATURES, EXTENT_FEATURES, Planes, Surroundings, describe, survey,
-)
+from cabaccli.codec.adaptive.surroundings cimport Planes, Surroundings, gather_features, gather_surroundings
 from cabaccli.codec.adaptive.trees cimport (
-    HALVE_WIDTH, LEAF, ScaleMap, bind_scales, block_scale, forced_split, half_of, node_of, tile_area,
-    tile_count,
+    HALVE_WIDTH, LEAF, MAX_SCALE_INDEX, NODES, SCALE_LOG, ScaleMap, bind_scales, block_scale, forced_split,
+    half_of, node_of, superblock_area, superblock_count,
 )
+from cabaccli.codec.learned._engine cimport SpectrumCoder
+from cabaccli.codec.learned.binarization cimport code_signed, code_unary
 from cabaccli.codec.learned.network cimport (
-    Estimate, Heads, Network, bind_network, code_signed, code_unary, evaluate, heads_for, set_context,
-    set_inputs,
+    Activations, Heads, evaluate_deep, heads_for, set_inputs, set_shared,
 )
 from cabaccli.codec.learned.rangecoder cimport bits_written
-from cabaccli.codec.learned.spectrum cimport Extent, extent_of
-from cabaccli.codec.simd.vectors cimport address, clamp32
-
-include "cabaccli/codec/learned/coder.pxi"
+from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, extent_of
+from cabaccli.codec.simd.vectors cimport clamp32
 
 
 cdef enum:
-    # What the layout network codes; each has heads in the first plane and in later ones.
-    DIAGONAL = 0
-    COLUMNS = 1
-    ROWS = 2
-    SPLIT = 3
-    SCALE = 4
-    LAYOUT_FEATURES = 8
-    SHAPES = SIZES * SIZES
-    MAX_SCALE_INDEX = 16
+    MAX_FIELD = 32767  # of a cell
+    PREDICTOR_COUNT = PLANE_CLASSES * SIDE_CLASSES * SIDE_CLASSES * FREQUENCY_CLASSES * FREQUENCY_CLASSES
+
+
+globals().update(
+    CELL_FIELDS=CELL_FIELDS, CELL_SIDE=1 << MIN_LOG, COEFFICIENTS=coefficient_shape(), LAYOUT=layout_shape(),
+    MAX_SCALE_INDEX=MAX_SCALE_INDEX, NODES=NODES, PADDING=PADDING,
+    PREDICTORS=(PLANE_CLASSES, SIDE_CLASSES, SIDE_CLASSES, FREQUENCY_CLASSES, FREQUENCY_CLASSES, TERMS),
+    ROOT_BITS=ROOT_BITS, SCALE_SIDE=1 << SCALE_LOG, SIDE_COUNT=SIDE_COUNT, SLACK=SLACK, SUPERBLOCK=MAX_SIDE,
+    ZONE_SIDE=ZONE_SIDE,
+)
 
 
 cdef int bind_plane(Plane* plane, memory) except -1:
     """Points at the arrays of a `blocks.PlaneMemory`."""
     plane.height, plane.stride = memory.samples.shape
     plane.width = plane.stride - SLACK
-    plane.samples = <int32_t*>address(memory.samples)
-    plane.steps = <int32_t*>address(memory.steps)
-    plane.cells = <int16_t*>address(memory.cells)
-    plane.coded_rows = <int32_t*>address(memory.coded_rows)
+    require(plane.width > 0 and plane.width % PADDING == plane.height % PADDING == 0, "a padded plane")
+    plane.samples = int32s(memory.samples, plane.height * plane.stride)
+    plane.steps = int32s(memory.steps, ZONES)
+    plane.cells = int16s(memory.cells,
+                         <Py_ssize_t>(plane.height >> MIN_LOG) * (plane.width >> MIN_LOG) * CELL_FIELDS)
+    plane.coded_rows = int32s(memory.coded_rows, plane.width >> MIN_LOG)
     return 0
 
 
 @cython.final
-cdef class BlockCoder(Coder):
-    """One segment's coder. Decodes `payload`, or encodes if that is None."""
-
-    cdef Network layout, network
+cdef class BlockCoder(SpectrumCoder):
     cdef Bases bases
-    cdef Plane slots[3]
+    cdef Plane slots[1 + MAX_REFERENCE_PLANES]
     cdef Planes planes
     cdef Surroundings near
     cdef Spectrum block
-    cdef int32_t context[CONTEXT_FEATURES]
+    cdef BlockFeatures features
     cdef int32_t unread[MAX_SIDE]  # where a decoder drops its levels
     cdef ScaleMap scales
     cdef int32_t last_scale
     cdef int32_t* levels
     cdef const uint8_t* choices
     cdef float* bits
-    cdef object kept
 
-    def __init__(self, state, bases, bytes payload):
-        self.kept = state, bases
-        self.start(payload)
-        bind_network(&self.layout, state.layout)
-        bind_network(&self.network, state.coefficients)
-        bind_bases(&self.bases, bases)
-        self.block.predictors = <int32_t*>address(state.predictors)
-        self.block.moments = NULL if state.moments is None else <double*>address(state.moments)
+    def __init__(self, state, list bases, bytes payload):
+        """`bases` is `blocks.dct_bases()`."""
+        cdef int index, entries
+        SpectrumCoder.__init__(self, payload)
+        self.bind_model(state, layout_shape(), coefficient_shape(), PREDICTOR_COUNT, TERMS)
+        self.block.predictors = self.predictors
+        self.keep(bases)
+        for index in range(<int>SIDE_COUNT):
+            rows, columns, self.bases.roots[index] = bases[index]
+            entries = basis_stride(MIN_LOG + index) * basis_stride(MIN_LOG + index)
+            self.bases.rows[index] = int32s(rows, entries)
+            self.bases.columns[index] = int32s(columns, entries)
 
-    cdef int setting(self, const Area* area) noexcept nogil:
-        return (self.planes.rank * SIZES + area.log_height - MIN_LOG) * SIZES + area.log_width - MIN_LOG
+    cdef void enter_area(self, const Area* area, int32_t scale) noexcept nogil:
+        gather_features(&self.features, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)
+        set_shared(&self.layout, &self.features, block_shared_bias(self.planes.reference_count, area))
 
-    cdef void enter(self, const Area* area, int32_t scale) noexcept nogil:
-        describe(self.context, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)
-        set_context(&self.layout, self.context, self.setting(area))
+    cdef Heads layout_heads(self, Activations* activations, const LayoutFeatures* features,
+                            int element) noexcept nogil:
+        set_inputs(&self.layout, activations, features, 1, element)
+        evaluate_deep(&self.layout, activations)
+        return heads_for(&self.layout, activations, layout_head_set(element, self.planes.reference_count), 0,
+                         layout_offset_context(element, self.layout.shared_bias))
 
-    cdef Heads layout_heads(self, Estimate* estimate, const int32_t* features, int what) noexcept nogil:
-        set_inputs(&self.layout, estimate, features, 1, what)
-        evaluate(&self.layout, estimate)
-        return heads_for(&self.layout, estimate, 2 * what + min(self.planes.rank, 1), 0,
-                         what * 3 * SHAPES + self.layout.setting)
-
-    cdef int code_count(self, int what, int value, int limit, int first, int second,
-                        int third) noexcept nogil:
-        cdef int32_t features[LAYOUT_FEATURES]
-        cdef Estimate estimate
+    cdef int code_count(self, int element, int value, int limit, int last_diagonal, int farthest,
+                        int last_column) noexcept nogil:
+        cdef LayoutFeatures features
+        cdef Activations activations
         cdef Heads heads
+        invariant(limit >= 0)
         if limit == 0:
             return 0
-        memset(features, 0, sizeof(features))
-        features[0], features[1], features[2], features[3] = 2 * limit, 2 * first, 2 * second, 2 * third
-        heads = self.layout_heads(&estimate, features, what)
+        memset(&features, 0, sizeof(features))
+        features.limit, features.last_diagonal = 2 * limit, 2 * last_diagonal
+        features.farthest, features.last_column = 2 * farthest, 2 * last_column
+        heads = self.layout_heads(&activations, &features, element)
         return code_unary(&self.coder, &self.layout, &heads, value, limit)
 
     cdef Extent code_extent(self, const Area* area, Extent given) noexcept nogil:
         """The last diagonal, then how far the last column and row fall short of what it allows."""
         cdef int last_u = (1 << area.log_width) - 1, last_v = (1 << area.log_height) - 1, most, least, u, v
-        cdef int diagonal = self.code_count(DIAGONAL, given.diagonal, last_u + last_v, 0, 0, 0)
+        cdef int diagonal = self.code_count(LAST_DIAGONAL, given.diagonal, last_u + last_v, 0, 0, 0)
         most = min(diagonal, last_u)
         least = max(diagonal - last_v, 0)
-        u = most - self.code_count(COLUMNS, most - given.u, most - least, diagonal, most, 0)
+        u = most - self.code_count(LAST_COLUMN, most - given.u, most - least, diagonal, most, 0)
         most = min(diagonal, last_v)
-        v = most - self.code_count(ROWS, most - given.v, most - (diagonal - u), diagonal, most, u)
+        v = most - self.code_count(LAST_ROW, most - given.v, most - (diagonal - u), diagonal, most, u)
+        invariant(0 <= u <= last_u and 0 <= v <= last_v and max(u, v) <= diagonal <= u + v)
         return Extent(diagonal, u, v)
 
-    cdef void remember(self, const Area* area) noexcept nogil:
+    cdef void store_cells(self, const Area* area) noexcept nogil:
         cdef Plane* plane = self.planes.own
         cdef const Spectrum* block = &self.block
         cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
         cdef int log_area = area.log_width + area.log_height
         cdef int16_t cell[CELL_FIELDS]
-        cell[REACH_U] = (block.extent.u << 5) >> area.log_width
-        cell[REACH_V] = (block.extent.v << 5) >> area.log_height
-        cell[REACH_DIAGONAL] = (block.extent.diagonal << 6) // (width + height)
-        cell[NONZERO_DENSITY] = (block.nonzeros << 8) >> log_area
-        cell[LEVEL_DENSITY] = min((block.level_total << 6) >> (log_area - 2), 32767)
+        cell[WIDTH_USED] = (block.extent.u << 5) >> area.log_width
+        cell[HEIGHT_USED] = (block.extent.v << 5) >> area.log_height
+        cell[DIAGONALS_USED] = (block.extent.diagonal << 6) // (width + height)
+        cell[NONZERO_DENSITY] = (block.tally.nonzeros << 8) >> log_area
+        cell[LEVEL_DENSITY] = min((block.tally.level_total << 6) >> (log_area - 2), <int32_t>MAX_FIELD)
         cell[BLOCK_WIDTH], cell[BLOCK_HEIGHT] = width, height
-        cell[DC_MISS] = min(block.dc_miss, 32767)
-        for column in range(area.x >> 2, (area.x + width) >> 2):
+        cell[DC_RESIDUAL] = min(block.tally.dc_residual, <int32_t>MAX_FIELD)
+        for column in range(area.x >> MIN_LOG, (area.x + width) >> MIN_LOG):
             plane.coded_rows[column] = area.y + height
-            for row in range(area.y >> 2, (area.y + height) >> 2):
+            for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
                 memcpy(cell_at(plane, column, row), cell, sizeof(cell))
 
     cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
-        """Follows `enter`."""
+        """Follows `enter_area`."""
         cdef Spectrum* block = &self.block
         cdef Plane* plane = self.planes.own
-        cdef int32_t* features = self.context + <int>EXTENT_FEATURES
+        cdef BlockFeatures* features = &self.features
         cdef Extent extent = Extent(0, 0, 0)
-        cdef int band
+        cdef int zone
         block.levels, block.level_stride = &self.unread[0], 0
         if self.coder.encoding:
             block.levels = self.levels + <Py_ssize_t>area.y * plane.width + area.x
             block.level_stride = plane.width
             extent = extent_of(block.levels, block.level_stride, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
-        features[0], features[1], features[2] = 2 * extent.diagonal, 2 * extent.u, 2 * extent.v
-        features[3] = 2 * (extent.u + extent.v - extent.diagonal)
-        features[4] = (16 * (extent.u + 1)) >> area.log_width
-        features[5] = (16 * (extent.v + 1)) >> area.log_height
-        set_context(&self.network, self.context, self.setting(area))
-        survey(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
-               scaled_step(plane, 0, scale))
+        features.last_diagonal = 2 * extent.diagonal
+        features.last_column, features.last_row = 2 * extent.u, 2 * extent.v
+        features.corner_cut = 2 * (extent.u + extent.v - extent.diagonal)
+        features.width_used = (16 * (extent.u + 1)) >> area.log_width
+        features.height_used = (16 * (extent.v + 1)) >> area.log_height
+        set_shared(&self.coefficients, features, self.layout.shared_bias)
+        gather_surroundings(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
+                            scaled_step(plane, 0, scale))
         block.area, block.extent = area[0], extent
         if scale != self.last_scale:
             self.last_scale = scale
-            for band in range(64):
-                block.steps[band] = scaled_step(plane, band, scale)
-        code_coefficients(&self.coder, &self.network, &self.bases, &self.planes, &self.near, block)
+            for zone in range(<int>ZONES):
+                block.steps[zone] = scaled_step(plane, zone, scale)
+        code_coefficients(&self.coder, &self.coefficients, &self.bases, &self.planes, &self.near, block)
         inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
                     self.near.scratch)
-        self.remember(area)
+        self.store_cells(area)
 
     cdef void code_node(self, Area area) noexcept nogil:
         cdef int split, node = node_of(&area)
@@ -174,7 +184,7 @@ cdef class BlockCoder(Coder):
         if split == LEAF:
             start = bits_written(&self.coder) if self.bits != NULL else 0
             scale = block_scale(&self.scales, &area)
-            self.enter(&area, scale)
+            self.enter_area(&area, scale)
             split = self.choices[node] if self.coder.encoding else LEAF
             split = self.code_count(SPLIT, min(split, wide + tall), wide + tall, 0, 0, 0)
             if split == LEAF:
@@ -187,50 +197,61 @@ cdef class BlockCoder(Coder):
         self.code_node(half_of(&area, split, 0))
         self.code_node(half_of(&area, split, 1))
 
-    def code_plane(self, memory, guides, scales, int32_t[:, ::1] levels=None,
-                   const uint8_t[:, ::1] choices=None, float[:, ::1] bits=None):
-        """The encoder gives `levels`, each block's where its samples lie, and `choices` by [tile, node].
+    def code_plane(self, memory, list references, scales, levels=None, choices=None, bits=None):
+        """The encoder gives `levels`, each block's where its samples lie, and its `choices`.
 
-        `bits`, if given, gets what each block cost.
+        Those are by [superblock, node]. Likewise `bits`, if given, gets each block's rate.
         """
-        cdef int tile, i
-        cdef bint measuring = bits is not None
-        bind_plane(&self.slots[0], memory)
-        self.planes.own, self.planes.rank = &self.slots[0], len(guides)
-        for i in range(self.planes.rank):
-            bind_plane(&self.slots[1 + i], guides[i])
-            self.planes.guides[i] = &self.slots[1 + i]
-        bind_scales(&self.scales, scales)
+        cdef Plane* plane = &self.slots[0]
+        cdef const uint8_t* all_choices = NULL
+        cdef float* all_bits = NULL
+        cdef Py_ssize_t superblock, count
+        cdef int i
+        require(len(references) <= MAX_REFERENCE_PLANES, "fewer reference planes")
+        bind_plane(plane, memory)
+        self.planes.own, self.planes.reference_count = plane, len(references)
+        for i in range(self.planes.reference_count):
+            require(references[i].samples.shape == memory.samples.shape, "planes of one shape")
+            bind_plane(&self.slots[1 + i], references[i])
+            self.planes.references[i] = &self.slots[1 + i]
+        bind_scales(&self.scales, scales, plane.width, plane.height)
+        count = superblock_count(plane.height) * superblock_count(plane.width)
+        if self.coder.encoding:
+            self.levels = int32s(levels, <Py_ssize_t>plane.height * plane.width)
+            all_choices = uint8s(choices, count * NODES)
+        if bits is not None:
+            all_bits = floats(bits, count * NODES)
         self.last_scale = 0
-        memset(self.block.band_sizes, 0, sizeof(self.block.band_sizes))
-        self.levels = &levels[0, 0] if self.coder.encoding else NULL
+        memset(self.block.zone_magnitudes, 0, sizeof(self.block.zone_magnitudes))
         with nogil:
-            for tile in range(tile_count(self.planes.own.height) * tile_count(self.planes.own.width)):
-                self.choices = &choices[tile, 0] if self.coder.encoding else NULL
-                self.bits = &bits[tile, 0] if measuring else NULL
-                self.code_node(tile_area(tile, self.planes.own.width))
+            for superblock in range(count):
+                self.choices = all_choices + superblock * NODES if all_choices != NULL else NULL
+                self.bits = all_bits + superblock * NODES if all_bits != NULL else NULL
+                self.code_node(superblock_area(superblock, plane.width))
 
-    def code_scales(self, int32_t[:, ::1] indices):
+    def code_scales(self, indices):
         """Codes the map that varies the step, each index against the mean of those left and above."""
-        cdef int32_t features[LAYOUT_FEATURES]
-        cdef int32_t left, above, guess, miss
-        cdef Py_ssize_t row, column, last = indices.shape[1] - 1
-        cdef Estimate estimate
+        cdef Py_ssize_t rows = indices.shape[0], columns = indices.shape[1], row, column
+        cdef int32_t* line = int32s(indices, rows * columns)
+        cdef int32_t left, above, predicted, residual
+        cdef LayoutFeatures features
+        cdef Activations activations
         cdef Heads heads
         with nogil:
-            self.planes.rank = 0
-            memset(self.context, 0, sizeof(self.context))
-            memset(features, 0, sizeof(features))
-            set_context(&self.layout, self.context, 0)
-            for row in range(indices.shape[0]):
-                for column in range(last + 1):
-                    left = indices[row, column - 1] if column else indices[row - 1, 0] if row else 0
-                    above = indices[row - 1, column] if row else left
-                    guess = (left + above) >> 1
-                    features[4] = 4 * guess
-                    features[5] = 4 * (left - above)
-                    features[6] = 4 * (indices[row - 1, max(column - 1, 0)] - guess) if row else 0
-                    features[7] = 4 * (indices[row - 1, min(column + 1, last)] - guess) if row else 0
-                    heads = self.layout_heads(&estimate, features, SCALE)
-                    miss = code_signed(&self.coder, &self.layout, &heads, indices[row, column] - guess)
-                    indices[row, column] = clamp32(guess + miss, MAX_SCALE_INDEX)
+            self.planes.reference_count = 0
+            memset(&self.features, 0, sizeof(self.features))
+            memset(&features, 0, sizeof(features))
+            set_shared(&self.layout, &self.features, 0)
+            for row in range(rows):
+                for column in range(columns):
+                    left = line[column - 1] if column else line[-columns] if row else 0
+                    above = line[column - columns] if row else left
+                    predicted = (left + above) >> 1
+                    features.predicted_index, features.left_less_above = 4 * predicted, 4 * (left - above)
+                    if row:
+                        features.above_left = 4 * (line[max(column - 1, 0) - columns] - predicted)
+                        features.above_right = 4 * (line[min(column + 1, columns - 1) - columns] - predicted)
+                    heads = self.layout_heads(&activations, &features, SCALE_INDEX)
+                    residual = code_signed(&self.coder, &self.layout, &heads, line[column] - predicted)
+                    line[column] = clamp32(predicted + residual, MAX_SCALE_INDEX)
+                line += columns

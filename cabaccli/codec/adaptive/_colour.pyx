@@ -2,6 +2,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 
+from cabaccli.codec._checks cimport View, floats, int32s, require, view_of
+
 ctypedef fused Sample:
     uint8_t
     uint16_t
@@ -15,40 +17,74 @@ cdef enum:
     RUN = 256
 
 
-def to_plane(const Sample[:, :, :] pixels, const float[::1] axis, int max_value, float[:, ::1] plane):
+cdef inline char* item_at(const View* view, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+    return view.data + i * view.strides[0] + j * view.strides[1] + k * view.strides[2]
+
+
+cdef inline void project(float* out, const Sample* samples, Py_ssize_t stride, Py_ssize_t count, float weight,
+                         float middle) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(count):
+        out[x] += weight * (samples[x * stride] - middle)
+
+
+def to_plane(pixels, axis, int max_value, plane):
     """Projects the pixels, centred on mid-grey, on one axis of the colour space."""
-    cdef Py_ssize_t x, y, channel
+    cdef View view = view_of(pixels, "BH", 3, False)
+    cdef Py_ssize_t width = view.shape[1], stride = view.strides[1] // view.itemsize, x, y, channel
+    cdef const float* weights = floats(axis, view.shape[2])
+    cdef float* out = floats(plane, view.shape[0] * width)
     cdef float weight, middle = max_value / 2.0
     with nogil:
-        for y in range(pixels.shape[0]):
-            for x in range(pixels.shape[1]):
-                plane[y, x] = 0
-            for channel in range(pixels.shape[2]):
-                weight = axis[channel] * FULL_SCALE / max_value
-                for x in range(pixels.shape[1]):
-                    plane[y, x] += weight * (pixels[y, x, channel] - middle)
+        for y in range(view.shape[0]):
+            for x in range(width):
+                out[x] = 0
+            for channel in range(view.shape[2]):
+                weight = weights[channel] * FULL_SCALE / max_value
+                if view.itemsize == 1:
+                    project(out, <uint8_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
+                else:
+                    project(out, <uint16_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
+            out += width
 
 
-def to_pixels(const int32_t[:, :, :] planes, const int32_t[:, ::1] matrix, int max_value,
-              Sample[:, :, :] pixels):
-    """`planes` is [plane, y, x] with contiguous rows, and `matrix` is [channel, plane] in 1/16384."""
-    cdef Py_ssize_t x, y, channel, plane, start, count
-    cdef int64_t sums[RUN]
-    cdef int32_t weight
-    cdef const int32_t* row
-    cdef int64_t gain = ((<int64_t>max_value << GAIN_BITS) + FULL_SCALE // 2) // FULL_SCALE
+cdef inline void store_samples(Sample* out, Py_ssize_t stride, const int64_t* sums, Py_ssize_t count,
+                               int64_t gain, int max_value) noexcept nogil:
+    cdef Py_ssize_t x
     cdef int64_t value
+    for x in range(count):
+        value = (sums[x] * gain + (<int64_t>1 << (SHIFT - 1))) >> SHIFT
+        out[x * stride] = <Sample>min(max(value, 0), max_value)
+
+
+def to_pixels(planes, matrix, int max_value, pixels):
+    """`planes` is [plane, y, x] with contiguous rows, and `matrix` is [channel, plane] in 1/16384."""
+    cdef View source = view_of(planes, "i", 3, False), view = view_of(pixels, "BH", 3, True)
+    cdef Py_ssize_t channels = view.shape[2], stride = view.strides[1] // view.itemsize
+    cdef Py_ssize_t x, y, channel, plane, start, count
+    cdef const int32_t* weights = int32s(matrix, channels * channels)
+    cdef const int32_t* row
+    cdef int64_t sums[RUN]
+    cdef int64_t gain = ((<int64_t>max_value << GAIN_BITS) + FULL_SCALE // 2) // FULL_SCALE
+    cdef int32_t weight
+    require(source.shape[0] == channels and source.strides[2] == sizeof(int32_t), "a plane for each channel")
+    require(source.shape[1] >= view.shape[0] and source.shape[2] >= view.shape[1],
+            "planes that cover the pixels")
     with nogil:
-        for y in range(pixels.shape[0]):
-            for start in range(0, pixels.shape[1], 256):  # RUN, but a C loop needs a literal step
-                count = min(<Py_ssize_t>RUN, pixels.shape[1] - start)
-                for channel in range(pixels.shape[2]):
+        for y in range(view.shape[0]):
+            for start in range(0, view.shape[1], 256):  # RUN, but a C loop needs a literal step
+                count = min(<Py_ssize_t>RUN, view.shape[1] - start)
+                for channel in range(channels):
                     for x in range(count):
                         sums[x] = <int64_t>(FULL_SCALE // 2) << MATRIX_BITS
-                    for plane in range(planes.shape[0]):
-                        weight, row = matrix[channel, plane], &planes[plane, y, start]
+                    for plane in range(channels):
+                        weight = weights[channel * channels + plane]
+                        row = <int32_t*>item_at(&source, plane, y, start)
                         for x in range(count):
                             sums[x] += <int64_t>weight * row[x]
-                    for x in range(count):
-                        value = (sums[x] * gain + (<int64_t>1 << (SHIFT - 1))) >> SHIFT
-                        pixels[y, start + x, channel] = <Sample>min(max(value, 0), max_value)
+                    if view.itemsize == 1:
+                        store_samples(<uint8_t*>item_at(&view, y, start, channel), stride, sums, count, gain,
+                                      max_value)
+                    else:
+                        store_samples(<uint16_t*>item_at(&view, y, start, channel), stride, sums, count, gain,
+                                      max_value)

@@ -1,5 +1,11 @@
 import numpy as np
 
+INPUTS: int
+OUTPUT_BITS: int
+PLANES: int
+RING_ROWS: int
+WIDE_LAYERS: int
+
 def describe_plane(
     samples: np.ndarray, cells: np.ndarray, steps: np.ndarray, plane: int, top: int, inputs: np.ndarray
 ) -> None: ...

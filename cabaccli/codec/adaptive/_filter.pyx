@@ -6,59 +6,88 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, NONZERO_DENSITY
+from cabaccli.codec._checks cimport int16s, int32s, require
+from cabaccli.codec.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY, SLACK
 from cabaccli.codec.simd.vectors cimport (
-    GROUP, MAX_ACTIVATION, WEIGHT_BITS, address, clamp, clamp32, log128, weigh_cells,
+    GROUP, MAX_ACTIVATION, WEIGHT_BITS, clamp, clamp32, log128, weigh_windows,
 )
 
 
 cdef enum:
-    PLANE_INPUTS = 8
-    INPUTS = 3 * PLANE_INPUTS + 2
+    PLANES = 3
     WIDE_LAYERS = 3  # of 3×3; one of 1×1 follows
+    RING_ROWS = 3
     FORMS = 4
     STRETCH = 16  # pairs of quads whose sums are held at once
     OUTPUT_BITS = 11  # a correction of one step
+    USUAL_STEP_LOG = 11
+    USUAL_AREA_LOG = 8
+
+
+cdef struct PlaneInputs:
+    int16_t across, down, diagonal  # the quad's Haar coefficients
+    int16_t from_left, from_above  # its mean, less those quads'
+    int16_t at_left_border, at_top_border, density  # of its block
+
+
+cdef struct QuadInputs:
+    PlaneInputs planes[PLANES]
+    int16_t log_step, log_area  # of the first plane
+
+
+cdef inline int input_count() noexcept nogil:
+    return sizeof(QuadInputs) // sizeof(int16_t)
+
+
+globals().update(
+    INPUTS=input_count(), OUTPUT_BITS=OUTPUT_BITS, PLANES=PLANES, RING_ROWS=RING_ROWS,
+    WIDE_LAYERS=WIDE_LAYERS,
+)
 
 
 cdef inline int32_t quad_sum(const int32_t* corner, Py_ssize_t stride) noexcept nogil:
     return corner[0] + corner[1] + corner[stride] + corner[stride + 1]
 
 
-cdef inline int16_t edge_mark(Py_ssize_t position, int side) noexcept nogil:
+cdef inline int16_t border_mark(Py_ssize_t position, int side) noexcept nogil:
     """Marks where one block meets another."""
     return 256 if position > 0 and (position & (side - 1)) == 0 else 0
 
 
-def describe_plane(const int32_t[:, ::1] samples, const int16_t[:, :, ::1] cells, const int32_t[:, ::1] steps,
-                   int plane, Py_ssize_t top, int16_t[:, :, ::1] inputs):
-    """Fills one plane's share of `inputs`, [quad row, quad column, INPUTS]. `steps` is by cell."""
-    cdef Py_ssize_t x, y, stride = samples.shape[1]
+def describe_plane(samples, cells, steps, int plane, Py_ssize_t top, inputs):
+    """Fills one plane's share of `inputs`, [quad row, quad column, input]. `steps` is by cell."""
+    cdef Py_ssize_t rows = steps.shape[0], columns = steps.shape[1], stride = 4 * columns + SLACK, x, y, index
+    cdef const int32_t* all_samples = int32s(samples, 4 * rows * stride)
+    cdef const int16_t* all_cells = int16s(cells, rows * columns * CELL_FIELDS)
+    cdef const int32_t* all_steps = int32s(steps, rows * columns)
+    cdef QuadInputs* quad = <QuadInputs*>int16s(inputs, 4 * rows * columns * input_count())
     cdef const int32_t* at
     cdef const int16_t* cell
-    cdef int16_t* out
+    cdef PlaneInputs* out
     cdef int32_t total, step = 0
     cdef int64_t gain = 0
+    require(0 <= plane < PLANES, "one of the first three planes")
     with nogil:
-        for y in range(inputs.shape[0]):
-            for x in range(inputs.shape[1]):
-                at, cell, out = &samples[2 * y, 2 * x], &cells[y >> 1, x >> 1, 0], &inputs[y, x, 0]
-                if steps[y >> 1, x >> 1] != step:
-                    step = steps[y >> 1, x >> 1]
+        for y in range(2 * rows):
+            for x in range(2 * columns):
+                index = (y >> 1) * columns + (x >> 1)
+                at, cell = all_samples + 2 * (y * stride + x), all_cells + index * CELL_FIELDS
+                if all_steps[index] != step:
+                    step = all_steps[index]
                     gain = (1 << 28) // step
                 if plane == 0:
-                    out[INPUTS - 2] = log128(step) - 128 * 11
-                    out[INPUTS - 1] = log128(cell[BLOCK_WIDTH] * cell[BLOCK_HEIGHT]) - 128 * 8
-                out += plane * PLANE_INPUTS
-                total = quad_sum(at, stride)
-                out[0] = in_steps(at[0] - at[1] + at[stride] - at[stride + 1], gain)
-                out[1] = in_steps(at[0] + at[1] - at[stride] - at[stride + 1], gain)
-                out[2] = in_steps(at[0] - at[1] - at[stride] + at[stride + 1], gain)
-                out[3] = in_steps((total - quad_sum(at - 2, stride)) >> 1, gain) if x else 0
-                out[4] = in_steps((total - quad_sum(at - 2 * stride, stride)) >> 1, gain) if y else 0
-                out[5] = edge_mark(2 * x, cell[BLOCK_WIDTH])
-                out[6] = edge_mark(top + 2 * y, cell[BLOCK_HEIGHT])
-                out[7] = log128(1 + cell[NONZERO_DENSITY]) >> 1
+                    quad.log_step = log128(step) - 128 * USUAL_STEP_LOG
+                    quad.log_area = log128(cell[BLOCK_WIDTH] * cell[BLOCK_HEIGHT]) - 128 * USUAL_AREA_LOG
+                out, total = &quad.planes[plane], quad_sum(at, stride)
+                out.across = in_steps(at[0] - at[1] + at[stride] - at[stride + 1], gain)
+                out.down = in_steps(at[0] + at[1] - at[stride] - at[stride + 1], gain)
+                out.diagonal = in_steps(at[0] - at[1] - at[stride] + at[stride + 1], gain)
+                out.from_left = in_steps((total - quad_sum(at - 2, stride)) >> 1, gain) if x else 0
+                out.from_above = in_steps((total - quad_sum(at - 2 * stride, stride)) >> 1, gain) if y else 0
+                out.at_left_border = border_mark(2 * x, cell[BLOCK_WIDTH])
+                out.at_top_border = border_mark(top + 2 * y, cell[BLOCK_HEIGHT])
+                out.density = log128(1 + cell[NONZERO_DENSITY]) >> 1
+                quad += 1
 
 
 cdef inline int16_t in_steps(int32_t difference, int64_t gain) noexcept nogil:
@@ -67,7 +96,7 @@ cdef inline int16_t in_steps(int32_t difference, int64_t gain) noexcept nogil:
 
 
 cdef inline int16_t* form_of(int16_t* ring, Py_ssize_t pairs, Py_ssize_t y, int form) noexcept nogil:
-    return ring + (y % 3 * FORMS + form) * pairs * GROUP
+    return ring + (y % RING_ROWS * FORMS + form) * pairs * GROUP
 
 
 cdef inline void take_row(int16_t* ring, Py_ssize_t pairs, Py_ssize_t y, const int16_t* row, Py_ssize_t width,
@@ -104,7 +133,7 @@ cdef inline void convolve_row(int16_t* out, int16_t* ring, Py_ssize_t pairs, Py_
         for form in range(<int>FORMS):
             for i in range(3):
                 rows[i] = form_of(ring, pairs, min(max(y + i - 1, 0), height - 1), form) + start * channels
-            weigh_cells(sums[form][0], rows, 3, count, channels, weights + form * 3 * channels * GROUP)
+            weigh_windows(sums[form][0], rows, 3, count, channels, weights + form * 3 * channels * GROUP)
         for pair in range(count):
             for i in range(<int>GROUP):
                 even, odd = sums[1][pair][i], sums[2][pair][i]
@@ -128,42 +157,50 @@ cdef inline void correct_cell(int32_t* corner, Py_ssize_t stride, const int32_t*
             corner[y * stride + x] += <int32_t>((change * step + (1 << (OUTPUT_BITS - 1))) >> OUTPUT_BITS)
 
 
-def apply(const int16_t[:, :, ::1] inputs, layers, const int32_t[:, :, ::1] steps, int32_t[:, :, ::1] samples,
-          int16_t[:, :, :, :, ::1] rings, int16_t[:, ::1] row):
+def apply(inputs, list layers, steps, samples, rings, row):
     """Adds the network's output to `samples`.
 
-    Each wide layer keeps its last three rows of input in `rings`, [layer, 3, FORMS, pair, GROUP], and runs
-    one row behind the layer before it. `row` is room for [2 × pair, GROUP]. Pairs are padded to fours.
+    Each wide layer keeps its last rows of input in `rings`, [layer, row, form, pair, GROUP], and runs one row
+    behind the layer before it. `row` is room for [2 × pair, GROUP]. Pairs are padded to fours.
     """
+    cdef Py_ssize_t planes = steps.shape[0], height = 2 * steps.shape[1], width = 2 * steps.shape[2]
+    cdef Py_ssize_t pairs = (width + 7) // 8 * 4, ring = RING_ROWS * FORMS * pairs * GROUP
+    cdef Py_ssize_t stride = 2 * width + SLACK, lead, y, x, plane, layer, half
+    cdef const int16_t* quads = int16s(inputs, height * width * input_count())
+    cdef const int32_t* all_steps = int32s(steps, planes * height * width // 4)
+    cdef int32_t* all_samples = int32s(samples, planes * 2 * height * stride)
+    cdef int16_t* all_rings = int16s(rings, WIDE_LAYERS * ring)
+    cdef int16_t* line = int16s(row, 2 * pairs * GROUP)
     cdef const int16_t* weights[WIDE_LAYERS + 1]
     cdef const int32_t* biases[WIDE_LAYERS + 1]
     cdef int32_t sums[4][GROUP]
-    cdef const int16_t* quads
-    cdef Py_ssize_t height = inputs.shape[0], width = inputs.shape[1], pairs = rings.shape[3]
-    cdef Py_ssize_t lead, y, x, plane, layer, half
-    for layer in range(WIDE_LAYERS + 1):
-        weights[layer] = <int16_t*>address(layers[layer][0])
-        biases[layer] = <int32_t*>address(layers[layer][1])
+    cdef const int16_t* four
+    require(planes <= PLANES and width % 4 == 0, "at most three padded planes")
+    for layer in range(<int>WIDE_LAYERS):
+        weights[layer] = int16s(layers[layer][0],
+                                FORMS * RING_ROWS * (GROUP if layer else input_count()) * GROUP)
+        biases[layer] = int32s(layers[layer][1], GROUP)
+    weights[WIDE_LAYERS] = int16s(layers[WIDE_LAYERS][0], GROUP * GROUP)
+    biases[WIDE_LAYERS] = int32s(layers[WIDE_LAYERS][1], 4 * PLANES)
     with nogil:
         for lead in range(height + WIDE_LAYERS):
             if lead < height:
-                take_row(&rings[0, 0, 0, 0, 0], pairs, lead, &inputs[lead, 0, 0], width, INPUTS)
+                take_row(all_rings, pairs, lead, quads + lead * width * input_count(), width, input_count())
             if 0 <= lead - 1 < height:
-                convolve_row(&row[0, 0], &rings[0, 0, 0, 0, 0], pairs, lead - 1, height, INPUTS, weights[0],
-                             biases[0])
+                convolve_row(line, all_rings, pairs, lead - 1, height, input_count(), weights[0], biases[0])
             for layer in range(1, <int>WIDE_LAYERS):
                 y = lead - layer
                 if 0 <= y < height:
-                    take_row(&rings[layer, 0, 0, 0, 0], pairs, y, &row[0, 0], width, GROUP)
+                    take_row(all_rings + layer * ring, pairs, y, line, width, GROUP)
                 if 0 <= y - 1 < height:
-                    convolve_row(&row[0, 0], &rings[layer, 0, 0, 0, 0], pairs, y - 1, height, GROUP,
-                                 weights[layer], biases[layer])
+                    convolve_row(line, all_rings + layer * ring, pairs, y - 1, height, GROUP, weights[layer],
+                                 biases[layer])
             y = lead - WIDE_LAYERS
             for x in range(0, width if y >= 0 else 0, 4):
-                quads = &row[x, 0]
-                weigh_cells(sums[0], &quads, 1, 4, GROUP, weights[WIDE_LAYERS])
-                for plane in range(steps.shape[0]):
+                four = line + x * GROUP
+                weigh_windows(sums[0], &four, 1, 4, GROUP, weights[WIDE_LAYERS])
+                for plane in range(planes):
                     for half in range(2):
-                        correct_cell(&samples[plane, 2 * y, 2 * x + 4 * half], samples.shape[2],
-                                     sums[2 * half] + 4 * plane, biases[WIDE_LAYERS] + 4 * plane,
-                                     steps[plane, y >> 1, (x >> 1) + half])
+                        correct_cell(all_samples + (plane * height + y) * 2 * stride + 2 * x + 4 * half,
+                                     stride, sums[2 * half] + 4 * plane, biases[WIDE_LAYERS] + 4 * plane,
+                                     all_steps[((plane * height + y) >> 1) * (width >> 1) + (x >> 1) + half])

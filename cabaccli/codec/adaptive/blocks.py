@@ -2,34 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.codec.adaptive.parameters import FAMILY
 from cabaccli.codec.learned.dct import ONE, dct_matrix
 from cabaccli.codec.learned.model import SpectrumState
-from cabaccli.codec.simd import kernel
 
-if TYPE_CHECKING:
-    from cabaccli.codec.adaptive._blocks import BlockCoder
-
-# As in planes.pxd, coefficients.pxd and _blocks.pyx.
-SIDES = (4, 8, 16, 32, 64)
-SLACK = 8
-CELL_FIELDS = 8
-LAYOUT_PLACES = 5 * 3 * len(SIDES) ** 2
-COEFFICIENT_PLACES = 3 * 2 * 64 * 2
+SIDES = tuple(_blocks.CELL_SIDE << index for index in range(_blocks.SIDE_COUNT))
 
 
 @cache
 def dct_bases() -> list[tuple[np.ndarray, np.ndarray, int]]:
-    """For each side: the DCT in 1/32768, its transpose, and 256 sqrt(side)."""
+    """For each side: the DCT in 1/32768, its transpose, and sqrt(side) in fixed point."""
     bases = []
     for side in SIDES:
         rows = np.zeros((max(side, 8), max(side, 8)), np.int32)
         rows[:side, :side] = np.rint(dct_matrix(side) * ONE)
-        bases.append((rows, rows.T.copy(), round(256 * side**0.5)))
+        bases.append((rows, rows.T.copy(), round(side**0.5 * (1 << _blocks.ROOT_BITS))))
     return bases
 
 
@@ -45,9 +36,15 @@ class PlaneMemory:
         self.coded_rows = np.zeros(self.cells.shape[1], np.int32)
 
 
+def blank_planes(count: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The samples and cells of padded planes."""
+    cells = count, height // _blocks.CELL_SIDE, width // _blocks.CELL_SIDE, _blocks.CELL_FIELDS
+    return np.zeros((count, height, width + _blocks.SLACK), np.int32), np.zeros(cells, np.int16)
+
+
 def block_state(model: int) -> SpectrumState:
-    return SpectrumState(FAMILY, model, LAYOUT_PLACES, COEFFICIENT_PLACES)
+    return SpectrumState(FAMILY, model, _blocks.LAYOUT, _blocks.COEFFICIENTS)
 
 
-def block_coder(state: SpectrumState, payload: bytes | None) -> "BlockCoder":
-    return kernel("_blocks").BlockCoder(state, dct_bases(), None if payload is None else bytes(payload))
+def block_coder(state: SpectrumState, payload: bytes | None) -> "_blocks.BlockCoder":
+    return _blocks.BlockCoder(state, dct_bases(), None if payload is None else bytes(payload))

@@ -5,22 +5,23 @@ from dataclasses import dataclass
 import construct as c
 import numpy as np
 
+from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.errors import damaged
 
 FAMILY, MODEL = "adaptive", 1
 NO_FILTER = 0
-MAX_STEP = 1 << 20
+MAX_BASE_STEP = 1 << 20
 MAX_AXIS = 1 << 14  # 1.0
-MAX_SCALE_INDEX = 16
-# The step's factor in 1/256 for each index of the scale map: eight to an octave.
+MAX_SCALE_INDEX = _blocks.MAX_SCALE_INDEX
+# The step's factor in 1/256 for each index of the scale map: eight to a doubling.
 SCALES = np.rint(256 * 2 ** (np.arange(-MAX_SCALE_INDEX, MAX_SCALE_INDEX + 1) / 8)).astype(np.int32)
 
 _LAYOUT = c.Struct(
     "model" / c.Byte,
     "filter_model" / c.Byte,
     "varied" / c.OneOf(c.Byte, (0, 1)),
-    "steps" / c.ExprValidator(c.Int24ul, lambda step, _: 1 <= step <= MAX_STEP)[c.this._.channels],
-    "slopes" / c.Byte[c.this._.channels],
+    "steps" / c.ExprValidator(c.Int24ul, lambda step, _: 1 <= step <= MAX_BASE_STEP)[c.this._.channels],
+    "step_growths" / c.Byte[c.this._.channels],
     "axes" / c.ExprValidator(c.Int16sl, lambda entry, _: abs(entry) <= MAX_AXIS)[c.this._.channels**2],
     c.Terminated,
 )
@@ -32,17 +33,17 @@ class Parameters:
     filter_model: int
     varied: bool  # whether segments start with a scale map
     steps: list[int]  # by plane, in 1/256 of an 8-bit sample
-    slopes: list[int]  # by plane: how the step grows with frequency
+    step_growths: list[int]  # by plane: how the step grows with frequency
     axes: list[int]  # [channel, plane], flattened
 
     @property
     def matrix(self) -> np.ndarray:
         return np.array(self.axes, np.int32).reshape(len(self.steps), -1)
 
-    def band_steps(self, plane: int) -> np.ndarray:
-        """The steps of the 8×8 bands of frequency."""
-        distance = np.add.outer(np.arange(8), np.arange(8)).ravel()
-        return (self.steps[plane] * (256 + self.slopes[plane] * distance) >> 8).astype(np.int32)
+    def zone_steps(self, plane: int) -> np.ndarray:
+        along = np.arange(_blocks.ZONE_SIDE)
+        distance = np.add.outer(along, along).ravel()
+        return (self.steps[plane] * (256 + self.step_growths[plane] * distance) >> 8).astype(np.int32)
 
     def to_bytes(self) -> bytes:
         return _LAYOUT.build(vars(self), channels=len(self.steps))
@@ -53,4 +54,6 @@ class Parameters:
             found = _LAYOUT.parse(data, channels=channels)
         except c.ConstructError:
             raise damaged("its transform parameters make no sense") from None
-        return cls(found.model, found.filter_model, bool(found.varied), found.steps, found.slopes, found.axes)
+        return cls(
+            found.model, found.filter_model, bool(found.varied), found.steps, found.step_growths, found.axes
+        )

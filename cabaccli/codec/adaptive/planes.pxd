@@ -3,18 +3,25 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.simd.vectors cimport address, clamp32, multiply
+from cabaccli.codec._checks cimport invariant
+from cabaccli.codec.simd.vectors cimport clamp32, multiply
 
 
 cdef enum:
     MIN_LOG = 2  # blocks are 4 to 64 a side
     MAX_LOG = 6
-    SIZES = MAX_LOG - MIN_LOG + 1
+    SIDE_COUNT = MAX_LOG - MIN_LOG + 1
+    SHAPES = SIDE_COUNT * SIDE_COUNT
     MAX_SIDE = 1 << MAX_LOG
     MAX_AREA = MAX_SIDE * MAX_SIDE
     MAX_SAMPLE = 1 << 17
     MAX_COEFFICIENT = 1 << 23
-    MAX_STEP = 1 << 21
+    MAX_SCALED_STEP = 1 << 21
+    SCALE_BITS = 8  # a scale of 1
+    ROOT_BITS = 8
+    ZONE_SIDE = 8  # whatever its shape, a spectrum has this many zones each way
+    ZONES = ZONE_SIDE * ZONE_SIDE
+    PADDING = 8  # a plane's sides are multiples of this
     SLACK = 8  # products read columns in eights, so rows are this much longer than the plane is wide
 
     # Ungerboeck's 16-state code for one dimension: parity checks 23 and 04, in octal.
@@ -25,14 +32,14 @@ cdef enum:
 
 cdef enum:
     # What each 4×4 cell keeps of the block that covers it.
-    REACH_U
-    REACH_V
-    REACH_DIAGONAL
+    WIDTH_USED
+    HEIGHT_USED
+    DIAGONALS_USED
     NONZERO_DENSITY
     LEVEL_DENSITY
     BLOCK_WIDTH
     BLOCK_HEIGHT
-    DC_MISS
+    DC_RESIDUAL
     CELL_FIELDS
 
 
@@ -40,7 +47,7 @@ cdef struct Plane:
     int width, height
     Py_ssize_t stride
     int32_t* samples
-    const int32_t* steps  # by eighths of the band, [8][8]
+    const int32_t* steps  # by zone
     int16_t* cells
     int32_t* coded_rows  # for each column of cells
 
@@ -50,20 +57,10 @@ cdef struct Area:
 
 
 cdef struct Bases:
-    # [size][frequency][position], and the transposes; rows are at least 8 long.
-    const int32_t* rows[SIZES]
-    const int32_t* columns[SIZES]
-    int32_t roots[SIZES]  # 256 sqrt(side)
-
-
-cdef inline int bind_bases(Bases* bases, tables) except -1:
-    """Points at the arrays of `blocks.dct_bases`."""
-    cdef int size
-    for size, (rows, columns, root) in enumerate(tables):
-        bases.rows[size] = <int32_t*>address(rows)
-        bases.columns[size] = <int32_t*>address(columns)
-        bases.roots[size] = root
-    return 0
+    # [side][frequency][position], and the transposes; rows are at least 8 long.
+    const int32_t* rows[SIDE_COUNT]
+    const int32_t* columns[SIDE_COUNT]
+    int32_t roots[SIDE_COUNT]  # sqrt(side), with ROOT_BITS
 
 
 cdef inline int basis_stride(int log_side) noexcept nogil:
@@ -71,24 +68,34 @@ cdef inline int basis_stride(int log_side) noexcept nogil:
 
 
 cdef inline int32_t* samples_at(const Plane* plane, int x, int y) noexcept nogil:
+    invariant(0 <= x < plane.width and 0 <= y < plane.height)
     return plane.samples + y * plane.stride + x
 
 
 cdef inline int16_t* cell_at(const Plane* plane, int column, int row) noexcept nogil:
-    return plane.cells + (<Py_ssize_t>row * (plane.width >> 2) + column) * CELL_FIELDS
+    invariant(0 <= column < plane.width >> MIN_LOG and 0 <= row < plane.height >> MIN_LOG)
+    return plane.cells + (<Py_ssize_t>row * (plane.width >> MIN_LOG) + column) * CELL_FIELDS
 
 
-cdef inline int32_t scaled_step(const Plane* plane, int band, int32_t scale) noexcept nogil:
-    return <int32_t>min(max((<int64_t>plane.steps[band] * scale) >> 8, 1), <int64_t>MAX_STEP)
+cdef inline int zone_along(int frequency, int log_side) noexcept nogil:
+    return frequency * ZONE_SIDE >> log_side
 
 
-cdef inline int32_t trellis_dc_step(int32_t step) noexcept nogil:
+cdef inline int32_t scaled_step(const Plane* plane, int zone, int32_t scale) noexcept nogil:
+    return <int32_t>min(max((<int64_t>plane.steps[zone] * scale) >> SCALE_BITS, 1), <int64_t>MAX_SCALED_STEP)
+
+
+cdef inline int32_t dc_step(int32_t step) noexcept nogil:
     """DC stays out of the trellis, so it takes the plain step that is about as fine."""
     return (step * 11 + 15) >> 4
 
 
+cdef inline int quantizer_of(int state) noexcept nogil:
+    """Trellis-coded quantization: quantizer 0 has whole steps, and quantizer 1 the halves between, and 0."""
+    return state & 1
+
+
 cdef inline int next_state(int state, int32_t level) noexcept nogil:
-    """Trellis-coded quantization. Odd states use the quantizer of half steps."""
     return (state ^ (-(state & 1) & STATE_FEEDBACK) ^ (-(level & 1) & PARITY_FEEDBACK)) >> 1
 
 

@@ -2,26 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec.adaptive.blocks import CELL_FIELDS, SLACK, PlaneMemory
+from cabaccli.codec.adaptive.blocks import PlaneMemory, blank_planes
+from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
-from cabaccli.codec.learned.model import guide_indices
+from cabaccli.codec.learned.model import reference_planes
 from cabaccli.codec.pipeline import segment_rows
 from cabaccli.errors import damaged
 
-if TYPE_CHECKING:
-    from cabaccli.codec.adaptive._blocks import BlockCoder
-
-TILE = 64
-SCALE_SIDE = 32
-PADDING = 8
-# Bounds a decoder's memory. `segment_count` stays below it, but for bands of one row of tiles.
+SUPERBLOCK, SCALE_SIDE, PADDING = _blocks.SUPERBLOCK, _blocks.SCALE_SIDE, _blocks.PADDING
+# Bounds a decoder's memory. `segment_count` stays below it, but for bands of one row of superblocks.
 MAX_BAND_PIXELS = 1 << 23
 
-# The encoder's part: given a plane's number, its guides and the scales, return its levels and choices.
+# The encoder's part: from a plane's number, its reference planes and the scales, to its levels and choices.
 Plan = Callable[[int, list[PlaneMemory], np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -50,8 +45,8 @@ class Band:
 
 
 def band_rows(height: int, width: int, count: int) -> list[slice]:
-    bands = segment_rows(height, TILE, count)
-    if max(rows.stop - rows.start for rows in bands) > max(TILE, MAX_BAND_PIXELS // width):
+    bands = segment_rows(height, SUPERBLOCK, count)
+    if max(rows.stop - rows.start for rows in bands) > max(SUPERBLOCK, MAX_BAND_PIXELS // width):
         raise damaged("a segment is too large")
     return bands
 
@@ -65,7 +60,7 @@ def scale_map_shape(height: int, width: int) -> tuple[int, int]:
 
 
 def code_segment(
-    coder: "BlockCoder",
+    coder: "_blocks.BlockCoder",
     parameters: Parameters,
     rows: slice,
     width: int,
@@ -77,19 +72,18 @@ def code_segment(
     height, width = padded_shape(rows.stop - rows.start, width)
     if parameters.varied:
         coder.code_scales(indices)
-    # The search looks at whole tiles, also where they pass the edge.
+    # RDO looks at whole superblocks, also where they pass the edge.
     scales = np.pad(SCALES[indices + MAX_SCALE_INDEX], (0, 1), mode="edge")
     cell_scales = scales.repeat(SCALE_SIDE // 4, 0).repeat(SCALE_SIDE // 4, 1)[: height // 4, : width // 4]
     band = Band(
         rows.start,
-        np.zeros((count, height, width + SLACK), np.int32),
-        np.zeros((count, height // 4, width // 4, CELL_FIELDS), np.int16),
+        *blank_planes(count, height, width),
         np.stack([np.maximum(step * cell_scales >> 8, 1) for step in parameters.steps]),
     )
     memories: list[PlaneMemory] = []
     for plane in range(count):
-        memory = PlaneMemory(band.samples[plane], band.cells[plane], parameters.band_steps(plane))
-        guides = [memories[guide] for guide in guide_indices(plane)]
-        coder.code_plane(memory, guides, scales, *(plan(plane, guides, scales) if plan else ()))
+        memory = PlaneMemory(band.samples[plane], band.cells[plane], parameters.zone_steps(plane))
+        references = [memories[each] for each in reference_planes(plane)]
+        coder.code_plane(memory, references, scales, *(plan(plane, references, scales) if plan else ()))
         memories.append(memory)
     return band

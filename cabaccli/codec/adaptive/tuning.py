@@ -1,4 +1,4 @@
-"""The encoder's free choices: steps, prices, and what each effort tries.
+"""The encoder's free choices: steps, costs, and what each effort tries.
 
 The constants were tuned on the training images for the least BD-rate.
 """
@@ -11,32 +11,41 @@ import numpy as np
 from cabaccli.codec.adaptive import postfilter
 from cabaccli.codec.adaptive.blocks import SIDES
 from cabaccli.codec.adaptive.colour_axes import VISUAL_AXES, principal_axes
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_STEP, MODEL, NO_FILTER, Parameters
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, MODEL, NO_FILTER, Parameters
 from cabaccli.codec.pipeline import Settings
 from cabaccli.picture import Colour
 
 # A block's cost in squared half steps, before it is coded. With x a coefficient in half steps:
-#   octave log2(1 + knee x²) + bump x² / (x² + bump_knee)   for each coefficient,
-#   cell log2(1 + cell_knee Σx²)                            for each 4×4 of them, and `block` once.
+#   log_weight log2(1 + knee x²) + bump x² / (x² + bump_knee)   for each coefficient,
+#   subblock log2(1 + subblock_knee Σx²)                        for each 4×4 of them, and `block` once.
 # DC counts as `dc_share` of the two lowest frequencies.
-PROXY = {
+COST_MODEL = {
     "knee": 6.3,
-    "octave": 0.214,
+    "log_weight": 0.214,
     "bump": 0.8,
     "bump_knee": 0.45,
-    "cell": 0.2,
-    "cell_knee": 0.3,
+    "subblock": 0.2,
+    "subblock_knee": 0.3,
     "block": 2.5,
     "dc_share": 0.7,
 }
 
-# `bit` is the price of a bit. A value counts in its neighbours' crowds from `dead_zone` up, by `near` or
-# `far`, and by `edge` more on the first row and column.
-WEIGHTS = {"bit": 0.2, "dead_zone": 1.0, "near": 0.125, "far": 0.035, "edge": 2.7}
+# `lagrangian` is λ, in squared half steps a bit. From `dead_zone` up, a value adds to its neighbours'
+# activity, by `near` or `far`. On the first row and column, activity is `edge` times as high, plus one of the
+# last two.
+RDOQ = {
+    "lagrangian": 0.2,
+    "dead_zone": 1.0,
+    "near": 0.125,
+    "far": 0.035,
+    "edge": 2.7,
+    "beside_dc": 0.3,
+    "on_edge": 0.03,
+}
 
-# When blocks are coded on trial: the price of a measured bit and of a split, and by how much a block's
-# guessed cost rises once it has been tried, so that the next trial takes its best rival.
-TRIALS = {"bit": 0.27, "split": 0.55, "shift": 0.05}
+# When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
+# estimated cost rises once it has been tried, so that the next trial takes its best rival.
+TRIALS = {"lagrangian": 0.27, "split": 0.55, "shift": 0.05}
 
 # Outside these values of q the post-filter does more harm than good.
 FILTERED_Q = (2.5, 100)
@@ -47,8 +56,8 @@ class Tune:
     """Steps are multiples of q, set so that one q gives about the quality that it gives in `dct8`."""
 
     rgb_steps: tuple[float, float, float]
-    rgb_slopes: tuple[int, int, int]  # how the steps grow with frequency
-    other_step: float  # for grey, CMYK and Lab, which take the first slope
+    rgb_growths: tuple[int, int, int]  # how the steps grow with frequency
+    other_step: float  # for grey, CMYK and Lab, which take the first growth
 
 
 TUNES = {
@@ -58,7 +67,7 @@ TUNES = {
 
 
 def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
-    """As `Search.shapes` in search.pxd."""
+    """As `PartitionSearch.shapes` in partition.pxd."""
     return sum(
         1 << (len(SIDES) * SIDES.index(height) + SIDES.index(width))
         for width, height in product(sides, repeat=2)
@@ -99,7 +108,7 @@ def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) ->
         model=MODEL,
         filter_model=postfilter.MODEL if filtered else NO_FILTER,
         varied=settings.tune == "visual",
-        steps=[min(max(round(256 * settings.q * step), 1), MAX_STEP) for step in steps],
-        slopes=list(tune.rgb_slopes) if colour == "rgb" else [tune.rgb_slopes[0]] * channels,
+        steps=[min(max(round(256 * settings.q * step), 1), MAX_BASE_STEP) for step in steps],
+        step_growths=list(tune.rgb_growths) if colour == "rgb" else [tune.rgb_growths[0]] * channels,
         axes=np.rint(axes * MAX_AXIS).astype(int).ravel().tolist(),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from cabaccli.codec import tables
 from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels
-from cabaccli.codec.learned.grid import MODEL, GridPlane, decode_grid, encode_grid
+from cabaccli.codec.grid import MODEL, GridPlane, decode_grid, encode_grid
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_rows
 from cabaccli.codec.schemes import Histogram
 from cabaccli.errors import damaged

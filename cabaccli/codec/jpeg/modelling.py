@@ -14,7 +14,7 @@ from cabaccli.errors import damaged
 from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
-    from cabaccli.codec.learned.grid import GridPlane
+    from cabaccli.codec.grid import GridPlane
 
 LEARNED = "learned"
 # The model's steps are in 1/16 of an 8-bit sample, by the frame's precision.
@@ -38,7 +38,7 @@ def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
             _encode_symbols(image, bands[index], scheme, _workers_for(index, workers))
             for index, image in enumerate(images)
         ]
-    from cabaccli.codec.learned.grid import MODEL, encode_grid
+    from cabaccli.codec.grid import MODEL, encode_grid
 
     segments = iter(list(workers.map(encode_grid, _grids(images, bands))))
     return [Streams(bytes([MODEL]), segments=list(islice(segments, len(each)))) for each in bands]
@@ -48,7 +48,7 @@ def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str
     """Fills the images' levels from their streams, joined in order. `counts` gives each image's bands."""
     bands = [segment_rows(image.mcu_rows, 1, count) for image, count in zip(images, counts, strict=True)]
     if scheme == LEARNED:
-        from cabaccli.codec.learned.grid import decode_grid
+        from cabaccli.codec.grid import decode_grid
 
         _expect(streams, parameters=1, codebooks=0, segments=sum(counts))
         jobs = list(zip(streams.segments, _grids(images, bands), strict=True))
@@ -83,7 +83,7 @@ def _band_levels(image: Image, rows: slice) -> list[np.ndarray]:
 
 
 def _grids(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlane"]]:
-    from cabaccli.codec.learned.grid import GridPlane
+    from cabaccli.codec.grid import GridPlane
 
     grids = []
     for image, image_bands in zip(images, bands, strict=True):

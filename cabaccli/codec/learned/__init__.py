@@ -1,1 +1,1 @@
-"""The `learned` scheme: small integer networks in front of a binary arithmetic coder."""
+"""The engine of the `learned` scheme: small integer networks in front of a binary arithmetic coder."""

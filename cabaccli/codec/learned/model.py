@@ -5,21 +5,29 @@ import zlib
 from functools import cache
 from math import prod
 from pathlib import Path
-from typing import Protocol
+from typing import TypedDict
 
 import numpy as np
 
+from cabaccli.codec.learned._engine import BINS, CERTAIN, GROUP, MAX_LOGIT, Coder
+from cabaccli.codec.memory import aligned_copy
 from cabaccli.errors import damaged, newer_version
 
 FOLDER = Path(__file__).parent / "models"
 Arrays = dict[str, np.ndarray]
 
-# As in simd/vectors.h and network.pxd.
-GROUP = 32
-MAX_ODDS = 767
-CERTAIN = 65536
 
-CACHE_LINE = 64
+class NetworkShape(TypedDict):
+    """As a kernel exports it; network.pxd has the meanings."""
+
+    shared_features: int
+    input_features: int
+    scaled_features: int
+    shared_biases: int
+    input_biases: int
+    head_sets: int
+    offset_contexts: int
+    deep: bool
 
 
 def model_path(family: str, number: int) -> Path:
@@ -41,49 +49,39 @@ def load_arrays(family: str, number: int) -> Arrays:
     return arrays
 
 
-def aligned(values: np.ndarray, dtype: type) -> np.ndarray:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    size = values.size * np.dtype(dtype).itemsize
-    room = np.empty(size + CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % CACHE_LINE
-    copy: np.ndarray = room[start : start + size].view(dtype).reshape(values.shape)
-    copy[...] = values
-    return copy
-
-
 def interleaved(weights: np.ndarray) -> np.ndarray:
     """Lays [output, input] out as the vector code reads it: [group, input pair, output, 2]."""
     outputs, inputs = weights.shape
     paired = weights.reshape(outputs // GROUP, GROUP, inputs // 2, 2)
-    return aligned(paired.transpose(0, 2, 1, 3), np.int16)
+    return aligned_copy(paired.transpose(0, 2, 1, 3), np.int16)
 
 
 @cache
-def chances() -> np.ndarray:
-    """The logistic function, from log-odds in 1/64 to a chance in 1/65536."""
-    odds = (np.arange(-MAX_ODDS, MAX_ODDS + 1) + 0.5) / 64
-    return np.clip(np.rint(CERTAIN / (1 + np.exp(-odds))), 1, CERTAIN - 1).astype(np.uint16)
+def probabilities() -> np.ndarray:
+    """The logistic function, from a logit in 1/64 to a probability in 1/65536."""
+    logits = (np.arange(-MAX_LOGIT, MAX_LOGIT + 1) + 0.5) / 64
+    return np.clip(np.rint(CERTAIN / (1 + np.exp(-logits))), 1, CERTAIN - 1).astype(np.uint16)
 
 
 class Network:
-    """The arrays whose names start with `name`, ready for the kernels."""
+    """The arrays whose names start with `name`, ready for the kernels. Released files fix their keys."""
 
     def __init__(self, arrays: Arrays, name: str) -> None:
         own = {key.partition(".")[2]: value for key, value in arrays.items() if key.startswith(f"{name}.")}
-        width, inputs = own["first_weights"].shape
-        self.shape = (own["context_weights"].shape[1], inputs, int(own["scaled_inputs"][0]), width)
-        self.rates = tuple(own["rates"].tolist())
-        self.context_weights = interleaved(own["context_weights"])
-        self.first_weights = interleaved(own["first_weights"])
-        self.setting_biases = own["setting_biases"]
-        self.role_biases = aligned(own["role_biases"], np.int32)
+        self.width = len(own["first_weights"])
+        self.scaled_features = int(own["scaled_inputs"][0])
+        self.learning_rates = tuple(own["rates"].tolist())
+        self.shared_weights = interleaved(own["context_weights"])
+        self.input_weights = interleaved(own["first_weights"])
+        self.shared_biases = own["setting_biases"]
+        self.input_biases = aligned_copy(own["role_biases"], np.int32)
         self.deep = "last_weights" in own
         if self.deep:
             self.last_weights = interleaved(own["last_weights"])
             self.last_biases = own["last_biases"]
-        self.case_biases = own["case_biases"]
+        self.head_biases = own["case_biases"]
         self.heads = own["heads"] << 16
-        self.chances = chances()
+        self.probabilities = probabilities()
 
 
 @cache
@@ -94,10 +92,10 @@ def load_network(family: str, number: int, name: str) -> Network:
 class NetworkState:
     """One segment's copy of what adapts. Training sets `examples`, zeroed, to record some values."""
 
-    def __init__(self, fixed: Network, places: int) -> None:
+    def __init__(self, fixed: Network, shape: NetworkShape) -> None:
         self.fixed = fixed
-        self.heads = aligned(fixed.heads, np.int32)
-        self.offsets = np.zeros((places, fixed.heads.shape[1]), np.int32)
+        self.heads = aligned_copy(fixed.heads, np.int32)
+        self.offsets = np.zeros((shape["offset_contexts"], BINS), np.int32)
         self.examples: np.ndarray | None = None
         self.example_share = CERTAIN
 
@@ -105,23 +103,16 @@ class NetworkState:
 class SpectrumState:
     """A model of DCT blocks as one segment adapts it. Training sets `moments` to fit the predictors."""
 
-    def __init__(self, family: str, number: int, layout_places: int, coefficient_places: int) -> None:
-        self.layout = NetworkState(load_network(family, number, "layout"), layout_places)
-        self.coefficients = NetworkState(load_network(family, number, "coefficients"), coefficient_places)
+    def __init__(self, family: str, number: int, layout: NetworkShape, coefficients: NetworkShape) -> None:
+        self.layout = NetworkState(load_network(family, number, "layout"), layout)
+        self.coefficients = NetworkState(load_network(family, number, "coefficients"), coefficients)
         self.predictors = load_arrays(family, number)["predictors"] << 6
         self.moments: np.ndarray | None = None
 
 
-def guide_indices(plane: int) -> list[int]:
-    """The planes that a plane leans on: the first, and the one just before it."""
+def reference_planes(plane: int) -> list[int]:
+    """The planes that help to predict a plane: the first, and the one just before it."""
     return [0, plane - 1][:plane]
-
-
-class Coder(Protocol):
-    """What coder.pxi gives each kernel's coder."""
-
-    def payload(self) -> bytes: ...
-    def ended_with_payload(self) -> bool: ...
 
 
 def check_end(coder: Coder) -> None:

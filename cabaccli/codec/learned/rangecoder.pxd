@@ -3,13 +3,14 @@
 
 from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport free, realloc
+from libc.stdlib cimport realloc
 
+from cabaccli.codec._checks cimport invariant
 from cabaccli.codec.simd.vectors cimport unlikely
 
 
 cdef enum:
-    CERTAIN = 65536
+    CERTAIN = 65536  # a probability of 1
     WORD_BYTES = 4
 
 
@@ -57,10 +58,11 @@ cdef inline void raise_low(RangeCoder* coder, uint64_t amount) noexcept nogil:
                 break
 
 
-cdef inline bint code_bit(RangeCoder* coder, uint32_t chance_of_one, bint bit) noexcept nogil:
+cdef inline bint code_bit(RangeCoder* coder, uint32_t probability_of_one, bint bit) noexcept nogil:
     """Returns the bit: the one given when encoding, the one read when decoding."""
-    cdef uint64_t split = (coder.range >> 16) * chance_of_one
+    cdef uint64_t split = (coder.range >> 16) * probability_of_one
     cdef uint64_t if_zero
+    invariant(0 < probability_of_one < CERTAIN)
     if not coder.encoding:
         bit = coder.low < split
     if_zero = <uint64_t>bit - 1
@@ -78,42 +80,9 @@ cdef inline bint code_bit(RangeCoder* coder, uint32_t chance_of_one, bint bit) n
     return bit
 
 
-cdef inline int start_coder(RangeCoder* coder, bytes payload) except -1:
-    """Decodes `payload`, which the caller keeps alive; encodes if that is None."""
-    coder[0] = RangeCoder(payload is None, False, 0, <uint64_t>-1, NULL, 0, 0)
-    if payload is not None:
-        coder.data = payload
-        coder.size = len(payload)
-        get_word(coder)
-        get_word(coder)
-    return 0
-
-
-cdef inline bytes finish_encoding(RangeCoder* coder):
-    """The payload. A decoder reads zeros past its end, so the last word's are left out."""
-    cdef Py_ssize_t settled = coder.position
-    raise_low(coder, <uint32_t>-coder.low)
-    put_word(coder)
-    if coder.failed:
-        raise MemoryError
-    while coder.position > settled and coder.data[coder.position - 1] == 0:
-        coder.position -= 1
-    return coder.data[:coder.position]
+cdef inline bint code_bypass(RangeCoder* coder, bint bit) noexcept nogil:
+    return code_bit(coder, CERTAIN // 2, bit)
 
 
 cdef inline double bits_written(const RangeCoder* coder) noexcept nogil:
     return 8.0 * coder.position + 64 - log2(<double>coder.range)
-
-
-cdef inline bint ended_with_payload(const RangeCoder* coder) noexcept nogil:
-    """Whether the payload is just what `finish_encoding` gives for the bits that were read."""
-    cdef Py_ssize_t last_bytes = coder.size - (coder.position - 2 * WORD_BYTES)
-    if coder.failed or coder.low >> 32 != 0 or last_bytes > WORD_BYTES:
-        return False
-    return last_bytes == 0 or coder.data[coder.size - 1] != 0
-
-
-cdef inline void release_coder(RangeCoder* coder) noexcept nogil:
-    if coder.encoding:
-        free(coder.data)
-        coder.data = NULL

@@ -3,6 +3,7 @@
 import os
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import OptionError
@@ -15,3 +16,13 @@ def kernel(name: str) -> ModuleType:
     if chosen not in usable:
         raise OptionError(f"CABAC_SIMD is {chosen!r}; on this processor, use one of: {', '.join(usable)}")
     return import_module(f"{__name__}.{chosen}.{name}")
+
+
+class Kernel:
+    """Stands for a kernel's module. Its .pyi describes it to type checkers."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(kernel(self._name), attribute)

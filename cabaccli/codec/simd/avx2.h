@@ -1,6 +1,6 @@
 /* The part of x86.h that holds GROUP words in four AVX2 registers. */
 
-enum { CELLS_AT_ONCE = 2, CHAINS = 1 };
+enum { WINDOWS_AT_ONCE = 2, CHAINS = 1 };
 
 typedef struct { __m256i a, b, c, d; } Sums; /* GROUP words */
 

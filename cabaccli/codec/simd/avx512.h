@@ -1,7 +1,7 @@
 /* The part of x86.h that holds GROUP words in two AVX-512 registers. */
 
 /* A fused multiply and add takes four cycles, so several sums must be under way at once. */
-enum { CELLS_AT_ONCE = 4, CHAINS = 2 };
+enum { WINDOWS_AT_ONCE = 4, CHAINS = 2 };
 
 typedef struct { __m512i a, b; } Sums;
 

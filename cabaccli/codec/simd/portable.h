@@ -3,14 +3,14 @@
 /* Signed logarithm of each feature, in units of `knee`. */
 static inline void compand(int16_t *out, const int32_t *features, int count, int32_t knee) {
     for (int i = 0; i < count; i++) {
-        int32_t size = features[i] < 0 ? -features[i] : features[i];
-        int32_t y = log128((size < MAX_FEATURE ? size : MAX_FEATURE) + knee) - log128(knee);
+        int32_t magnitude = features[i] < 0 ? -features[i] : features[i];
+        int32_t y = log128((magnitude < MAX_FEATURE ? magnitude : MAX_FEATURE) + knee) - log128(knee);
         out[i] = (int16_t)(features[i] < 0 ? -y : y);
     }
 }
 
-/* The same, of each feature's size. */
-static inline void compand_sizes(int16_t *out, const int32_t *features, int count, int32_t knee) {
+/* The same, of each feature's magnitude. */
+static inline void compand_magnitudes(int16_t *out, const int32_t *features, int count, int32_t knee) {
     compand(out, features, count, knee);
     for (int i = 0; i < count; i++) out[i] = (int16_t)(out[i] < 0 ? -out[i] : out[i]);
 }
@@ -75,13 +75,13 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
         }
 }
 
-/* GROUP sums for each of `cells` cells, a multiple of 4, over its `channels` inputs in each of some rows. */
-static inline void weigh_cells(int32_t *out, const int16_t *const *rows, int row_count, int cells,
-                               int channels, const int16_t *weights) {
-    for (int cell = 0; cell < cells; cell++, out += GROUP) {
+/* GROUP sums for each window, over its `channels` inputs in each of some rows. Windows come in fours. */
+static inline void weigh_windows(int32_t *out, const int16_t *const *rows, int row_count, int windows,
+                                 int channels, const int16_t *weights) {
+    for (int window = 0; window < windows; window++, out += GROUP) {
         for (int j = 0; j < GROUP; j++) out[j] = 0;
         for (int row = 0; row < row_count; row++)
-            accumulate(out, weights + row * channels * GROUP, rows[row] + cell * channels, channels);
+            accumulate(out, weights + row * channels * GROUP, rows[row] + window * channels, channels);
     }
 }
 

@@ -18,8 +18,8 @@ static inline int top_bit(uint64_t x) { return 63 - __builtin_clzll(x); }
 
 /* 128 log2(x), linear between powers of two. */
 static inline int32_t log128(uint32_t x) {
-    int octave = top_bit(x);
-    return 128 * (octave - 1) + (int32_t)(((uint64_t)x << 7) >> octave);
+    int exponent = top_bit(x);
+    return 128 * (exponent - 1) + (int32_t)(((uint64_t)x << 7) >> exponent);
 }
 
 #if defined(CABAC_AVX2) || defined(CABAC_AVX512)

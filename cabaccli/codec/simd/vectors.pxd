@@ -7,11 +7,12 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
         WEIGHT_BITS
         MAX_ACTIVATION
         MAX_FEATURE
+        BASIS_BITS
 
     int top_bit(uint64_t x)
     int32_t log128(uint32_t x)
     void compand(int16_t* out, const int32_t* features, int count, int32_t knee)
-    void compand_sizes(int16_t* out, const int32_t* features, int count, int32_t knee)
+    void compand_magnitudes(int16_t* out, const int32_t* features, int count, int32_t knee)
     void accumulate(int32_t* sums, const int16_t* weights, const int16_t* inputs, int count)
     void first_layer(int16_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
                      const int16_t* inputs, int count)
@@ -21,8 +22,8 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     void head_adapt(int32_t* head, const int32_t* hidden, int32_t change)
     void multiply(int32_t* out, Py_ssize_t out_stride, const int32_t* a, Py_ssize_t a_stride,
                   const int32_t* b, Py_ssize_t b_stride, int rows, int inner, int columns)
-    void weigh_cells(int32_t* out, const int16_t** rows, int row_count, int cells, int channels,
-                     const int16_t* weights)
+    void weigh_windows(int32_t* out, const int16_t** rows, int row_count, int windows, int channels,
+                       const int16_t* weights)
     void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 
@@ -44,8 +45,3 @@ cdef inline int32_t clamp32(int32_t x, int32_t limit) noexcept nogil:
 
 cdef inline int32_t magnitude(int32_t x) noexcept nogil:
     return -x if x < 0 else x
-
-
-cdef inline void* address(array) except? NULL:
-    """The start of a C-contiguous NumPy array, which the caller keeps alive."""
-    return <void*><size_t>array.ctypes.data

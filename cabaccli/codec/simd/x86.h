@@ -14,10 +14,10 @@ static inline __m256i float_log(__m256i x) {
     return _mm256_srli_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(x)), 16);
 }
 
-static inline __m256i log_sizes(__m256i x, int32_t knee) {
+static inline __m256i log_magnitudes(__m256i x, int32_t knee) {
     __m256i knees = _mm256_set1_epi32(knee);
-    __m256i size = _mm256_min_epi32(_mm256_abs_epi32(x), _mm256_set1_epi32(MAX_FEATURE));
-    return _mm256_sub_epi32(float_log(_mm256_add_epi32(size, knees)), float_log(knees));
+    __m256i magnitude = _mm256_min_epi32(_mm256_abs_epi32(x), _mm256_set1_epi32(MAX_FEATURE));
+    return _mm256_sub_epi32(float_log(_mm256_add_epi32(magnitude, knees)), float_log(knees));
 }
 
 static inline void store_halves(int16_t *out, __m256i x) {
@@ -27,11 +27,12 @@ static inline void store_halves(int16_t *out, __m256i x) {
 
 static inline void compand(int16_t *out, const int32_t *features, int count, int32_t knee) {
     for (int i = 0; i < count; i += 8)
-        store_halves(out + i, _mm256_sign_epi32(log_sizes(load(features + i), knee), load(features + i)));
+        store_halves(out + i,
+                     _mm256_sign_epi32(log_magnitudes(load(features + i), knee), load(features + i)));
 }
 
-static inline void compand_sizes(int16_t *out, const int32_t *features, int count, int32_t knee) {
-    for (int i = 0; i < count; i += 8) store_halves(out + i, log_sizes(load(features + i), knee));
+static inline void compand_magnitudes(int16_t *out, const int32_t *features, int count, int32_t knee) {
+    for (int i = 0; i < count; i += 8) store_halves(out + i, log_magnitudes(load(features + i), knee));
 }
 
 static inline int32_t word_at(const int16_t *pair) {
@@ -103,17 +104,18 @@ static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a
     }
 }
 
-static inline void weigh_cells(int32_t *out, const int16_t *const *rows, int row_count, int cells,
-                               int channels, const int16_t *weights) {
-    for (ptrdiff_t first = 0; first < cells; first += CELLS_AT_ONCE) { /* these share each load of weights */
-        Sums sums[CELLS_AT_ONCE] = {0};
+static inline void weigh_windows(int32_t *out, const int16_t *const *rows, int row_count, int windows,
+                                 int channels, const int16_t *weights) {
+    for (ptrdiff_t first = 0; first < windows; first += WINDOWS_AT_ONCE) { /* these share loads of weights */
+        Sums sums[WINDOWS_AT_ONCE] = {0};
         const int16_t *w = weights;
         for (int row = 0; row < row_count; row++) {
             const int16_t *in = rows[row] + first * channels, *end = in + channels;
             for (; in != end; in += 2, w += 2 * GROUP)
-                for (ptrdiff_t cell = 0; cell < CELLS_AT_ONCE; cell++)
-                    sums[cell] = add_pair(sums[cell], w, in + cell * channels);
+                for (ptrdiff_t window = 0; window < WINDOWS_AT_ONCE; window++)
+                    sums[window] = add_pair(sums[window], w, in + window * channels);
         }
-        for (int cell = 0; cell < CELLS_AT_ONCE; cell++) store_sums(out + (first + cell) * GROUP, sums[cell]);
+        for (int window = 0; window < WINDOWS_AT_ONCE; window++)
+            store_sums(out + (first + window) * GROUP, sums[window]);
     }
 }

@@ -8,8 +8,8 @@ from PIL import Image
 
 from cabaccli.codec import pipeline
 from cabaccli.codec.adaptive import segment
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_STEP, NO_FILTER, Parameters
-from cabaccli.codec.adaptive.segment import TILE, band_rows
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
+from cabaccli.codec.adaptive.segment import SUPERBLOCK, band_rows
 from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
 
@@ -36,7 +36,7 @@ def with_parameters(streams, **changes):
 def test_bands_are_filtered_as_one_picture(small_segments, height, colour):
     picture = textured(height, 20, colour, 65535)
     result = encoded(picture, q=24)
-    assert len(result.streams.segments) == -(-height // TILE)
+    assert len(result.streams.segments) == -(-height // SUPERBLOCK)
     assert np.array_equal(decoded(result.streams, picture), result.decoded)
     assert np.array_equal(specified(result.streams, picture), result.decoded)
 
@@ -57,13 +57,13 @@ def test_the_filter_draws_no_frame_around_a_flat_picture(q):
     assert np.ptp(encoded(picture, q=q).decoded, axis=(0, 1)).max() <= 1 + q // 16
 
 
-def test_seams_have_no_more_error_than_other_tile_borders(request):
+def test_seams_have_no_more_error_than_other_superblock_borders(request):
     picture = textured(512, 256)
     whole = encoded(picture, q=16)
     request.getfixturevalue("small_segments")
     banded = encoded(picture, q=16)
     assert (len(whole.streams.segments), len(banded.streams.segments)) == (1, 8)
-    seams = np.add.outer(np.arange(TILE, 512, TILE), [-2, -1, 0, 1])
+    seams = np.add.outer(np.arange(SUPERBLOCK, 512, SUPERBLOCK), [-2, -1, 0, 1])
     before, after = (
         np.square(one.decoded - picture.pixels.astype(float))[seams].mean() for one in (whole, banded)
     )
@@ -84,7 +84,8 @@ def test_the_encoders_bands_are_never_too_large():
         for width in sides:
             if height * width <= 1 << 32:
                 assert (
-                    band_rows(height, width, pipeline.segment_count(height, width, TILE))[-1].stop == height
+                    band_rows(height, width, pipeline.segment_count(height, width, SUPERBLOCK))[-1].stop
+                    == height
                 )
 
 
@@ -121,7 +122,7 @@ DAMAGE = {
     "unknown flag": lambda s: {"parameters": changed_bytes(s.parameters, 2, b"\2")},
     "no step": lambda s: {"parameters": changed_bytes(s.parameters, 3, bytes(3))},
     "huge step": lambda s: {
-        "parameters": changed_bytes(s.parameters, 9, (MAX_STEP + 1).to_bytes(3, "little"))
+        "parameters": changed_bytes(s.parameters, 9, (MAX_BASE_STEP + 1).to_bytes(3, "little"))
     },
     "long axis": lambda s: {"parameters": s.parameters[:-2] + (MAX_AXIS + 1).to_bytes(2, "little")},
     "long negative axis": lambda s: {"parameters": s.parameters[:-2] + b"\0\x80"},

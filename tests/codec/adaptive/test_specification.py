@@ -11,8 +11,8 @@ import cabaccli
 from cabaccli.codec import adaptive
 from cabaccli.codec.adaptive import postfilter
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_STEP, MODEL, NO_FILTER, Parameters
-from cabaccli.codec.adaptive.planning import NODES
+from cabaccli.codec.adaptive.kernels import _blocks
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, MODEL, NO_FILTER, Parameters
 from cabaccli.codec.adaptive.segment import code_segment, padded_shape, scale_map_shape
 from cabaccli.options import MAX_Q, MIN_Q
 from cabaccli.picture import Picture
@@ -45,7 +45,7 @@ def wild_parameters(random, channels):
         MODEL,
         int(random.choice([NO_FILTER, postfilter.MODEL, postfilter.MODEL])),
         bool(random.integers(2)),
-        random.choice([1, 2, 300, 5000, MAX_STEP], channels).tolist(),
+        random.choice([1, 2, 300, 5000, MAX_BASE_STEP], channels).tolist(),
         random.choice([0, 7, 255], channels).tolist(),
         random.choice([-MAX_AXIS, -300, 1, 2000, MAX_AXIS], channels**2).tolist(),
     )
@@ -78,10 +78,10 @@ def test_random_trees_with_extreme_levels(seed):
     parameters = wild_parameters(random, picture.pixels.shape[2])
     indices = parameters.varied * random.choice([-16, 3, 16], scale_map_shape(16, 24))
 
-    def plan(plane, guides, scales):
+    def plan(plane, references, scales):
         sizes = random.integers(1, 1 << random.choice([1, 3, 10, 22]), padded_shape(16, 24), endpoint=True)
         levels = sizes * random.choice([-1, 0, 0, 1], sizes.shape)
-        return levels.astype(np.int32), random.integers(0, 3, (1, NODES), np.uint8)
+        return levels.astype(np.int32), random.integers(0, 3, (1, _blocks.NODES), np.uint8)
 
     streams = forced_streams(parameters, picture, indices.astype(np.int32), plan)
     assert np.array_equal(decoded(streams, picture), specified(streams, picture))
@@ -89,13 +89,13 @@ def test_random_trees_with_extreme_levels(seed):
 
 def test_the_largest_block_with_every_level_at_its_limit():
     picture = white(64, 72, "grey", 65535)
-    parameters = Parameters(MODEL, postfilter.MODEL, True, [MAX_STEP], [255], [1000])
-    whole_tiles = np.full((64, 72), MAX_LEVEL, np.int32), np.zeros((2, NODES), np.uint8)
-    streams = forced_streams(parameters, picture, np.full((2, 3), 16, np.int32), lambda *_: whole_tiles)
+    parameters = Parameters(MODEL, postfilter.MODEL, True, [MAX_BASE_STEP], [255], [1000])
+    whole_superblocks = np.full((64, 72), MAX_LEVEL, np.int32), np.zeros((2, _blocks.NODES), np.uint8)
+    streams = forced_streams(parameters, picture, np.full((2, 3), 16, np.int32), lambda *_: whole_superblocks)
     assert np.array_equal(decoded(streams, picture), specified(streams, picture))
 
 
-def test_a_picture_of_several_tiles(samples):
+def test_a_picture_of_several_superblocks(samples):
     pixels = np.asarray(Image.open(samples / "landscape.png").convert("RGB"))
     picture = Picture(pixels[len(pixels) // 3 :][:96, :136], "rgb", 255)
     result = encoded(picture, q=30)

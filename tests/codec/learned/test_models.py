@@ -1,9 +1,12 @@
 """The kernels add in 32 bits without checking, so every shipped model must be proved to fit."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 from reference import learned as plain
 
+from cabaccli.codec import grid
 from cabaccli.codec.learned import model
 
 MODELS = [
@@ -48,16 +51,13 @@ def test_no_network_can_overflow(family, number, name):
     assert 0 <= model.CERTAIN * offset_rate + 8192 < 2**31
 
 
-@pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
-def test_networks_fit_the_kernels_buffers(family, number, name):
-    network = model.load_network(family, number, name)
-    context, inputs, scaled, width = network.shape
-    assert all(count % 8 == 0 and count <= 64 for count in (context, inputs, scaled))
-    assert scaled <= inputs
-    assert width in ((32, 64, 96, 128) if network.deep else (32,))
-    assert network.deep == (family != "grid" and name != "coefficients")
-    assert network.heads.shape[1:] == (40, model.GROUP)
-    assert network.case_biases.shape == (len(network.heads), 5, 40)
+@pytest.mark.parametrize("array", ["shared_weights", "input_weights", "input_biases", "head_biases"])
+def test_a_model_of_another_shape_is_refused(array):
+    state = grid.grid_state(grid.MODEL)
+    state.coefficients.fixed = fixed = copy(state.coefficients.fixed)
+    setattr(fixed, array, getattr(fixed, array).ravel()[:-1])
+    with pytest.raises(ValueError, match="a kernel needs"):
+        grid.code_planes(state, [], None)
 
 
 @pytest.mark.parametrize(("family", "number"), [which for which in MODELS if which[0] == "filter"])
@@ -77,7 +77,7 @@ def test_predictors_start_within_their_limit(family, number):
     assert 64 * abs(plain.read_model(family, number)["predictors"]).max() <= 2**18
 
 
-def test_no_chance_depends_on_how_floats_round():
-    odds = np.arange(-model.MAX_ODDS, model.MAX_ODDS + 1)
-    assert model.chances().tolist() == [plain.chance_of(each) for each in odds.tolist()]
-    assert abs(model.CERTAIN / (1 + np.exp(-(odds + 0.5) / 64)) % 1 - 0.5).min() > 0.001
+def test_no_probability_depends_on_how_floats_round():
+    logits = np.arange(-model.MAX_LOGIT, model.MAX_LOGIT + 1)
+    assert model.probabilities().tolist() == [plain.probability_of(each) for each in logits.tolist()]
+    assert abs(model.CERTAIN / (1 + np.exp(-(logits + 0.5) / 64)) % 1 - 0.5).min() > 0.001

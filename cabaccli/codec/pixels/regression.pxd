@@ -10,7 +10,7 @@ from cabaccli.codec.simd.vectors cimport GROUP, accumulate, clamp, clamp32
 
 
 cdef enum:
-    TAPS = 31  # the last of the GROUP places holds the sample itself
+    TAPS = 31  # the last of the GROUP lanes holds the sample itself
     RUN = 8
     PAIRS = 4
     MAX_TAP = 1023  # after weighting; keeps the moments within 2^30
@@ -34,7 +34,7 @@ cdef struct Regression:
     int32_t taps[GROUP]
     int16_t run[PAIRS][GROUP][2]
     int filled
-    int32_t quick_weights[GROUP]  # of a second stage that follows the errors of the first
+    int32_t nlms_weights[GROUP]  # of a second stage, by NLMS, that follows the errors of the first
 
 
 cdef inline Fit* fit_at(const Regression* regression, int x) noexcept nogil:
@@ -73,7 +73,7 @@ cdef inline int64_t weighted_sum(const int32_t* weights, const int32_t* taps) no
 
 
 cdef inline void observe(Regression* regression, int32_t target, int32_t gain,
-                         int32_t quick_error) noexcept nogil:
+                         int32_t nlms_error) noexcept nogil:
     """Adds the sample whose taps were just read. `gain`, in 1/4096, is less where errors are large."""
     cdef int16_t* column = &regression.run[regression.filled >> 1][0][regression.filled & 1]
     cdef int32_t scaled[GROUP]
@@ -87,10 +87,10 @@ cdef inline void observe(Regression* regression, int32_t target, int32_t gain,
         energy += scaled[j] * scaled[j]
     regression.filled += 1
     scaled[TAPS] = 0
-    change = clamp((8 * <int64_t>quick_error * gain) // energy, 1 << 20)
+    change = clamp((8 * <int64_t>nlms_error * gain) // energy, 1 << 20)
     for j in range(<int>GROUP):
-        kept = regression.quick_weights[j] - ((regression.quick_weights[j] + 16) >> 5)
-        regression.quick_weights[j] = clamp32(kept + ((scaled[j] * change + 128) >> 8), MAX_TAP_WEIGHT)
+        kept = regression.nlms_weights[j] - ((regression.nlms_weights[j] + 16) >> 5)
+        regression.nlms_weights[j] = clamp32(kept + ((scaled[j] * change + 128) >> 8), MAX_TAP_WEIGHT)
 
 
 cdef inline void close_run(Regression* regression, int x) noexcept nogil:

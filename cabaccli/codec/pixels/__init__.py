@@ -1,11 +1,11 @@
-"""The lossless pipeline of the learned scheme."""
+"""Lossless coding under the learned scheme, a pixel at a time in raster order."""
 
 import numpy as np
 
-from cabaccli.codec.learned import packing
 from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.learned.pixels import MODEL, PixelMemory, code_pixels
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
+from cabaccli.codec.pixels import packing
+from cabaccli.codec.pixels.memory import MODEL, PixelMemory, code_pixels
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from reference import learned as plain
 
-from cabaccli.codec.learned import grid, lossless
+from cabaccli.codec import grid, pixels
 from cabaccli.codec.simd._cpu import instruction_sets
 
 NONSENSE_BYTES = 200_000
@@ -26,7 +26,7 @@ def in_every_build(monkeypatch):
 def nonsense(request, monkeypatch):
     """A payload that is too long, which both decoders then overlook. Zeros decode to the largest values."""
     monkeypatch.setattr(plain.RangeDecoder, "done", lambda coder: None)
-    for module in (grid, lossless):
+    for module in (grid, pixels):
         monkeypatch.setattr(module, "check_end", lambda coder: None)
     random = np.random.default_rng(1)
     noise = random.integers(256, size=NONSENSE_BYTES, dtype=np.uint8)

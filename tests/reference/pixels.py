@@ -1,4 +1,4 @@
-"""docs/format/lossless.md. Its section on graphics is in graphics.py."""
+"""docs/format/pixels.md. Its section on graphics is in graphics.py."""
 
 import zlib
 from collections import defaultdict
@@ -55,7 +55,7 @@ def read_alphabets(data, channels, size):
 
 
 class Predictor:
-    """One channel's taps, fits and quick weights."""
+    """One channel's taps, fits and NLMS weights."""
 
     def __init__(self, c, n, near, width):
         self.taps = [(c, offset) for offset in near[:4]]
@@ -65,7 +65,7 @@ class Predictor:
         self.count = min((width + 7) // 8, MAX_FITS)
         self.weights = np.zeros((self.count, 31), np.int64)
         self.moments = np.zeros((self.count, 31, 32), np.int64)
-        self.quick, self.run = np.zeros(31, np.int64), []
+        self.nlms_weights, self.run = np.zeros(31, np.int64), []
 
     def weights_at(self, x, y):
         fit = x // 8 % self.count
@@ -81,7 +81,9 @@ class Predictor:
     def observe(self, t, gain, error):
         z = limit_each((t * gain + 2048) >> 12, 1023)
         change = limit(quot(8 * error * gain, 4096 + int(z @ z)), 2**20)
-        self.quick = limit_each(self.quick - ((self.quick + 16) >> 5) + ((z[:31] * change + 128) >> 8), 2**16)
+        self.nlms_weights = limit_each(
+            self.nlms_weights - ((self.nlms_weights + 16) >> 5) + ((z[:31] * change + 128) >> 8), 2**16
+        )
         self.run.append(z)
 
     def close_run(self, x):
@@ -99,10 +101,10 @@ class Band:
         self.near = [right - up * self.stride for right, up in zip(RIGHT, UP, strict=True)]
         self.predictors = [Predictor(c, self.n, self.near, width) for c in range(self.n)]
         # These three are by position.
-        self.samples, self.errors = defaultdict(lambda: [0] * self.n), defaultdict(lambda: [0] * self.n)
+        self.samples, self.residuals = defaultdict(lambda: [0] * self.n), defaultdict(lambda: [0] * self.n)
         self.hashes = defaultdict(int)
         self.spreads = defaultdict(int)
-        self.repeats, self.shortcuts = graphics.Repeats(self, model), graphics.Shortcuts()
+        self.repeats, self.likely = graphics.Repeats(self, model), graphics.LikelyValues()
 
     def copy(self, source, target):
         self.samples[target], self.hashes[target] = self.samples[source], self.hashes[source]
@@ -134,13 +136,13 @@ class Band:
     def describe(self, at, x, c, p, s):
         """Features 0 to 31."""
 
-        def busy(k):
-            return sum(abs(self.errors[at + offset][k]) for offset in self.near[:4])
+        def activity_of(k):
+            return sum(abs(self.residuals[at + offset][k]) for offset in self.near[:4])
 
-        e = [self.errors[at + offset][c] for offset in self.near[:18]]
+        e = [self.residuals[at + offset][c] for offset in self.near[:18]]
         nearby = [self.samples[at + offset][c] for offset in self.near[:6]]
         w, n, ne, nw = nearby[:4]
-        earlier = [s * self.errors[at][k] if k >= 0 else 0 for k in (c - 1, c - 2)]
+        earlier = [s * self.residuals[at][k] if k >= 0 else 0 for k in (c - 1, c - 2)]
         first = [self.samples[at + offset][0] for offset in (0, *self.near[:2])]
         return [
             *(s * error for error in e[:6]),
@@ -148,11 +150,11 @@ class Band:
             *(s * (16 * sample - p) for sample in nearby),
             *(16 * abs(difference) for difference in (w - nw, n - nw, n - ne)),
             s * (16 * (w + n - nw) - p),
-            busy(c),
+            activity_of(c),
             sum(map(abs, [*e[6:13], e[17]])),
             *earlier,
             *map(abs, earlier),
-            *(busy((c - back) % self.n) if self.n > back else 0 for back in (1, 2)),
+            *(activity_of((c - back) % self.n) if self.n > back else 0 for back in (1, 2)),
             16 * (abs(first[0] - first[1]) + abs(first[0] - first[2])) if c else 0,
             sum(self.spreads[c, x + right] for right in range(-1, 3)),
         ]
@@ -165,7 +167,7 @@ class Band:
             [2 * self.samples[at + offset][k] - mean[k] for k, offset in predictor.taps], np.int64
         )
         fitted = 8 * mean[c] + 16 * base + limit((int(predictor.weights_at(x, y) @ taps) + 1024) >> 11, 2**20)
-        correction = limit(int(predictor.quick @ taps) >> 11, 2**20)
+        correction = limit(int(predictor.nlms_weights @ taps) >> 11, 2**20)
         prediction = clamp(fitted, 0, 16 * largest)
         centre = (prediction + 8) >> 4
         s = learned.sign(prediction - 16 * centre)
@@ -177,14 +179,14 @@ class Band:
         features += [min(16 * room, 512 * 2**raw) for room in [largest - centre, centre][::s]]
         if self.graphic:
             w, n, _, nw = (self.samples[at + offset][c] for offset in self.near[:4])
-            self.shortcuts.find(pixel[:c], w, n, nw, base, largest)
-        features += self.shortcuts.features(centre, s) if self.graphic else [0] * 7
+            self.likely.find(pixel[:c], w, n, nw, base, largest)
+        features += self.likely.features(centre, s) if self.graphic else [0] * 7
         features += [64 * centre // (largest + 1), 64 * (largest - centre) // (largest + 1)]
         features.append(64 * pixel[0] // (self.largest[0] + 1) if c else 0)
         features += [8 * (x == 0 or y == 0), 8 * (raw > 0)]
         hidden = self.network.evaluate(features, 8 * 2**raw, 6 * self.graphic + 2 * r + (s < 0))
 
-        value = self.shortcuts.read(Heads(self.network, hidden, 6 + r, 0, c)) if self.graphic else None
+        value = self.likely.read(Heads(self.network, hidden, 6 + r, 0, c)) if self.graphic else None
         if value is None:
             heads = Heads(self.network, hidden, 3 * self.graphic + r, 0, (c, centre * (largest < 256), s))
             d = limit(heads.signed(), 2 ** (17 - raw))
@@ -192,10 +194,10 @@ class Band:
                 d = 2 * d + self.coder.bit()
             value = clamp(centre + s * (d - (2**raw >> 1)), 0, largest)
         if self.graphic:
-            self.shortcuts.learn(value)
+            self.likely.learn(value)
 
         pixel[c] = value - base
-        self.errors[at][c] = e = 16 * value - prediction
+        self.residuals[at][c] = e = 16 * value - prediction
         self.spreads[c, x] = abs(e) + ((3 * (self.spreads[c, x - 1] + self.spreads[c, x])) >> 3)
         t = np.append(taps, 2 * pixel[c] - mean[c])
         predictor.observe(t, 2**21 // (activity + 32), 16 * value - fitted - correction)

@@ -9,7 +9,7 @@ from pictures import textured
 from reference import grid as plain
 from scipy.fft import dctn
 
-from cabaccli.codec.learned.grid import MAX_LEVEL, MODEL, GridPlane, decode_grid, encode_grid
+from cabaccli.codec.grid import MAX_LEVEL, MODEL, GridPlane, decode_grid, encode_grid
 from cabaccli.errors import CorruptError, NewerVersionError
 
 FACTORS = st.tuples(st.integers(1, 4), st.integers(1, 4))
@@ -31,7 +31,7 @@ def levels_of(kind, rows, columns, dtype, seed):
     elif kind == "extreme":
         levels = random.choice([-most - (dtype == np.int16), 0, most], shape)
     elif kind == "constant":
-        # One sign throughout drives every seam and sum to its limit.
+        # One sign throughout drives every border and sum to its limit.
         levels = np.full(shape, most if seed % 2 else -most)
     else:
         share = {"empty": 0, "sparse": 0.03, "noise": 1}[kind]
@@ -148,7 +148,7 @@ def test_a_level_that_would_not_come_back_is_refused(level):
 
 
 def test_levels_of_another_type_are_refused():
-    with pytest.raises(TypeError, match="int16 or int32"):
+    with pytest.raises(TypeError, match="items of type hi"):
         encode_grid(planes_of(dtype=np.int64))
 
 

@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pictures import textured
 from reference import graphics
-from reference import lossless as plain
+from reference import pixels as plain
 
 from cabaccli.codec import pipeline
-from cabaccli.codec.learned import lossless, pixels
+from cabaccli.codec import pixels as coder
 from cabaccli.codec.pipeline import Settings, Workers
+from cabaccli.codec.pixels import memory
 from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
 from cabaccli.streams import Streams
@@ -47,12 +48,12 @@ def picture_of(kind, height, width, colour="rgb", alpha=False, max_value=255):
 
 def encoded(picture, threads=1):
     workers = Workers(threads)
-    return lossless.encode(picture.pixels, picture.colour, picture.max_value, SETTINGS, workers).streams
+    return coder.encode(picture.pixels, picture.colour, picture.max_value, SETTINGS, workers).streams
 
 
 def decoded(streams, like):
     out = np.full_like(like.pixels, 1)
-    lossless.decode(streams, out, like.colour, like.max_value, SETTINGS, Workers(2))
+    coder.decode(streams, out, like.colour, like.max_value, SETTINGS, Workers(2))
     return out.tolist()
 
 
@@ -70,7 +71,7 @@ def check_both(picture):
 
 
 def force(monkeypatch, graphic):
-    monkeypatch.setattr(lossless, "has_repeats", lambda rows: graphic)
+    monkeypatch.setattr(coder, "has_repeats", lambda rows: graphic)
 
 
 @settings(max_examples=150)
@@ -123,7 +124,7 @@ def test_long_records_are_as_specified(monkeypatch):
 @pytest.mark.parametrize("layout", [("rgb", False, 65535), ("grey", True, 5)], ids=str)
 def test_nonsense_decodes_as_specified(nonsense, graphic, layout, in_every_build):
     like = picture_of("flat", 7, 10, *layout)
-    streams = Streams(bytes([pixels.MODEL]), [], [bytes([graphic]) + nonsense])
+    streams = Streams(bytes([memory.MODEL]), [], [bytes([graphic]) + nonsense])
     expected = specified(streams, like)
     assert all(in_every_build(lambda: decoded(streams, like) == expected))
 
@@ -134,7 +135,7 @@ def test_colours_with_equal_hashes_stay_apart(monkeypatch):
     gap, low, high = min((b[0] - a[0], a[1], b[1]) for a, b in pairwise(starts))
     colours = np.uint16([[low, gap], [high, 0]])
     assert graphics.hash_of(colours[0].tolist()) == graphics.hash_of(colours[1].tolist())
-    monkeypatch.setattr(lossless.packing, "MIN_USES", 1000)
+    monkeypatch.setattr(coder.packing, "MIN_USES", 1000)
     which = np.random.default_rng(0).random((12, 12)) < 0.2
     check_both(Picture(colours[which.astype(int)], "grey", 65535))
 
@@ -163,13 +164,13 @@ def test_segments_do_not_depend_on_threads(monkeypatch):
 
 
 def test_a_very_wide_picture_comes_back():
-    picture = picture_of("photo", 3, pixels.RUN * pixels.MAX_FITS + 21, "grey")
+    picture = picture_of("photo", 3, memory._pixels.RUN * memory.MAX_FITS + 21, "grey")
     assert decoded(encoded(picture), picture) == picture.pixels.tolist()
 
 
 def test_far_columns_share_fits_as_specified(monkeypatch):
-    assert plain.MAX_FITS == pixels.MAX_FITS
-    for module in (plain, pixels):
+    assert plain.MAX_FITS == memory.MAX_FITS
+    for module in (plain, memory):
         monkeypatch.setattr(module, "MAX_FITS", 3)
     check_both(picture_of("photo", 4, 61, "grey"))
 
@@ -213,7 +214,7 @@ def test_faults_are_refused(fault):
 def test_a_band_that_is_too_large_is_refused():
     out = np.broadcast_to(np.uint8(0), (4096, 2049, 1))
     with pytest.raises(CorruptError, match="makes no sense"):
-        lossless.decode(Streams(bytes([pixels.MODEL]), [], [b"\0"]), out, "grey", 255, SETTINGS, Workers(1))
+        coder.decode(Streams(bytes([memory.MODEL]), [], [b"\0"]), out, "grey", 255, SETTINGS, Workers(1))
 
 
 def test_an_unknown_model_is_from_a_newer_version():

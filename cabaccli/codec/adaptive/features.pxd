@@ -1,0 +1,113 @@
+# The inputs of the block coder's two networks, and how it selects their biases, heads and offsets.
+
+from libc.stdint cimport int32_t
+
+from cabaccli.codec.adaptive.planes cimport CELL_FIELDS, MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
+from cabaccli.codec.learned.network cimport NetworkShape, feature_count
+from cabaccli.codec.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, PLANE_CLASSES
+
+
+cdef enum:
+    # The syntax elements that the layout network codes.
+    LAST_DIAGONAL
+    LAST_COLUMN
+    LAST_ROW
+    SPLIT
+    SCALE_INDEX
+    LAYOUT_ELEMENTS
+
+
+cdef enum:
+    # Spectra of the same shape as the block. Above left and above right stand in for missing planes.
+    ABOVE
+    LEFT
+    FIRST_REFERENCE
+    SECOND_REFERENCE
+    SPECTRA
+
+
+cdef enum:
+    PARTS = 4  # of a prediction: from the top border, the left one, the reference planes and the block itself
+    LOW_FREQUENCIES = 8  # along each axis, those with an input bias of their own
+
+
+cdef struct BorderFeatures:
+    # How much the line outside the block varies along itself, and from the next line out.
+    int32_t lengthwise, crosswise
+
+
+cdef struct BlockFeatures:
+    # Shared by both networks. First the sums of some cells; see SPECTRA for the order.
+    int32_t cells[SPECTRA][CELL_FIELDS]
+    BorderFeatures top, left
+    int32_t step, middle_step_ratio, high_step_ratio, scale, width, height
+    int32_t last_diagonal, last_column, last_row, corner_cut, width_used, height_used  # 0 until coded
+
+
+cdef struct LayoutFeatures:
+    # For a count: its limit, and what is known of the extent.
+    int32_t limit, last_diagonal, farthest, last_column
+    # For a scale index: its prediction, and its neighbours' differences.
+    int32_t predicted_index, left_less_above, above_left, above_right
+
+
+cdef struct ScaledLevelFeatures:
+    # Magnitudes, but for `parts` and `beyond_centre`, which point toward the forecast's sign.
+    int32_t right, below, below_right, second_right, second_below, outer_ring  # neighbouring frequencies
+    int32_t column, row, line_residuals, recent
+    int32_t spectra[SPECTRA]
+    int32_t parts[PARTS]
+    int32_t around_in_neighbours, around_in_reference
+    int32_t beyond_centre, top_jump, left_jump, zone
+
+
+cdef struct LevelFeatures:
+    ScaledLevelFeatures scaled
+    int32_t u, v, to_last_diagonal, to_last_column, to_last_row
+    int32_t predicted_level, sign_agreement, step
+
+
+cdef inline int block_shared_bias(int references, const Area* area) noexcept nogil:
+    return references * SHAPES + (area.log_height - MIN_LOG) * SIDE_COUNT + area.log_width - MIN_LOG
+
+
+cdef inline NetworkShape layout_shape() noexcept nogil:
+    return NetworkShape(
+        shared_features=feature_count(sizeof(BlockFeatures)),
+        input_features=feature_count(sizeof(LayoutFeatures)), scaled_features=0,
+        shared_biases=PLANE_CLASSES * SHAPES, input_biases=LAYOUT_ELEMENTS, head_sets=LAYOUT_ELEMENTS * 2,
+        offset_contexts=LAYOUT_ELEMENTS * PLANE_CLASSES * SHAPES, deep=True,
+    )
+
+
+cdef inline int layout_head_set(int element, int references) noexcept nogil:
+    return 2 * element + (references > 0)
+
+
+cdef inline int layout_offset_context(int element, int shared_bias) noexcept nogil:
+    return element * PLANE_CLASSES * SHAPES + shared_bias
+
+
+cdef inline NetworkShape coefficient_shape() noexcept nogil:
+    return NetworkShape(
+        shared_features=feature_count(sizeof(BlockFeatures)),
+        input_features=feature_count(sizeof(LevelFeatures)),
+        scaled_features=feature_count(sizeof(ScaledLevelFeatures)),
+        shared_biases=PLANE_CLASSES * SHAPES, input_biases=2 * LOW_FREQUENCIES * LOW_FREQUENCIES,
+        head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=False,
+    )
+
+
+cdef inline int level_input_bias(int references, int u, int v) noexcept nogil:
+    cdef int last = LOW_FREQUENCIES - 1
+    return ((references > 0) * LOW_FREQUENCIES + min(v, last)) * LOW_FREQUENCIES + min(u, last)
+
+
+cdef inline Py_ssize_t level_head_set(Py_ssize_t quantizer, Py_ssize_t references,
+                                      Py_ssize_t level_class) noexcept nogil:
+    return (quantizer * 2 + (references > 0)) * LEVEL_CLASSES + level_class
+
+
+cdef inline Py_ssize_t level_offset_context(Py_ssize_t quantizer, Py_ssize_t references, Py_ssize_t zone,
+                                            Py_ssize_t level_class) noexcept nogil:
+    return ((references * 2 + quantizer) * ZONES + zone) * 2 + (level_class >= CENTRED_AC)

@@ -1,0 +1,129 @@
+"""Encodes one segment: chooses its scale map, blocks and levels by rate and distortion, and codes them."""
+
+from functools import cache
+
+import numpy as np
+
+from cabaccli.codec.adaptive import tuning
+from cabaccli.codec.adaptive.blocks import SIDES, PlaneMemory, blank_planes, block_coder, block_state
+from cabaccli.codec.adaptive.kernels import _blocks, _colour, _rdo
+from cabaccli.codec.adaptive.masking import scale_indices
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
+from cabaccli.codec.adaptive.segment import SUPERBLOCK, Band, code_segment, padded_shape, scale_map_shape
+from cabaccli.codec.learned.dct import dct_matrix
+
+# RDOQ's first counts are those of so many Laplacian values, this much wider than the activity around them.
+PRIOR_WEIGHT, PRIOR_SPREAD = 30, 0.22
+
+
+@cache
+def _float_bases() -> list[tuple[np.ndarray, np.ndarray]]:
+    bases = [dct_matrix(side).astype(np.float32) for side in SIDES]
+    return [(basis, basis.T.copy()) for basis in bases]
+
+
+@cache
+def _prior_counts() -> np.ndarray:
+    """[context class, quantizer, level]"""
+    spread = PRIOR_SPREAD + np.array(_rdo.ACTIVITIES)
+    levels, quantizers = np.arange(_rdo.COUNTED + 1), np.arange(_rdo.QUANTIZERS)[:, None]
+    # Where RDOQ tends to move on to the next level, in half steps.
+    upper = 2 * levels + 1.2 - quantizers * np.minimum(levels + 0.3, 1)
+    beyond = np.exp(-upper / spread[:, None, None])
+    beyond[..., -1] = 0
+    return (PRIOR_WEIGHT * -np.diff(beyond, prepend=1) + 0.01).astype(np.float32)
+
+
+def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, plane: int) -> np.ndarray:
+    axis = np.linalg.inv(parameters.matrix / MAX_AXIS)[plane].astype(np.float32)
+    samples = np.empty(pixels.shape[:2], np.float32)
+    _colour.to_plane(pixels, axis, max_value, samples)
+    return samples
+
+
+class _PlaneSearch:
+    """Finds one plane's `choices` and `levels`. Costs are [superblock, node], and infinite where unknown."""
+
+    def __init__(
+        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort
+    ) -> None:
+        height, width = padded_shape(*samples.shape)
+        self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
+        self.levels = np.empty((height, width), np.int32)
+        self.choices = np.empty((-(-height // SUPERBLOCK) * -(-width // SUPERBLOCK), _blocks.NODES), np.uint8)
+        self.optimizer = _rdo.PlaneOptimizer(
+            samples,
+            steps,
+            scales,
+            _float_bases(),
+            _prior_counts(),
+            tuning.COST_MODEL,
+            tuning.RDOQ | {"threshold": effort.threshold},
+        )
+
+    def _unknown(self) -> np.ndarray:
+        return np.full(self.choices.shape, np.inf, np.float32)
+
+    def estimated_costs(self, shapes: int) -> np.ndarray:
+        costs = self._unknown()
+        self.optimizer.estimate(shapes, costs)
+        return costs
+
+    def quantize_best(self, costs: np.ndarray, split_cost: float) -> np.ndarray:
+        """Takes the cheapest trees, and returns the distortions of their blocks."""
+        distortions = self._unknown()
+        self.optimizer.choose(costs, split_cost, self.choices)
+        self.optimizer.quantize(self.choices, self.passes, self.adapting, self.levels, distortions)
+        # From here on a block must get the same levels each time, or its measured cost would not hold.
+        self.adapting = False
+        return distortions
+
+    def measured_costs(
+        self, estimated: np.ndarray, trials: int, references: list[PlaneMemory], model: int
+    ) -> np.ndarray:
+        """Codes the plane several times over, each time with the best blocks not yet tried."""
+        (samples,), (cells,) = blank_planes(1, *self.levels.shape)
+        measured = self._unknown()
+        for _ in range(trials):
+            distortions, bits = self.quantize_best(estimated, 0), self._unknown()
+            memory = PlaneMemory(samples, cells, self.steps)
+            block_coder(block_state(model), None).code_plane(
+                memory, references, self.scales, self.levels, self.choices, bits
+            )
+            tried = distortions < np.inf
+            costs = distortions[tried] + tuning.TRIALS["lagrangian"] * bits[tried]
+            known = measured[tried]
+            measured[tried] = np.where(known < np.inf, (known + costs) / 2, costs)
+            estimated[tried] *= 1 + tuning.TRIALS["shift"]
+        return measured
+
+
+def encode_segment(
+    coder: "_blocks.BlockCoder",
+    pixels: np.ndarray,
+    rows: slice,
+    max_value: int,
+    parameters: Parameters,
+    effort: tuning.Effort,
+) -> Band:
+    pixels = pixels[rows]
+    first = colour_plane(pixels, max_value, parameters, 0)
+    if parameters.varied:
+        indices = scale_indices(first, 256 * pixels.shape[2] ** 0.5)
+    else:
+        indices = np.zeros(scale_map_shape(*first.shape), np.int32)
+
+    def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
+        search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort)
+        estimated = search.estimated_costs(effort.shapes)
+        trials = effort.later_trials if plane else effort.first_trials
+        if trials:
+            search.quantize_best(
+                search.measured_costs(estimated, trials, references, parameters.model), tuning.TRIALS["split"]
+            )
+        else:
+            search.quantize_best(estimated, 0)
+        return search.levels, search.choices
+
+    return code_segment(coder, parameters, rows, pixels.shape[1], indices, plan)

@@ -1,0 +1,103 @@
+"""The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and those of a JPEG file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cabaccli.codec.learned._engine import MAX_LEVEL, Coder
+from cabaccli.codec.learned.dct import ONE, dct_matrix
+from cabaccli.codec.learned.model import SpectrumState, check_end, reference_planes
+from cabaccli.codec.memory import structs
+from cabaccli.codec.simd import Kernel
+
+if TYPE_CHECKING:
+    from cabaccli.codec.grid import _grid
+else:
+    _grid = Kernel("_grid")
+
+FAMILY, MODEL = "grid", 1
+
+
+@dataclass
+class GridPlane:
+    """`levels` is int16 or int32 [block row, block column, 64], with each block contiguous and row-major.
+
+    `steps` are in 1/16 of an 8-bit sample, and `sampling` is JPEG's (h, v).
+    """
+
+    levels: np.ndarray
+    steps: Sequence[int] | np.ndarray
+    sampling: tuple[int, int] = (1, 1)
+
+
+def encode_grid(planes: Sequence[GridPlane], model: int = MODEL) -> bytes:
+    for levels in (plane.levels for plane in planes if plane.levels.dtype != np.int16):
+        if levels.min(initial=0) < -MAX_LEVEL or levels.max(initial=0) > MAX_LEVEL:
+            raise ValueError(f"levels must be within ±{MAX_LEVEL}")
+    return code_planes(grid_state(model), planes, None).payload()
+
+
+def decode_grid(payload: bytes, planes: Sequence[GridPlane], model: int) -> None:
+    """Fills each plane's levels."""
+    check_end(code_planes(grid_state(model), planes, bytes(payload)))
+
+
+def grid_state(model: int) -> SpectrumState:
+    return SpectrumState(FAMILY, model, _grid.LAYOUT, _grid.COEFFICIENTS)
+
+
+def code_planes(state: SpectrumState, planes: Sequence[GridPlane], payload: bytes | None) -> Coder:
+    """Runs a coder over the planes, and returns it."""
+    coder = _grid.GridCoder(state, _border_shares(), payload)
+    memories = [PlaneMemory(plane) for plane in planes if plane.levels.size]
+    for index, memory in enumerate(memories):
+        references = [ReferencePlane(memories[each], memory.sampling) for each in reference_planes(index)]
+        coder.code_plane(memory, references, structs(_grid.COLUMN_BYTES, memory.levels.shape[1] + 2))
+    return coder
+
+
+class PlaneMemory:
+    """See `Plane` in planes.pxd."""
+
+    def __init__(self, plane: GridPlane) -> None:
+        self.levels, self.sampling = plane.levels, plane.sampling
+        self.steps = np.clip(plane.steps, 1, _grid.MAX_VALUE).astype(np.int32).ravel()
+        self.limits = _grid.MAX_VALUE // self.steps
+        self.summaries = structs(_grid.SUMMARY_BYTES, self.levels.shape[0] * self.levels.shape[1])
+
+
+class Resampling(NamedTuple):
+    reference_factor: int
+    own_factor: int
+    log_count: int
+    merge: np.ndarray
+
+
+class ReferencePlane:
+    """An earlier plane as a later one sees it."""
+
+    def __init__(self, memory: PlaneMemory, sampling: tuple[int, int]) -> None:
+        self.memory = memory
+        self.across = _resampling(memory.sampling[0], sampling[0], transposed=True)
+        self.down = _resampling(memory.sampling[1], sampling[1], transposed=False)
+
+
+@cache
+def _resampling(reference_factor: int, own_factor: int, transposed: bool) -> Resampling:
+    """From the lowest frequencies of several blocks in a line to the spectrum of their reduced picture."""
+    log_count = {2 * own_factor: 1, 4 * own_factor: 2}.get(reference_factor, 0)
+    count = 1 << log_count
+    matrix = dct_matrix(8) @ np.kron(np.eye(count), dct_matrix(8 // count).T) / np.sqrt(count)
+    merge = np.rint((matrix.T if transposed else matrix) * ONE).astype(np.int32, order="C")
+    return Resampling(reference_factor, own_factor, log_count, merge)
+
+
+@cache
+def _border_shares() -> np.ndarray:
+    """What one unit of each frequency adds to the four fields of a border."""
+    lines = dct_matrix(8) * np.sqrt(8)
+    shares = [-lines[:, 0], lines[:, 1] - lines[:, 0], lines[:, 7], lines[:, 7] - lines[:, 6]]
+    return np.rint(np.stack(shares, axis=1) * (1 << _grid.BORDER_BITS)).astype(np.int32)

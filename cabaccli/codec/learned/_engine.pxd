@@ -1,0 +1,21 @@
+from libc.stdint cimport int32_t
+
+from cabaccli.codec.learned.network cimport Network, NetworkShape
+from cabaccli.codec.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.learned.spectrum cimport Predictors
+
+
+cdef class Coder:
+    cdef RangeCoder coder
+    cdef list kept
+
+    cdef int keep(self, owner) except -1
+    cdef int bind_network(self, Network* network, state, NetworkShape shape) except -1
+
+
+cdef class SpectrumCoder(Coder):
+    cdef Network layout, coefficients
+    cdef Predictors predictors
+
+    cdef int bind_model(self, state, NetworkShape layout, NetworkShape coefficients, int predictor_count,
+                        int terms) except -1

@@ -1,0 +1,171 @@
+# Codes pixels exactly, in raster order: as a repeat of an earlier one, or sample by sample.
+
+cimport cython
+from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memset
+
+from cabaccli.codec._checks cimport int32s, require, structs, uint8s, uint32s
+from cabaccli.codec.learned._engine cimport Coder
+from cabaccli.codec.learned.network cimport Network, set_shared
+from cabaccli.codec.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
+from cabaccli.codec.pixels.hashing cimport HASHES, NOWHERE, HashEntry, mix
+from cabaccli.codec.pixels.regression cimport RUN, TAPS, Fit, Regression, close_run
+from cabaccli.codec.pixels.repeats cimport (
+    FLAT_CONTEXTS, FLAT_START, NEIGHBOURS, ORDERS, Repeats, code_flat, gather_candidates, is_flat,
+    try_candidates, update_sources,
+)
+from cabaccli.codec.pixels.residuals cimport RESIDUAL_ROWS, Residuals, code_sample
+
+
+cdef enum:
+    MARGIN = 4  # pixels above, left and right of the picture
+
+
+globals().update(
+    FIT_BYTES=sizeof(Fit), HASH_TABLE_BYTES=HASHES * sizeof(HashEntry), MARGIN=MARGIN, ORDERS=ORDERS,
+    REPEATS=repeat_shape(), RESIDUAL_ROWS=RESIDUAL_ROWS, RUN=RUN, SAMPLES=sample_shape(), TAPS=TAPS,
+)
+
+
+@cython.final
+cdef class PixelCoder(Coder):
+    cdef Network repeat_network, sample_network
+    cdef Repeats repeats
+    cdef Residuals residuals
+    cdef int32_t* samples
+    cdef int width, height, channels, stride
+
+    def __init__(self, memory, bytes payload):
+        """`memory` is a `memory.PixelMemory`."""
+        Coder.__init__(self, payload)
+        self.keep(memory)
+        self.bind_network(&self.repeat_network, memory.repeat_network, repeat_shape())
+        self.bind_network(&self.sample_network, memory.sample_network, sample_shape())
+        set_shared(&self.repeat_network, NULL, 0)
+        set_shared(&self.sample_network, NULL, 0)
+        self.height, self.width, self.channels = memory.picture.shape
+        require(self.width > 0 and 0 < self.channels <= MAX_CHANNELS, "pixels of 1 to 5 channels")
+        self.stride = self.width + 2 * MARGIN
+        self.samples = int32s(memory.samples, self.positions() * self.channels)
+        self.bind_residuals(memory)
+        if memory.graphic:
+            self.bind_repeats(memory)
+
+    cdef Py_ssize_t positions(self) noexcept:
+        return <Py_ssize_t>(self.height + MARGIN) * self.stride
+
+    cdef int offset_of(self, int right, int down) except? 1:
+        require(-MARGIN <= right <= MARGIN and -MARGIN <= down <= 0, "neighbours within the margin")
+        return down * self.stride + right
+
+    cdef int bind_residuals(self, memory) except -1:
+        cdef Residuals* residuals = &self.residuals
+        cdef Regression* regression
+        cdef int channel, source, i, row = self.stride * self.channels
+        residuals.channels, residuals.stride = self.channels, self.stride
+        residuals.subtracted, residuals.graphic = memory.subtracted, memory.graphic
+        residuals.spreads = int32s(memory.spreads, row) + MARGIN * self.channels
+        for i in range(<int>RESIDUAL_ROWS):
+            residuals.rows[i] = int32s(memory.residuals[i], row) + MARGIN * self.channels
+        for channel in range(self.channels):
+            residuals.largest[channel] = memory.largest[channel]
+            regression = &residuals.regressions[channel]
+            regression.fit_count = memory.fit_count
+            regression.fits = <Fit*>structs(memory.fits[channel], sizeof(Fit), regression.fit_count)
+            for i in range(<int>TAPS):
+                source, right, down = memory.taps[channel][i]
+                require(0 <= source < self.channels, "taps within the channels")
+                regression.channels[i] = source
+                regression.offsets[i] = self.offset_of(right, down) * self.channels + source
+        return 0
+
+    cdef int bind_repeats(self, memory) except -1:
+        cdef Repeats* repeats = &self.repeats
+        cdef int i
+        self.residuals.colours_seen = <HashEntry*>structs(memory.colours_seen, sizeof(HashEntry), HASHES)
+        repeats.samples, repeats.channels, repeats.stride = self.samples, self.channels, self.stride
+        repeats.colours = uint32s(memory.colours, self.positions())
+        repeats.displacements = int32s(memory.displacements, self.stride) + <int>MARGIN
+        repeats.outcomes = uint8s(memory.outcomes, self.stride) + <int>MARGIN
+        repeats.tables = <HashEntry*>structs(memory.tables, sizeof(HashEntry), ORDERS * HASHES)
+        for i in range(<int>NEIGHBOURS):
+            right, down = memory.neighbours[i]
+            repeats.neighbours[i] = self.offset_of(right, down)
+        for i in range(<int>FLAT_CONTEXTS):
+            repeats.flat_probabilities[i] = FLAT_START
+        return 0
+
+    cdef int32_t* pixel_at(self, int32_t position) noexcept nogil:
+        return self.samples + <Py_ssize_t>position * self.channels
+
+    cdef void copy_pixel(self, int32_t target, int32_t source) noexcept nogil:
+        cdef int channel
+        for channel in range(self.channels):
+            self.pixel_at(target)[channel] = self.pixel_at(source)[channel]
+        if self.residuals.graphic:
+            self.repeats.colours[target] = self.repeats.colours[source]
+
+    cdef void code_samples(self, int32_t position, int x, int y) noexcept nogil:
+        cdef int32_t* pixel = self.pixel_at(position)
+        cdef const int32_t* west = self.pixel_at(position - 1)
+        cdef const int32_t* north = self.pixel_at(position - self.stride)
+        cdef int channel
+        for channel in range(self.channels):
+            self.residuals.means[channel] = west[channel] + north[channel]
+        for channel in range(self.channels):
+            code_sample(&self.coder, &self.sample_network, &self.residuals, pixel, x, y, channel)
+
+    cdef void code_graphic_pixel(self, int32_t position, int x, int y) noexcept nogil:
+        cdef Repeats* repeats = &self.repeats
+        cdef bint flat = is_flat(repeats, position, x)
+        cdef int32_t source
+        cdef uint32_t colour = 0
+        cdef int failures, channel
+        if flat and code_flat(&self.coder, repeats, position):
+            self.copy_pixel(position, position - 1)
+            repeats.outcomes[x] = 0
+            return
+        source = try_candidates(&self.coder, &self.repeat_network, repeats, position, x,
+                                gather_candidates(repeats, position, x), flat, &failures)
+        if source != NOWHERE:
+            self.copy_pixel(position, source)
+        else:
+            self.code_samples(position, x, y)
+            for channel in range(self.channels):
+                colour = mix(colour, self.pixel_at(position)[channel])
+            repeats.colours[position] = colour
+        update_sources(repeats, position, x)
+        repeats.outcomes[x] = failures
+
+    cdef void code_row(self, int y) noexcept nogil:
+        cdef int32_t start = (y + MARGIN) * self.stride + MARGIN
+        cdef int32_t* oldest = self.residuals.rows[2]
+        cdef int x, i, j
+        self.residuals.rows[2] = self.residuals.rows[1]
+        self.residuals.rows[1] = self.residuals.rows[0]
+        self.residuals.rows[0] = oldest
+        memset(oldest, 0, self.width * self.channels * sizeof(int32_t))
+        for i in range(1, MARGIN + 1):
+            self.copy_pixel(start - i, start - self.stride)
+        for x in range(self.width):
+            if self.coder.failed:
+                return
+            if self.residuals.graphic:
+                self.code_graphic_pixel(start + x, x, y)
+            else:
+                self.code_samples(start + x, x, y)
+            if x % RUN == RUN - 1 or x == self.width - 1:
+                for i in range(self.channels):
+                    close_run(self.residuals.regressions + i, x)
+            if y == 0:  # the margin above takes the latest pixel, so that north stands in for west
+                for i in range(1, MARGIN + 1):
+                    for j in range(MARGIN + 1):
+                        self.copy_pixel(start + x + j - i * self.stride, start + x)
+        for i in range(<int>MARGIN):
+            self.copy_pixel(start + self.width + i, start + self.width - 1)
+
+    def code(self):
+        cdef int y
+        with nogil:
+            for y in range(self.height):
+                self.code_row(y)
