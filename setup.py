@@ -27,7 +27,7 @@ else:
     TARGET = sysconfig.get_platform()  # a cross build sets this through _PYTHON_HOST_PLATFORM
 
 # These kernels are compiled once per instruction set; cabaccli/codec/simd picks one at run time.
-SIMD_FOLDERS = {"adaptive", "grid", "pixels"}
+SIMD_FOLDERS = {"adaptive", "grid", "pixels", "wavefront"}
 INSTRUCTION_SETS = {"portable": []}
 if TARGET.strip().endswith(("x86_64", "amd64")):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mtune=znver2"]
@@ -78,11 +78,19 @@ def extension(name: str, sources: list[Path], flags: tuple[str, ...] = ()) -> Ex
     return Extension(name, paths, include_dirs=["."], extra_compile_args=[*compiler_flags(name), *flags])
 
 
+def included(header: Path) -> list[Path]:
+    """The header and the project's others that it includes."""
+    names = re.findall(r'^#include "(.+)"', header.read_text(), re.MULTILINE)
+    return [header, *(each for name in names for each in included(header.with_name(name)))]
+
+
 def builds_of(translated: Extension) -> list[Extension]:
     *folders, stem = translated.name.split(".")
     if folders[-1] not in SIMD_FOLDERS:
         return [translated]
-    headers = [*Path("cabaccli/codec/simd").glob("*.h"), *Path(*folders).glob("*.h")]
+    headers = [
+        header for path in translated.depends if path.endswith(".h") for header in included(Path(path))
+    ]
     builds = []
     for name, flags in INSTRUCTION_SETS.items():
         # A copy each, or parallel builds would share one object file.

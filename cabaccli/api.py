@@ -9,7 +9,14 @@ from cabaccli.codec.samples import psnr
 from cabaccli.decoder import ExactJpeg, decompress, describe
 from cabaccli.encoder import Compressed, compress_jpeg, compress_picture, luma_of
 from cabaccli.errors import OptionError, UnsupportedError
-from cabaccli.options import DEFAULT_EFFORT, DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options, check_number
+from cabaccli.options import (
+    DEFAULT_EFFORT,
+    DEFAULT_MAX_ARRAY_BYTES,
+    DEFAULT_MAX_PIXELS,
+    DEFAULT_SCHEME,
+    Options,
+    check_number,
+)
 from cabaccli.picture import Picture
 
 __all__ = [
@@ -18,9 +25,11 @@ __all__ = [
     "compress_jpeg",
     "compress_picture",
     "decode",
+    "decode_array",
     "decompress",
     "describe",
     "encode",
+    "encode_array",
     "luma_of",
     "pack_jpeg",
     "psnr",
@@ -82,6 +91,39 @@ def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
 
         result = read_picture(result.data, frame=0, max_pixels=max_pixels)
     return result.pixels[..., 0] if result.pixels.shape[2] == 1 else result.pixels
+
+
+def encode_array(
+    array: ArrayLike,
+    *,
+    effort: int = DEFAULT_EFFORT,
+    verify: bool = True,
+    threads: int | None = None,
+    max_bytes: int = DEFAULT_MAX_ARRAY_BYTES,
+) -> bytes:
+    """Compresses an array of bool, integers or floats, of any shape, so that every bit comes back."""
+    from cabaccli.array_file import compress_array
+
+    Options(effort=effort, threads=threads)
+    check_number("max_bytes", max_bytes, Integral, 1, optional=False)
+    if hasattr(array, "mask") and hasattr(array, "filled"):
+        raise UnsupportedError("a masked array's mask would be lost; code its data and its mask apart")
+    try:
+        array = np.asarray(array)
+    except ValueError:
+        raise UnsupportedError("the array is not rectangular; give rows of one length") from None
+    return compress_array(array, effort, verify, threads, max_bytes)
+
+
+def decode_array(
+    data: Buffer, *, threads: int | None = None, max_bytes: int = DEFAULT_MAX_ARRAY_BYTES
+) -> np.ndarray:
+    """The array that `encode_array` was given, in C order."""
+    from cabaccli.array_file import decompress_array
+
+    check_number("threads", threads, Integral, 1)
+    check_number("max_bytes", max_bytes, Integral, 1, optional=False)
+    return decompress_array(_bytes_of(data), threads, max_bytes)
 
 
 def pack_jpeg(

@@ -72,6 +72,10 @@ def _check_content(matches: bool) -> None:
 
 def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
     """What `cabac info` shows. Checks the chunks' checksums, but decodes nothing."""
+    if format.holds_array(data):
+        from cabaccli.array_file import describe_array
+
+        return describe_array(data) | ({"codebooks": []} if codebooks else {})
     contents = format.read(data)
     header = contents.header
     picture = header if isinstance(header, format.PictureHeader) else None
@@ -85,7 +89,7 @@ def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
     }
     pixels = header.width * header.height
     description: dict[str, Any] = {
-        "format_version": format.VERSION,
+        "format_version": format.version_of(data),
         "mode": header.mode,
         "scheme": header.scheme,
         "transform": picture and picture.transform,

@@ -3,32 +3,34 @@
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from io import BytesIO
 from itertools import pairwise
 from typing import IO, Any
 
 import construct as c
 
 from cabaccli import limits
-from cabaccli.errors import CorruptError, damaged, newer_version
+from cabaccli.errors import CorruptError, UnsupportedError, damaged, newer_version
+from cabaccli.fields import Reader, varints
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
 from cabaccli.picture import COLOUR_CHANNELS, Colour
 from cabaccli.streams import Streams
 
 MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
-VERSION = 1
+VERSION = 2  # the latest; a file has the first version that can hold it
 HEADER, METADATA, CURVE, ALPHA, STREAMS = b"H", b"M", b"C", b"A", b"S"
 OPTIONAL_BIT = 0x20  # set in lower-case chunk types
 MAX_VARINT_BYTES = 6
 
 # A name's position here, and in SCHEMES, is its code in the file.
 CODINGS = ("dct8", "adaptive", "lossless", "exact")
+ARRAY_CODING = 4  # array_file.py has its header
 COLOURS = ("grey", "rgb", "cmyk", "lab")
 
 # A tone curve's knots. They, and the samples that are coded under one, run from 0 to CODED_MAX.
 Curve = tuple[int, ...]
 CODED_MAX = 0xFFFF
 MAX_KNOTS = 256
+CURVE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -129,10 +131,6 @@ def _between(subcon: c.Construct, low: int, high: int) -> c.Construct:
 
 _NUMBER = _Number()
 _BLOB = c.Prefixed(_NUMBER, c.GreedyBytes)
-_LENGTHS = c.PrefixedArray(_Number(limits.check_pieces), _NUMBER)
-
-CHUNK_HEAD = c.Struct("type" / c.Bytes(1), "length" / _NUMBER)
-CHUNK_CRC = c.Int32ul
 
 _COMMON_FIELDS = (
     "coding" / _named("coding", CODINGS),
@@ -175,8 +173,6 @@ METADATA_ENTRIES = c.FocusedSeq(
 
 CURVE_BODY = c.FocusedSeq("knots", "knots" / c.Int16ul[lambda this: this._.count], c.Terminated)
 
-# The pieces follow their directory, so that the large ones are copied only once.
-DIRECTORY = c.Struct("parameters" / _NUMBER, "codebooks" / _LENGTHS, "segments" / _LENGTHS)
 _MAX_DIRECTORY_BYTES = MAX_VARINT_BYTES * (3 + 2 * limits.MAX_PIECES)
 
 
@@ -189,27 +185,28 @@ def write(contents: Contents) -> bytes:
     if contents.curve:
         chunks.append((CURVE, [CURVE_BODY.build(contents.curve, count=len(contents.curve))]))
     if contents.alpha is not None:
-        chunks.append((ALPHA, _pack_streams(contents.alpha)))
-    chunks.append((STREAMS, _pack_streams(contents.streams)))
-    return join_chunks(chunks)
+        chunks.append((ALPHA, pack_streams(contents.alpha)))
+    chunks.append((STREAMS, pack_streams(contents.streams)))
+    versions = [contents.streams.version, contents.alpha.version if contents.alpha else 1]
+    return join_chunks(chunks, CURVE_VERSION if contents.curve else max(versions))
 
 
-def join_chunks(chunks: list[tuple[bytes, list[bytes]]]) -> bytes:
+def join_chunks(chunks: list[tuple[bytes, list[bytes]]], version: int = 1) -> bytes:
     """A file of these chunks, each a type and the pieces of its body."""
-    out = [MAGIC + bytes([VERSION])]
+    out = [MAGIC + bytes([version])]
     crc = zlib.crc32(out[0])
     for kind, pieces in chunks:
-        for piece in (CHUNK_HEAD.build({"type": kind, "length": sum(map(len, pieces))}), *pieces):
+        for piece in (kind + varints([sum(map(len, pieces))]), *pieces):
             crc = zlib.crc32(piece, crc)
             out.append(piece)
-        out.append(CHUNK_CRC.build(crc))
+        out.append(crc.to_bytes(4, "little"))
     return b"".join(out)
 
 
 def read(data: bytes) -> Contents:
     """Checks everything but the checksum of the decoded content and the number of pixels."""
     try:
-        return _interpret(list(split_chunks(data)))
+        return _interpret(required_chunks(data))
     except (c.ConstructError, zlib.error, UnicodeError) as error:
         raise damaged("a chunk is malformed") from error
 
@@ -224,13 +221,10 @@ def split_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     while kind != STREAMS:
         count += 1
         limits.check_chunks(count)
-        stream = BytesIO(view[offset : offset + 1 + MAX_VARINT_BYTES])
-        try:
-            head = CHUNK_HEAD.parse_stream(stream)
-        except c.StreamError:
-            raise _cut_short() from None
-        kind, start = head.type, offset + stream.tell()
-        end = start + head.length
+        head = Reader(bytes(view[offset : offset + 1 + MAX_VARINT_BYTES]), MAX_VARINT_BYTES)
+        kind, length = head.take(1), head.varint()
+        start = offset + head.position
+        end = start + length
         if end + 4 > len(view):
             raise _cut_short()
         crc = zlib.crc32(view[offset:end], crc)
@@ -259,29 +253,52 @@ def _check_signature(start: bytes) -> None:
         raise CorruptError("not a cabac file; give a file that `cabac compress` wrote")
     if start[-1] > VERSION:
         raise newer_version(f"format {start[-1]}")
-    if start[-1] != VERSION:
+    if start[-1] == 0:
         raise damaged("its version is 0")
 
 
-def _interpret(chunks: list[tuple[bytes, memoryview]]) -> Contents:
+def version_of(data: bytes) -> int:
+    return data[len(MAGIC)]
+
+
+def holds_array(data: bytes) -> bool:
+    """By the header's first byte, whether or not the file is sound."""
+    start = len(MAGIC) + 1
+    head = data[start : start + 2 + MAX_VARINT_BYTES]
+    length_bytes = next((index for index, byte in enumerate(head[1:], 1) if byte < 0x80), 0)
+    return data.startswith(MAGIC) and head[:1] + head[1 + length_bytes :][:1] == HEADER + bytes(
+        [ARRAY_CODING]
+    )
+
+
+def required_chunks(data: bytes) -> list[tuple[bytes, memoryview]]:
+    chunks = list(split_chunks(data))
     required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
     for kind, _ in required:
         if kind not in (HEADER, METADATA, CURVE, ALPHA, STREAMS):
             raise newer_version(f"chunk type {kind[0]:#04x}")
     if chunks[0][0] != HEADER:
         raise damaged("it does not start with a header")
+    return required
+
+
+def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
     bodies = dict(required)
+    if bodies[HEADER][:1] == bytes([ARRAY_CODING]):
+        raise UnsupportedError(
+            "the file holds an array, not a picture; use decode_array, or cabac decompress"
+        )
     header = _unpack_header(bytes(bodies[HEADER]))
     separate_alpha = isinstance(header, PictureHeader) and header.mode == "lossy" and header.has_alpha
     curved = header.mode == "lossy" and CURVE in bodies
     expected = HEADER + METADATA * (METADATA in bodies) + CURVE * curved + ALPHA * separate_alpha + STREAMS
     if b"".join(kind for kind, _ in required) != expected:
         raise damaged("its chunks are missing, repeated or out of order")
-    contents = Contents(header, _unpack_streams(bodies[STREAMS]))
+    contents = Contents(header, unpack_streams(bodies[STREAMS]))
     if curved:
         contents.curve = _unpack_curve(bodies[CURVE])
     if separate_alpha:
-        contents.alpha = _unpack_streams(bodies[ALPHA])
+        contents.alpha = unpack_streams(bodies[ALPHA])
     if METADATA in bodies:
         contents.metadata = _unpack_metadata(bodies[METADATA])
         contents.metadata_bytes = len(bodies[METADATA])
@@ -329,25 +346,27 @@ def _unpack_metadata(body: memoryview) -> dict[str, bytes]:
     return metadata
 
 
-def _pack_streams(streams: Streams) -> list[bytes]:
-    directory = {
-        "parameters": len(streams.parameters),
-        "codebooks": [len(codebook) for codebook in streams.codebooks],
-        "segments": [len(segment) for segment in streams.segments],
-    }
-    return [DIRECTORY.build(directory), streams.parameters, *streams.codebooks, *streams.segments]
+def pack_streams(streams: Streams) -> list[bytes]:
+    """The pieces follow their directory, so that the large ones are copied only once."""
+    lengths = [len(streams.parameters)]
+    for pieces in (streams.codebooks, streams.segments):
+        limits.check_pieces(len(pieces))
+        lengths += [len(pieces), *map(len, pieces)]
+    return [varints(lengths), streams.parameters, *streams.codebooks, *streams.segments]
 
 
-def _unpack_streams(body: memoryview) -> Streams:
-    stream = BytesIO(body[:_MAX_DIRECTORY_BYTES])
-    directory = DIRECTORY.parse_stream(stream)
-    lengths = [directory.parameters, *directory.codebooks, *directory.segments]
-    offset = stream.tell()
+def unpack_streams(body: memoryview) -> Streams:
+    directory = Reader(bytes(body[:_MAX_DIRECTORY_BYTES]), MAX_VARINT_BYTES)
+    lengths, counts = [directory.varint()], []
+    for _ in ("codebooks", "segments"):
+        counts.append(directory.varint())
+        limits.check_pieces(counts[-1])
+        lengths += directory.varints(counts[-1])
+    offset = directory.position
     if offset + sum(lengths) != len(body):
         raise damaged("its streams do not fill their chunk")
     pieces = []
     for length in lengths:
         pieces.append(bytes(body[offset : offset + length]))
         offset += length
-    first_segment = 1 + len(directory.codebooks)
-    return Streams(pieces[0], pieces[1:first_segment], pieces[first_segment:])
+    return Streams(pieces[0], pieces[1 : 1 + counts[0]], pieces[1 + counts[0] :])

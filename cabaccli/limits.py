@@ -8,6 +8,7 @@ MAX_PIECES = 1 << 16  # codebooks, or segments, in one chunk
 MAX_METADATA_BYTES = 64 << 20
 MAX_METADATA_ENTRIES = 1 << 12
 MAX_JPEG_BYTES = 1 << 31
+MAX_ARRAY_BYTES = 1 << 48
 
 _FOREIGN = "cabac does not write or read such files"
 _STRIP = "compress the original with --strip"
@@ -16,6 +17,10 @@ _STRIP = "compress the original with --strip"
 def check_pixels(width: int, height: int, max_pixels: int) -> None:
     _check(max(width, height), MAX_SIDE, "pixels on a side", "split the image")
     _check(width * height, max_pixels, "pixels", "raise --max-pixels if you trust the file")
+
+
+def check_array_bytes(size: int, max_bytes: int) -> None:
+    _check(size, min(max_bytes, MAX_ARRAY_BYTES), "bytes of array", "raise max_bytes if you trust the file")
 
 
 def check_chunks(count: int) -> None:

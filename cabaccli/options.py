@@ -18,6 +18,7 @@ MIN_Q, MAX_Q = 0.01, 1024.0
 Q_UNITS = 10_000  # files store q in ten-thousandths
 MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 5, 9
 DEFAULT_MAX_PIXELS = 16384**2
+DEFAULT_MAX_ARRAY_BYTES = 8 << 30
 
 # Called with the fraction of the work that is done, from any thread.
 Progress = Callable[[float], None]

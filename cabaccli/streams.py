@@ -10,3 +10,10 @@ class Streams:
     parameters: bytes = b""
     codebooks: list[bytes] = field(default_factory=list)
     segments: list[bytes] = field(default_factory=list)
+    # The first version of the format that has these streams. Only a writer looks at it.
+    version: int = field(default=1, compare=False)
+
+    def size(self) -> int:
+        """With about what their lengths take."""
+        pieces = [self.parameters, *self.codebooks, *self.segments]
+        return sum(len(piece) + max(len(piece).bit_length() + 6, 7) // 7 for piece in pieces)

@@ -69,7 +69,10 @@ def test_what_a_later_release_may_add_is_told_apart_from_damage():
     data = small_file()
     first, *rest = chunks_of(data)
     header = first[1][0]
-    files = [data[:8] + b"\2" + data[9:], format.join_chunks([first, (b"X", []), *rest])]
+    files = [
+        data[:8] + bytes([format.VERSION + 1]) + data[9:],
+        format.join_chunks([first, (b"X", []), *rest]),
+    ]
     files += [with_body(b"H", header[:at] + b"\x63" + header[at + 1 :]) for at in (0, 1, 8)]
     for file in files:
         with pytest.raises(NewerVersionError, match="newer version"):

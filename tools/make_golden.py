@@ -181,8 +181,7 @@ def with_parameter(recipe: Recipe, offset: int) -> bytes:
 
 
 def newer_version() -> bytes:
-    with patch.object(format, "VERSION", UNKNOWN[0]):
-        return plain()
+    return format.join_chunks(chunks_of(plain()), UNKNOWN[0])
 
 
 def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type[CabacError]]]:

@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 
 ONE_SEGMENT_PIXELS = 1 << 20
 SEGMENT_PIXELS = 1 << 21
+# All threads' working memory is held to a share of the image's size, but a small image may take more.
+BUDGET_SHARE, LEAST_BUDGET, LEAST_THREADS = 0.75, 96 << 20, 2
 
 
 class Settings(NamedTuple):
@@ -64,6 +66,11 @@ class Workers:
         if progress is None:
             return self
         return Workers(self.threads, lambda done: progress(start + (end - start) * done))
+
+    def holding(self, thread_bytes: int, image_bytes: int) -> "Workers":
+        """As many of the threads as the memory budget has room for, if each holds so many bytes."""
+        budget = max(image_bytes * BUDGET_SHARE, LEAST_BUDGET)
+        return Workers(min(self.threads, max(int(budget // thread_bytes), LEAST_THREADS)), self._progress)
 
     def map(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], share: tuple[float, float] = (0.0, 1.0)

@@ -31,6 +31,6 @@ def pipeline_for(coding: str, scheme: str) -> Pipeline:
     modules = {
         "dct8": "dct8",
         "adaptive": "adaptive",
-        "lossless": "pixels" if scheme == "learned" else "predictive",
+        "lossless": "lossless" if scheme == "learned" else "predictive",
     }
     return cast(Pipeline, import_module(f"cabaccli.codec.{modules[coding]}"))

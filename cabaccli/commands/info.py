@@ -52,6 +52,8 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
 
 
 def _image(fields: dict[str, Any]) -> str:
+    if "shape" in fields:
+        return f"an array of {fields['dtype']}, shape {tuple(fields['shape'])}"
     parts = []
     if fields["width"]:
         colour = fields["colour"] or counted(fields["channels"], "channel")

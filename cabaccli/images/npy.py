@@ -5,8 +5,9 @@ from typing import BinaryIO
 import numpy as np
 
 from cabaccli.images.request import Warn
-from cabaccli.images.samples import strips
 from cabaccli.picture import Picture
+
+WRITTEN_SAMPLES = 1 << 20
 
 
 def stores_range(picture: Picture) -> bool:
@@ -14,9 +15,13 @@ def stores_range(picture: Picture) -> bool:
 
 
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
-    pixels = picture.pixels[:, :, 0] if picture.pixels.shape[2] == 1 else picture.pixels
+    write_array(picture.pixels[:, :, 0] if picture.pixels.shape[2] == 1 else picture.pixels, file)
+
+
+def write_array(array: np.ndarray, file: BinaryIO) -> None:
     # `np.save` needs to seek in a real file, which a pipe cannot do.
-    header = {"descr": pixels.dtype.str, "fortran_order": False, "shape": pixels.shape}
+    header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
     np.lib.format.write_array_header_1_0(file, header)
-    for rows in strips(pixels):
-        file.write(pixels[rows].tobytes())
+    flat = array.reshape(-1)
+    for start in range(0, len(flat), WRITTEN_SAMPLES):
+        file.write(flat[start : start + WRITTEN_SAMPLES].tobytes())

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import reference
+import reference.dct8
 from pictures import compressed, textured
 from PIL import Image
 from scipy.fft import dctn

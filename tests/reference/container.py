@@ -97,7 +97,7 @@ def read(data):
 def read_chunks(data):
     reader = Reader(data)
     covered = reader.take(9)
-    require(covered == SIGNATURE + b"\x01", "wrong signature or version")
+    require(covered in (SIGNATURE + b"\x01", SIGNATURE + b"\x02"), "wrong signature or version")
     chunks = []
     while not chunks or chunks[-1][0] != b"S":
         start = reader.position

@@ -7,9 +7,9 @@ import torch
 
 from cabaccli.codec.adaptive import parameters
 from cabaccli.codec.learned.model import model_path
-from tools.training import adaptive, blocks, grid, pixels, postfilter
+from tools.training import adaptive, blocks, grid, pixels, postfilter, wavefront
 
-STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000}
+STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000, "wavefront": 12_000}
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
@@ -18,7 +18,7 @@ STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000}
 @click.argument("images", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--steps", type=click.IntRange(20), help="Instead of the family's usual number.")
 def main(family: str, number: int, images: Path, steps: int | None) -> None:
-    """Write model NUMBER of FAMILY, trained on train-photos and train-jpeg in the folder IMAGES."""
+    """Write model NUMBER of FAMILY, trained on the train-* folders in IMAGES."""
     if model_path(family, number).exists():
         raise click.UsageError(
             f"{family} model {number} exists, and files may depend on it; take a new number"
@@ -32,6 +32,8 @@ def main(family: str, number: int, images: Path, steps: int | None) -> None:
         blocks.train(adaptive.DESIGN, number, adaptive.jobs(images, rounds=3), steps)
     elif family == "filter":
         postfilter.train(images, number, parameters.MODEL, steps, rounds=4)
+    elif family == "wavefront":
+        wavefront.train(images, number, steps)
     else:
         pixels.train(images, number, steps)
 

@@ -1,4 +1,4 @@
-"""The training images. Only the folders `train-photos` and `train-jpeg` are ever opened."""
+"""The training images. Only the `train-*` folders are ever opened."""
 
 from pathlib import Path
 
@@ -11,18 +11,32 @@ SIDE = 512
 
 
 def camera_files(folder: Path) -> list[Path]:
-    return sorted((folder / "train-jpeg").glob("*.jpg"))
+    return files_in(folder, "jpeg")
+
+
+def files_in(folder: Path, name: str) -> list[Path]:
+    files = sorted((folder / f"train-{name}").glob("*.*"))
+    if not files:
+        raise SystemExit(f"no training images in {folder / f'train-{name}'}")
+    return files
+
+
+def read_rgb(path: Path) -> np.ndarray:
+    return np.asarray(Image.open(path).convert("RGB"))
+
+
+def cropped(random: np.random.Generator, pixels: np.ndarray, height: int, width: int) -> np.ndarray:
+    top, left = (
+        random.integers(max(side - wanted, 0) + 1)
+        for side, wanted in zip(pixels.shape, (height, width), strict=False)
+    )
+    return pixels[top : top + height, left : left + width]
 
 
 def pictures(folder: Path, graphics: int, crops: int = 4) -> list[np.ndarray]:
     """RGB squares: photographs, camera crops reduced until their JPEG blocks fade, and drawn graphics."""
     random = np.random.default_rng(0)
-    photos = [
-        np.asarray(Image.open(path).convert("RGB"))
-        for path in sorted((folder / "train-photos").glob("*.png"))
-    ]
-    if not photos:
-        raise SystemExit(f"no training images in {folder / 'train-photos'}")
+    photos = [read_rgb(path) for path in files_in(folder, "photos")]
     found = list(photos)
     for path in camera_files(folder):
         image = Image.open(path).convert("RGB")

@@ -5,6 +5,7 @@ from functools import partial
 from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.jobs import names
+from cabaccli.batch.jobs.array import decompress_array_file
 from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.jobs.stored import read_compressed, stored_mtime
@@ -19,6 +20,9 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
     data = read_compressed(task)
     if task.output and not task.resuming:
         task.aim(task.output)
+    if container.holds_array(data):
+        decompress_array_file(data, asked, task)
+        return
     contents = container.read(data)
     header, metadata, size = contents.header, contents.metadata, len(data)
 

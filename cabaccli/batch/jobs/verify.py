@@ -8,6 +8,7 @@ import numpy as np
 from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.inputs import original_name
+from cabaccli.batch.jobs.array import verify_array_file
 from cabaccli.batch.jobs.stored import Source, file_checksum, read_compressed
 from cabaccli.batch.task import STREAM, Task
 from cabaccli.codec import samples
@@ -33,7 +34,12 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     fields = task.result.fields
     if against:
         fields |= NO_MATCH
-    contents = container.read(read_compressed(task))
+    data = read_compressed(task)
+    if container.holds_array(data):
+        verify_array_file(data, against, task)
+        return
+    contents = container.read(data)
+    del data
     decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
     header, curve = contents.header, contents.curve
     del contents

@@ -5,11 +5,11 @@ import zlib
 from functools import cache
 from math import prod
 from pathlib import Path
-from typing import TypedDict
+from typing import Protocol, TypedDict
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import BINS, CERTAIN, GROUP, MAX_LOGIT, Coder
+from cabaccli.codec.learned._engine import BINS, CERTAIN, GROUP, MAX_LOGIT
 from cabaccli.codec.memory import aligned_copy
 from cabaccli.errors import damaged, newer_version
 
@@ -115,6 +115,10 @@ def reference_planes(plane: int) -> list[int]:
     return [0, plane - 1][:plane]
 
 
-def check_end(coder: Coder) -> None:
+class Ending(Protocol):
+    def ended_with_payload(self) -> bool: ...
+
+
+def check_end(coder: Ending) -> None:
     if not coder.ended_with_payload():
         raise damaged("a segment does not end where it should")

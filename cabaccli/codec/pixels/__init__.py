@@ -67,6 +67,10 @@ def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
     height, width, _ = pixels.shape
+    return Encoded(encode_bands(pixels, colour, max_value, segment_count(height, width, 1), workers))
+
+
+def encode_bands(pixels: np.ndarray, colour: Colour, max_value: int, count: int, workers: Workers) -> Streams:
     alphabets = choose_alphabets(pixels, max_value)
     channels = Channels(colour, alphabets)
 
@@ -76,8 +80,8 @@ def encode(
         channels.load(pixels[rows], memory.picture)
         return bytes([graphic]) + code_pixels(memory, None).payload()
 
-    segments = list(workers.map(work, segment_rows(height, 1, segment_count(height, width, 1))))
-    return Encoded(Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments))
+    segments = list(workers.map(work, segment_rows(len(pixels), 1, count)))
+    return Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments)
 
 
 def decode(

@@ -1,6 +1,7 @@
 """Picks, at run time, between the builds of a kernel. All builds give the same bytes."""
 
 import os
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -11,8 +12,12 @@ from cabaccli.errors import OptionError
 
 def kernel(name: str) -> ModuleType:
     """The fastest build that this processor runs, or the one that CABAC_SIMD names."""
-    usable = instruction_sets()
-    chosen = os.environ.get("CABAC_SIMD") or usable[0]
+    return _build(name, os.environ.get("CABAC_SIMD"), instruction_sets())
+
+
+@cache
+def _build(name: str, wanted: str | None, usable: tuple[str, ...]) -> ModuleType:
+    chosen = wanted or usable[0]
     if chosen not in usable:
         raise OptionError(f"CABAC_SIMD is {chosen!r}; on this processor, use one of: {', '.join(usable)}")
     return import_module(f"{__name__}.{chosen}.{name}")

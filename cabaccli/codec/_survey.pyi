@@ -1,0 +1,9 @@
+import numpy as np
+
+TABLE_SIZE: int
+
+def value_range(samples: np.ndarray) -> tuple[int, int]: ...
+def count_values(samples: np.ndarray, low: int, counts: np.ndarray) -> None: ...
+def count_repeats(
+    pixels: np.ndarray, row_step: int, table: np.ndarray, rows: np.ndarray
+) -> tuple[int, int, int, int]: ...

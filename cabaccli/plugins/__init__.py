@@ -1,0 +1,1 @@
+"""Codecs that other libraries find by entry point. Nothing else imports them."""
