@@ -14,7 +14,7 @@ from cabaccli.errors import (
 )
 
 if TYPE_CHECKING:
-    from cabaccli.api import decode, decode_array, encode, encode_array, pack_jpeg, unpack_jpeg
+    from cabaccli.api import decode, decode_array, encode, encode_array, pack, pack_jpeg, unpack, unpack_jpeg
     from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
     from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
 
@@ -36,12 +36,14 @@ __all__ = [
     "encode",
     "encode_array",
     "encode_symbols",
+    "pack",
     "pack_jpeg",
+    "unpack",
     "unpack_jpeg",
 ]
 _LAZY = {
     **dict.fromkeys(("decode", "encode", "pack_jpeg", "unpack_jpeg"), "api"),
-    **dict.fromkeys(("decode_array", "encode_array"), "api"),
+    **dict.fromkeys(("decode_array", "encode_array", "pack", "unpack"), "api"),
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
     **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.custom"),
 }

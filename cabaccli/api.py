@@ -1,14 +1,17 @@
 """The Python functions, and the layer below them that the commands and the Pillow plugin call."""
 
+from io import BytesIO
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.samples import psnr
 from cabaccli.decoder import ExactJpeg, decompress, describe
 from cabaccli.encoder import Compressed, compress_jpeg, compress_picture, luma_of
-from cabaccli.errors import OptionError, UnsupportedError
+from cabaccli.errors import OptionError, UnsupportedError, out_of_memory
+from cabaccli.format import is_streamed
 from cabaccli.options import (
     DEFAULT_EFFORT,
     DEFAULT_MAX_ARRAY_BYTES,
@@ -31,8 +34,11 @@ __all__ = [
     "encode",
     "encode_array",
     "luma_of",
+    "pack",
     "pack_jpeg",
+    "picture_in",
     "psnr",
+    "unpack",
     "unpack_jpeg",
 ]
 
@@ -83,14 +89,49 @@ def encode(
 def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> np.ndarray:
     """The samples of a compressed file: H×W if it has one channel, else H×W×C.
 
-    A packed JPEG gives its upright picture.
+    A packed image file gives its first picture, upright.
     """
-    result = decompress(_bytes_of(data), threads, max_pixels)
+    pixels = picture_in(_bytes_of(data), threads, max_pixels).pixels
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
+
+
+def picture_in(data: bytes, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
+    if is_streamed(data):
+        from cabaccli.exact import container, picture, unpacking
+
+        workers = Workers(Options(threads=threads, max_pixels=max_pixels).threads)
+        reader = container.ChunkReader(BytesIO(data))
+        return picture.picture_in(unpacking.restore(reader, workers), reader.size, max_pixels)
+    result = decompress(data, threads, max_pixels)
     if isinstance(result, ExactJpeg):
         from cabaccli.images import read_picture
 
-        result = read_picture(result.data, frame=0, max_pixels=max_pixels)
-    return result.pixels[..., 0] if result.pixels.shape[2] == 1 else result.pixels
+        return read_picture(result.data, frame=0, max_pixels=max_pixels)
+    return result
+
+
+def pack(
+    data: Buffer, *, effort: int = DEFAULT_EFFORT, verify: bool = True, threads: int | None = None
+) -> bytes:
+    """Compresses any file's bytes so that `unpack` gives back every one."""
+    from cabaccli.exact.packing import pack_file
+
+    packed = BytesIO()
+    pack_file(
+        BytesIO(_bytes_of(data)), packed.write, Options(effort=effort, verify=verify, threads=threads), {}
+    )
+    return packed.getvalue()
+
+
+@out_of_memory()
+def unpack(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> bytes:
+    """The bytes that `pack`, `pack_jpeg` or `cabac compress --exact` was given."""
+    from cabaccli.exact.unpacking import restore_file
+
+    workers = Workers(Options(threads=threads, max_pixels=max_pixels).threads)
+    original = BytesIO()
+    original.writelines(restore_file(BytesIO(_bytes_of(data)), workers, max_pixels))
+    return original.getvalue()
 
 
 def encode_array(
@@ -141,7 +182,13 @@ def pack_jpeg(
 
 def unpack_jpeg(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> bytes:
     """The JPEG file that `pack_jpeg` or `cabac compress` was given."""
-    result = decompress(_bytes_of(data), threads, max_pixels)
+    data = _bytes_of(data)
+    if is_streamed(data):
+        original = unpack(data, threads=threads, max_pixels=max_pixels)
+        if not original.startswith(b"\xff\xd8"):
+            raise UnsupportedError("the file that it holds is not a JPEG; use unpack")
+        return original
+    result = decompress(data, threads, max_pixels)
     if not isinstance(result, ExactJpeg):
         raise UnsupportedError("the file holds pixels, not a JPEG file; use decode")
     return result.data

@@ -1,6 +1,7 @@
 """Turns a compressed file back into its picture or JPEG file, or into a description of itself."""
 
 import zlib
+from io import BytesIO
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,10 @@ def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
         from cabaccli.array_file import describe_array
 
         return describe_array(data) | ({"codebooks": []} if codebooks else {})
+    if format.is_streamed(data):
+        from cabaccli.exact import container, unpacking
+
+        return unpacking.describe(container.ChunkReader(BytesIO(data)), codebooks)
     contents = format.read(data)
     header = contents.header
     picture = header if isinstance(header, format.PictureHeader) else None

@@ -26,6 +26,10 @@ CODINGS = ("dct8", "adaptive", "lossless", "exact")
 ARRAY_CODING = 4  # array_file.py has its header
 COLOURS = ("grey", "rgb", "cmyk", "lab")
 
+# A file with this version and coding holds any file's bytes, and cabaccli/exact streams it.
+STREAMED_VERSION, FILE_CODING = 2, 5
+HEAD_BYTES = len(MAGIC) + 4  # up to the coding
+
 # A tone curve's knots. They, and the samples that are coded under one, run from 0 to CODED_MAX.
 Curve = tuple[int, ...]
 CODED_MAX = 0xFFFF
@@ -181,7 +185,7 @@ def write(contents: Contents) -> bytes:
     layout = JPEG_HEADER if isinstance(header, JpegHeader) else PICTURE_HEADER
     chunks = [(HEADER, [layout.build(vars(header))])]
     if contents.metadata:
-        chunks.append((METADATA, [_pack_metadata(contents.metadata)]))
+        chunks.append((METADATA, [pack_metadata(contents.metadata)]))
     if contents.curve:
         chunks.append((CURVE, [CURVE_BODY.build(contents.curve, count=len(contents.curve))]))
     if contents.alpha is not None:
@@ -203,8 +207,22 @@ def join_chunks(chunks: list[tuple[bytes, list[bytes]]], version: int = 1) -> by
     return b"".join(out)
 
 
+def is_streamed(head: bytes) -> bool:
+    is_new = head.startswith(MAGIC + bytes([STREAMED_VERSION]) + HEADER)
+    return is_new and head[HEAD_BYTES - 1 : HEAD_BYTES] == bytes([FILE_CODING])
+
+
+def read_metadata(body: bytes) -> dict[str, bytes]:
+    try:
+        return _unpack_metadata(memoryview(body))
+    except (c.ConstructError, zlib.error, UnicodeError) as error:
+        raise damaged("a chunk is malformed") from error
+
+
 def read(data: bytes) -> Contents:
     """Checks everything but the checksum of the decoded content and the number of pixels."""
+    if is_streamed(bytes(data[:HEAD_BYTES])):
+        raise UnsupportedError("the file holds another file's bytes; use unpack")
     try:
         return _interpret(required_chunks(data))
     except (c.ConstructError, zlib.error, UnicodeError) as error:
@@ -319,7 +337,7 @@ def _unpack_curve(body: memoryview) -> Curve:
     return tuple(knots)
 
 
-def _pack_metadata(metadata: dict[str, bytes]) -> bytes:
+def pack_metadata(metadata: dict[str, bytes]) -> bytes:
     entries = METADATA_ENTRIES.build(list(metadata.items()))
     limits.check_metadata_bytes(len(entries))
     deflated = zlib.compress(entries, 9, wbits=-zlib.MAX_WBITS)

@@ -13,7 +13,7 @@ from PIL import Image, ImageFile, ImagePalette
 
 from cabaccli import api, images
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.format import MAGIC, JpegHeader, read
+from cabaccli.format import MAGIC, JpegHeader, is_streamed, read
 from cabaccli.images import bridge
 from cabaccli.images.orientation import turn_upright
 from cabaccli.images.palette import Palette, index_as_before, palette_of
@@ -53,7 +53,10 @@ def _warn(message: str) -> None:
 
 
 class CabacImageFile(ImageFile.ImageFile):
-    """Opening checks the file's checksums and reads its metadata; the pixels wait for `load`."""
+    """Opening checks the file's checksums and reads its metadata; the pixels wait for `load`.
+
+    An exact file other than a JPEG is decoded at once, since only the file in it tells its size.
+    """
 
     format = FORMAT
     format_description = "cabac image"
@@ -61,21 +64,39 @@ class CabacImageFile(ImageFile.ImageFile):
     def _open(self) -> None:
         assert self.fp is not None
         self._data = self.fp.read()
+        self._picture: Picture | None = None
+        self._outline_exif = None
         with _as_os_error():
-            contents = read(self._data)
-            header, metadata = contents.header, contents.metadata
-            if isinstance(header, JpegHeader):
-                metadata = self._open_jpeg(contents.streams, header.size)
+            if is_streamed(self._data):
+                self._open_file()
             else:
-                palette = palette_of(metadata) if header.mode == "lossless" else None
-                self._size = header.width, header.height
-                self._mode = "P" if palette else _mode(header.colour, header.channels, header.max_value)
-                if palette:
-                    self._open_palette(palette)
-        self.info.update(bridge.info_from(metadata))
-        # Until an exact JPEG is decoded, the thumbnail in its Exif is blank.
-        self._outline_exif = self.info.get("exif") if isinstance(header, JpegHeader) else None
+                self._open_contents()
         self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size))]
+
+    def _open_file(self) -> None:
+        picture = self._picture = api.picture_in(self._data)
+        height, width, channels = picture.pixels.shape
+        self._size = width, height
+        self._open_samples(picture.colour, channels, picture.max_value, palette_of(picture.metadata))
+        self.info.update(bridge.info_from(picture.metadata))
+
+    def _open_contents(self) -> None:
+        contents = read(self._data)
+        header, metadata = contents.header, contents.metadata
+        if isinstance(header, JpegHeader):
+            self.info.update(bridge.info_from(self._open_jpeg(contents.streams, header.size)))
+            # Until an exact JPEG is decoded, the thumbnail in its Exif is blank.
+            self._outline_exif = self.info.get("exif")
+        else:
+            palette = palette_of(metadata) if header.mode == "lossless" else None
+            self._size = header.width, header.height
+            self._open_samples(header.colour, header.channels, header.max_value, palette)
+            self.info.update(bridge.info_from(metadata))
+
+    def _open_samples(self, colour: str, channels: int, max_value: int, palette: Palette | None) -> None:
+        self._mode = "P" if palette else _mode(colour, channels, max_value)
+        if palette:
+            self._open_palette(palette)
 
     def _open_palette(self, palette: Palette) -> None:
         """As Pillow's PNG reader gives it: one clear colour by its index, any other alpha as bytes."""
@@ -113,7 +134,7 @@ class CabacImageFile(ImageFile.ImageFile):
                 self.info.pop("transparency", None)
             if self._outline_exif and self.info.get("exif") == self._outline_exif:
                 self.info["exif"] = bridge.info_from(picture.metadata).get("exif")
-            self.tile, self._data, self.readonly = [], b"", 0
+            self.tile, self._data, self._picture, self.readonly = [], b"", None, 0
             if self._exclusive_fp and self.fp:
                 self.fp.close()
             self.fp = None
@@ -122,10 +143,7 @@ class CabacImageFile(ImageFile.ImageFile):
     def _decode(self) -> Picture:
         # `Image.open` has held the size against Pillow's limit. A JPEG may have more pictures after it.
         max_pixels = max(DEFAULT_MAX_PIXELS, self.width * self.height)
-        result = api.decompress(self._data, max_pixels=max_pixels)
-        if isinstance(result, Picture):
-            return result
-        return images.read_picture(result.data, frame=0, max_pixels=max_pixels)
+        return self._picture or api.picture_in(self._data, max_pixels=max_pixels)
 
 
 def _mode(colour: str, channels: int, max_value: int) -> str:

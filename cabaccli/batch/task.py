@@ -102,12 +102,14 @@ class Task:
             if not self.force and os.path.lexists(self.locate(target)):
                 raise TargetExists
 
-    def write(self, content: bytes | Callable[[BinaryIO], None], mtime: int | None) -> int:
-        """Returns the number of bytes written."""
+    def write(
+        self, content: bytes | Callable[[BinaryIO], None], mtime: int | None, as_it_comes: bool = False
+    ) -> int:
+        """Returns the number of bytes written. With `as_it_comes`, a pipe need not wait for them all."""
         target = self.result.fields["output"]
         with writing("standard output" if target == STREAM else target):
             if not self.drafts:
-                return _pour(content, target)
+                return _pour(content, target, as_it_comes)
             if self.mirrored:
                 _mirror(self.locate(self.folder), os.path.dirname(self.locate(self.name)), self.relative)
             attempt, file = self.drafts.create(self.access)
@@ -150,16 +152,29 @@ def perform(job: Job, task: Task) -> Result:
     return result
 
 
-def _pour(content: bytes | Callable[[BinaryIO], None], target: str) -> int:
-    """Writes to a pipe or device, once there is a whole output: they can neither seek nor take it back."""
-    if callable(content):
+def _pour(content: bytes | Callable[[BinaryIO], None], target: str, as_it_comes: bool) -> int:
+    """Writes to a pipe or device, which can neither seek nor take anything back."""
+    if callable(content) and not as_it_comes:
         buffer = io.BytesIO()
         content(buffer)
         content = buffer.getvalue()
     descriptor = 1 if target == STREAM else descriptor_named(target)
-    with open(target if descriptor is None else descriptor, "wb", closefd=descriptor is None) as file:
-        file.write(content)
-    return len(content)
+    pipe = _CountedPipe(target if descriptor is None else descriptor, "wb", closefd=descriptor is None)
+    with io.BufferedWriter(pipe) as file:
+        if callable(content):
+            content(file)
+        else:
+            file.write(content)
+    return pipe.written
+
+
+class _CountedPipe(io.FileIO):
+    written = 0
+
+    def write(self, data: Any) -> int:
+        count = super().write(data)
+        self.written += count or 0
+        return count
 
 
 def _mirror(folder: str, source: str, relative: str) -> None:

@@ -51,9 +51,9 @@ def find_sources(plan: Plan, report: Report, reserved: Iterable[str] = ()) -> di
     groups: dict[tuple[Path, bool], dict[Path, Path]] = {}
     for path in plan.inputs:
         try:
-            files = _files_in(path, plan.recursive) if path.is_dir() else [path]
+            files = _files_in(path, plan) if path.is_dir() else [path]
             for file in files:
-                symbols = holds_symbols(file)
+                symbols = holds_symbols(file) and not plan.exact
                 home = path if path.is_dir() or symbols else path.parent
                 groups.setdefault((home.resolve(), symbols), {})[file.resolve()] = file
         except (OSError, UnsupportedError) as error:
@@ -69,14 +69,16 @@ def find_sources(plan: Plan, report: Report, reserved: Iterable[str] = ()) -> di
     return sources
 
 
-def _files_in(folder: Path, recursive: bool) -> list[Path]:
-    entries = folder.rglob("*") if recursive else folder.iterdir()
+def _files_in(folder: Path, plan: Plan) -> list[Path]:
+    entries = folder.rglob("*") if plan.recursive else folder.iterdir()
     files = sorted(path for path in entries if path.is_file() and not path.name.startswith("."))
-    chosen = [path for path in files if path.suffix.lower() == ".npy" or not holds_symbols(path)]
+    chosen = [
+        path for path in files if plan.exact or path.suffix.lower() == ".npy" or not holds_symbols(path)
+    ]
     # Text that lies beside images is their documentation.
     chosen = chosen or [path for path in files if path.suffix.lower() in TEXT_SUFFIXES]
     if not chosen:
-        remedy = "name a folder that has some" + ("" if recursive else ", or add -r to search below it")
+        remedy = "name a folder that has some" + ("" if plan.recursive else ", or add -r to search below it")
         raise UnsupportedError(f"no images or symbol files in this folder; {remedy}")
     return chosen
 

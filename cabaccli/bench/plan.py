@@ -8,7 +8,7 @@ from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options
 
 SUITES = ("study", "extended", "codecs")
 METRICS = ("psnr", "ssimulacra2")
-PEERS = ("jpeg", "webp", "avif", "avif-psnr", "jxl", "png", "lepton")
+PEERS = ("jpeg", "webp", "avif", "avif-psnr", "jxl", "png", "lepton", "xz", "zstd")
 STUDY_SCHEMES = ("ueg", "ecb", "huffman", "huffpos")
 STUDY_STEPS = (2.0, 4.0, 8.0, 16.0, 32.0)
 STUDY_SEEDS = 50
@@ -27,6 +27,7 @@ class Plan:
     peers: tuple[str, ...] = ()
     metric: str | None = None
     lossless: bool = False
+    exact: bool = False
     transform: str | None = None
     tune: str | None = None
     efforts: tuple[int, ...] = ()
@@ -45,6 +46,7 @@ class Plan:
             "--peer": self.peers,
             "--metric": self.metric,
             "--lossless": self.lossless,
+            "--exact": self.exact,
             "--transform": self.transform,
             "--tune": self.tune,
             "--effort": self.efforts,
@@ -62,6 +64,13 @@ class Plan:
             raise OptionError("the codecs suite needs images; name some files or a folder")
         if self.seeds is not None:
             raise OptionError("--seeds has no part in the codecs suite; drop it")
+        pixel_options = (
+            self.steps or self.metric or self.lossless or self.transform or self.tune or self.schemes
+        )
+        if self.exact and pixel_options:
+            raise OptionError(
+                "--exact compares whole files, so it takes only --effort and --peer; drop the others"
+            )
         if self.lossless and self.metric:
             raise OptionError("--metric is for lossy coding, so it contradicts --lossless; drop one")
         for scheme in self.schemes or (DEFAULT_SCHEME,):

@@ -72,6 +72,10 @@ class Workers:
         budget = max(image_bytes * BUDGET_SHARE, LEAST_BUDGET)
         return Workers(min(self.threads, max(int(budget // thread_bytes), LEAST_THREADS)), self._progress)
 
+    def report(self, done: float) -> None:
+        if self._progress:
+            self._progress(done)
+
     def map(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], share: tuple[float, float] = (0.0, 1.0)
     ) -> Iterator[Result]:

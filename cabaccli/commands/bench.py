@@ -44,6 +44,9 @@ PATH = click.Path(readable=False, path_type=Path)
 )
 @click.option("--metric", type=click.Choice(METRICS), help="codecs: the measure of quality.  [default: psnr]")
 @click.option("--lossless", is_flag=True, help="codecs: compare lossless files.")
+@click.option(
+    "--exact", is_flag=True, help="codecs: compare any files, kept byte for byte, with xz and zstd."
+)
 @click.option("--transform", type=click.Choice(options.TRANSFORMS), help="codecs: cabac's lossy pipeline.")
 @click.option(
     "--tune", type=click.Choice(options.TUNES), help="codecs: cabac's tuning.  [default: to suit the metric]"
@@ -67,7 +70,7 @@ def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, **choices: 
     \b
     study     the paper's sources and four schemes, beside its published results
     extended  all schemes, a search over UEG's parameters, entropy conservation
-    codecs    real files against JPEG, WebP, AVIF, JPEG XL, PNG and Lepton
+    codecs    real files against JPEG, WebP, AVIF, JPEG XL, PNG, Lepton, xz and zstd
 
     In study and extended, each folder of images is one more source, and so is a file of your own symbols:
     .npy, or text with one integer a line. Trials run one at a time, so that their times can be compared.

@@ -21,6 +21,7 @@ JPEG_QUALITIES = (50, 100)
     help=f"Quantization step: larger is smaller and coarser.  [default: {options.DEFAULT_Q:g}]",
 )
 @click.option("--lossless", is_flag=True, help="Keep every sample.")
+@click.option("--exact", is_flag=True, help="Keep every byte, of any file.")
 @click.option("--size", type=shared.ByteCount(), help="Make the best file within this size, such as 50k.")
 @click.option("--psnr", type=float, metavar="DB", help="Make the smallest file that reaches this quality.")
 @click.option(
@@ -56,6 +57,7 @@ JPEG_QUALITIES = (50, 100)
 @shared.batch_options
 def compress(
     names: tuple[str, ...],
+    exact: bool,
     frame: int | None,
     strip: bool,
     no_verify: bool,
@@ -72,14 +74,21 @@ def compress(
     """Compress images: photo.png becomes photo.png.cabac, and is never deleted.
 
     A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
-    is given. An INPUT of - is standard input.
+    is given. With --exact, any file is kept byte for byte. An INPUT of - is standard input.
     """
     from cabaccli.batch.inputs import Inputs, is_uncompressed
-    from cabaccli.batch.jobs.compress import compress_file
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
-    job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
+    if exact:
+        from cabaccli.batch.jobs.exact import compress_exactly
+
+        _check_keeps_bytes(coding | {"frame": frame, "strip": strip})
+        job = partial(compress_exactly, options.Options(verify=not no_verify, **coding))
+    else:
+        from cabaccli.batch.jobs.compress import compress_file
+
+        job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
     inputs = Inputs(names, recursive, is_uncompressed)
     outputs = Outputs(inputs, output, force, skip_existing)
     if (q := coding["q"]) and JPEG_QUALITIES[0] <= q <= JPEG_QUALITIES[1]:
@@ -90,6 +99,13 @@ def compress(
     Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)
 
 
+def _check_keeps_bytes(given: dict[str, Any]) -> None:
+    for name in ("q", "size", "psnr", "transform", "tune", "luma", "frame", "strip"):
+        if given[name] is not None and given[name] is not False:
+            flag = "-q" if name == "q" else f"--{name}"
+            raise click.UsageError(f"{flag} changes what is kept, so it contradicts --exact; drop one")
+
+
 def summary(fields: dict[str, Any]) -> Iterator[str]:
     parts = [size_change(fields["input_bytes"], fields["output_bytes"]), fields["mode"]]
     for key, layout in (("q", "q {:.3g}"), ("bpp", "{:.3f} bpp"), ("psnr", "PSNR {:.2f} dB")):
@@ -97,5 +113,6 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
             parts.append(layout.format(fields[key]))
     if fields["eta"] is not None:
         parts.append(f"η {fields['eta']:+.2%}")
-    note = f" ({fields['note']})" if fields["note"] else ""
+    remark = fields["note"] or shared.what_was_modelled(fields.get("kept_as"))
+    note = f" ({remark})" if remark else ""
     yield f"{shared.route(fields)}: {', '.join(parts)}, {fields['seconds']:.2f} s{note}"

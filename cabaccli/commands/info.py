@@ -31,7 +31,13 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
     yield fields["input"]
     coding = [fields["mode"], fields["scheme"], fields["transform"], fields["q"] and f"q {fields['q']:g}"]
     yield f"  coding    {', '.join(filter(None, coding))}; format version {fields['format_version']}"
-    yield f"  image     {_image(fields)}"
+    if "kept_as" in fields:
+        yield f"  original  {fields['original_bytes']:>11,} bytes"
+        for kind, size in fields["kept_as"].items():
+            share = size / (fields["original_bytes"] or 1)
+            yield f"  {'':<9} {size:>11,} bytes {share:>7.2%}  {shared.kind_in_words(kind)}"
+    else:
+        yield f"  image     {_image(fields)}"
     total = fields["file_bytes"]
     remarks = {
         "metadata": ", ".join(fields["metadata"]),

@@ -13,6 +13,21 @@ Decorator = Callable[[Any], Any]
 # Nothing is checked here: an unreadable input fails alone, and is no wrong usage.
 PATH = click.Path(readable=False, allow_dash=True)
 
+UNMODELLED = ("general", "stored")
+KIND_WORDS = {
+    "general": "general-purpose compression",
+    "stored": "stored as it is",
+    "jpeg": "JPEG coefficients",
+    "bytes": "other bytes",
+    "predictor": "a TIFF predictor",
+    "png-filter": "PNG filters",
+    "deflate": "Deflate",
+    "lzw": "LZW",
+    "packbits": "PackBits",
+    "ccitt": "CCITT",
+    "bit-order": "reversed bits",
+}
+
 
 class ByteCount(click.ParamType):
     name = "bytes"
@@ -92,6 +107,23 @@ batch_options = together(
     as_json,
     quiet,
 )
+
+
+def kind_in_words(kind: str) -> str:
+    """A key of `kept_as`, such as samples+png-filter+deflate."""
+    source, *recipes = (KIND_WORDS.get(name, name) for name in kind.split("+"))
+    return f"{source} under {', '.join(recipes)}" if recipes else source
+
+
+def what_was_modelled(kept_as: dict[str, int] | None) -> str | None:
+    if not kept_as:
+        return None
+    modelled = {kind: size for kind, size in kept_as.items() if kind not in UNMODELLED}
+    if not modelled:
+        return f"nothing modelled; {KIND_WORDS['general' if 'general' in kept_as else 'stored']}"
+    total = sum(kept_as.values())
+    shares = [f"{max(100 * size // total, 1)}% {kind_in_words(kind)}" for kind, size in modelled.items()]
+    return f"modelled: {'; '.join(shares)}"
 
 
 def route(fields: dict[str, Any]) -> str:

@@ -13,7 +13,9 @@ from reference import container
 
 
 def decode(data):
-    """A picture's samples as an H×W×C array, or the bytes of a JPEG file."""
+    """A picture's samples as an H×W×C array, or the bytes of an exact file."""
+    if data[8:10] == b"\x02H" and data[11:12] == b"\x05":
+        return _page("exact").decode(data)
     header, _, alpha, streams = container.read(data)
     if header.coding == "exact":
         result = content = _page("jpeg").decode(streams, header.scheme, header.size)

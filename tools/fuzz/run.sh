@@ -14,7 +14,7 @@ runtime=$atheris/asan_with_fuzzer.so:$(echo "$atheris"/atheris/custom_mutator.*.
 flags=(-O1 -gline-tables-only -fno-omit-frame-pointer -fno-wrapv
     "-fsanitize=address,undefined" -fno-sanitize-recover=all "-fsanitize-coverage=inline-8bit-counters,pc-table"
     {-fsanitize,-fsanitize-coverage}"-ignorelist=$tools/fuzz/ignored.txt")
-CC=clang LDSHARED="clang -shared" CFLAGS=$(printf '%q ' "${flags[@]}") CABAC_KERNELS=/codec/ CABAC_CHECKED=1 \
+CC=clang LDSHARED="clang -shared" CFLAGS=$(printf '%q ' "${flags[@]}") CABAC_KERNELS="/codec/|/exact/" CABAC_CHECKED=1 \
     "$tools/build_copy.sh" "$FUZZ_FOLDER/tree"
 
 # Python's own allocator would hide the ends of small objects from the sanitizer.

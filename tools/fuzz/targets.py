@@ -19,6 +19,7 @@ from cabaccli.codec.learned import model
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
+from fuzz import exact
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
 MAX_PIXELS = 1 << 14
@@ -36,6 +37,7 @@ class Target(NamedTuple):
 
 def adjust_checks() -> None:
     general.FREE_BYTES = MAX_JPEG_BYTES
+    exact.lower_limits()
     # A forger can end a segment properly and a mutation cannot, so let nonsense on to the later kernels.
     check_end = model.check_end
     for name, module in sys.modules.items():
@@ -62,6 +64,7 @@ def describe_file(data: bytes) -> None:
 
 
 def files_of(coding: str, learned: bool, files: list[bytes]) -> list[bytes]:
+    files = [file for file in files if not format.is_streamed(file)]
     headers = [format.read(file).header for file in files]
     return [
         file
@@ -124,4 +127,7 @@ TARGETS = {
     "jpeg-unpack": _decoder("exact", False, 6),
     "jpeg-grid": _decoder("exact", True, 4),
     "jpeg-pack": Target(pack_jpeg, mutate_bytes, jpeg_seeds, 7),
+    "exact-unpack": Target(exact.unpack_file, exact.mutate_file, exact.packed_seeds, 8),
+    "exact-recipes": Target(exact.undo_and_redo, mutate_bytes, exact.stream_seeds, 6),
+    "exact-pack": Target(exact.pack_file, mutate_bytes, exact.original_seeds, 8),
 }

@@ -32,8 +32,6 @@ def verify_array_file(data: bytes, against: str | None, task: Task) -> None:
     task.result.fields["mode"] = "lossless"
     if not against:
         return
-    if os.path.isdir(task.locate(against)):
-        against = os.path.join(against, original_name(task.relative))
     task.result.fields["against"] = against
     try:
         original = np.lib.format.open_memmap(task.locate(against), "r")

@@ -12,12 +12,10 @@ from cabaccli.codec import samples
 from cabaccli.encoder import may_turn_lossless
 from cabaccli.errors import UnsupportedError
 from cabaccli.format import MAGIC
-from cabaccli.options import Options
+from cabaccli.options import EXACT_OVERHEAD, Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.
 HEAD_BYTES = 1 << 18
-# The most that --exact adds to a file, so growth up to this has no cure.
-EXACT_OVERHEAD = 100
 # Growth is worth a warning past this share of the input, or past one block of a disk.
 NOTABLE_GROWTH, BLOCK_BYTES = 0.1, 4096
 
@@ -31,7 +29,9 @@ def compress_file(options: Options, frame: int | None, strip: bool, task: Task) 
             task.result.skipped = "not an image"
             return
         if head.startswith(MAGIC):
-            raise UnsupportedError("this is already a cabac file; use cabac decompress")
+            raise UnsupportedError(
+                "this is already a cabac file; use cabac decompress, or --exact to wrap it again"
+            )
         if not images.is_image(head):
             images.read_picture(head)  # says why not, before an endless stream is read
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)

@@ -1,25 +1,28 @@
 import os
-from contextlib import suppress
 from functools import partial
 
 from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.array import decompress_array_file
+from cabaccli.batch.jobs.exact import decompress_exactly
 from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
-from cabaccli.batch.jobs.stored import read_compressed, stored_mtime
+from cabaccli.batch.jobs.stored import open_compressed, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
 from cabaccli.errors import UnsupportedError
-from cabaccli.images.request import USE_EXACT
+from cabaccli.exact.picture import first_picture
 from cabaccli.picture import Picture
 
 
 def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
     """`asked` is the format that --format or the suffix of -o names."""
-    data = read_compressed(task)
-    if task.output and not task.resuming:
-        task.aim(task.output)
+    with open_compressed(task) as data:
+        if task.output and not task.resuming:
+            task.aim(task.output)
+        if not isinstance(data, bytes):
+            decompress_exactly(data, asked, max_pixels, task)
+            return
     if container.holds_array(data):
         decompress_array_file(data, asked, task)
         return
@@ -51,7 +54,7 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
         written = task.write(decoded.data, mtime)
     else:
         if isinstance(decoded, api.ExactJpeg):
-            decoded = _first_picture(decoded.data, max_pixels, task)
+            decoded = first_picture(decoded.data, max_pixels, task.warn, "decompress to .jpg")
         else:
             format = aim(names.picture_name(task.name, header.mode, decoded, asked), decoded)
         written = task.write(partial(images.write_picture, decoded, format=format, warn=task.warn), mtime)
@@ -63,15 +66,3 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
         "input_bytes": size,
         "output_bytes": written,
     }
-
-
-def _first_picture(jpeg: bytes, max_pixels: int, task: Task) -> Picture:
-    def warn(message: str) -> None:
-        task.warn(message.replace(USE_EXACT, "decompress to .jpg to keep every byte"))
-
-    with suppress(UnsupportedError):
-        return images.read_picture(jpeg, max_pixels=max_pixels, warn=warn)
-    # Any refusal but that of a file with several pictures comes again.
-    picture = images.read_picture(jpeg, frame=0, max_pixels=max_pixels, warn=warn)
-    task.warn("only the first of this JPEG's pictures is written; decompress to .jpg to keep them all")
-    return picture

@@ -13,6 +13,7 @@ from cabaccli.batch.jobs.stored import file_checksum, stored_mtime
 from cabaccli.batch.task import Task
 from cabaccli.codec import samples
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError
+from cabaccli.exact.container import ChunkReader
 from cabaccli.system.terminal import explain
 
 
@@ -21,13 +22,13 @@ class _Unfit(Exception):
 
 
 @contextmanager
-def _judging(task: Task) -> Iterator[Path]:
+def _judging(task: Task, may_be_empty: bool = False) -> Iterator[Path]:
     target = task.result.fields["output"]
     path = Path(task.locate(target))
     try:
         if not path.is_file():
             raise _Unfit("is not a regular file")
-        if not path.stat().st_size:
+        if not path.stat().st_size and not may_be_empty:
             raise _Unfit("is empty")
         yield path
     except _Unfit as why:
@@ -41,16 +42,39 @@ def _judging(task: Task) -> Iterator[Path]:
 def check_compressed(task: Task, mode: str, may_be_lossless: Callable[[], bool]) -> None:
     """Checks every chunk's checksum, but decodes nothing. `mode` is the one that was asked for."""
     with _judging(task) as path:
-        contents = container.read(path.read_bytes())
-        header = contents.header
+        header, metadata = _checked_header(path)
         if header.mode != mode and not ((mode, header.mode) == ("lossy", "lossless") and may_be_lossless()):
             raise _Unfit(f"is {header.mode}, not {mode} as asked")
-        if isinstance(header, container.JpegHeader) and task.size is not None:
+        if isinstance(header, container.JpegHeader | ChunkReader) and task.size is not None:
             if not _has_bytes_of(header, Path(task.locate(task.name))):
                 raise _Unfit("holds another file")
-        elif (made := stored_mtime(contents.metadata)) is not None and (task.mtime or made) > made:
+        elif (made := stored_mtime(metadata)) is not None and (task.mtime or made) > made:
             task.warn("it was modified after its output was made; check that with cabac verify --against")
         task.result.fields |= {"input_bytes": task.size or 0, "output_bytes": path.stat().st_size}
+
+
+def _checked_header(
+    path: Path,
+) -> tuple[container.PictureHeader | container.JpegHeader | ChunkReader, dict[str, bytes]]:
+    with path.open("rb") as file:
+        head = file.read(container.HEAD_BYTES)
+        if container.is_streamed(head):
+            reader = ChunkReader(file, head)
+            reader.skip_to_end()
+            return reader, reader.metadata
+    contents = container.read(path.read_bytes())
+    return contents.header, contents.metadata
+
+
+def check_restored_file(task: Task, reader: ChunkReader, format: str | None, max_pixels: int) -> None:
+    """For a streamed file. Without `format`, the output must be its original. Decodes nothing."""
+    reader.skip_to_end()
+    with _judging(task, may_be_empty=not reader.size) as path:
+        if format:
+            _samples_in(path, format, max_pixels)
+        elif not _has_bytes_of(reader, path):
+            raise _Unfit("is not what this file holds")
+        task.result.fields |= {"input_bytes": task.size or 0, "output_bytes": os.path.getsize(path)}
 
 
 def check_restored(
@@ -75,7 +99,7 @@ def check_restored(
         task.result.fields |= {"input_bytes": task.size or 0, "output_bytes": os.path.getsize(path)}
 
 
-def _has_bytes_of(header: container.JpegHeader, path: Path) -> bool:
+def _has_bytes_of(header: container.JpegHeader | ChunkReader, path: Path) -> bool:
     return path.stat().st_size == header.size and file_checksum(path) == header.checksum
 
 

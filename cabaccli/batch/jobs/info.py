@@ -1,7 +1,12 @@
 from cabaccli import api
-from cabaccli.batch.jobs.stored import read_compressed
+from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Task
+from cabaccli.exact import unpacking
 
 
 def describe_file(codebooks: bool, task: Task) -> None:
-    task.result.fields |= api.describe(read_compressed(task), codebooks)
+    with open_compressed(task) as file:
+        if isinstance(file, bytes):
+            task.result.fields |= api.describe(file, codebooks)
+        else:
+            task.result.fields |= unpacking.describe(file, codebooks)

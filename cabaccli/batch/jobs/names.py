@@ -17,6 +17,9 @@ from cabaccli.errors import CabacError
 from cabaccli.images.formats import FORMATS
 from cabaccli.picture import Picture
 
+# Follows the name of a compressed file that does not tell its original's.
+UNNAMED = ".restored"
+
 
 class Restored(NamedTuple):
     stem: str
@@ -41,6 +44,18 @@ def exact_name(path: str, asked: str | None) -> Restored:
         return Restored(original, "", format)
     approximate = format != "jpeg" and FORMATS[format].lossy
     return Restored(stem, APPROXIMATION * approximate + images.suffix_of(format), format)
+
+
+def file_name(path: str, asked: str | None) -> Restored:
+    """For a streamed file. The format is empty unless one is asked that the original's name does not have."""
+    name, (_, stem, suffix) = os.path.basename(path), _split(path)
+    if asked and asked != images.format_of_suffix(suffix):
+        return Restored(stem, APPROXIMATION * FORMATS[asked].lossy + images.suffix_of(asked), asked)
+    return (
+        Restored(original_name(name), "", "")
+        if original_name(name) not in ("", name)
+        else Restored(name, UNNAMED, "")
+    )
 
 
 def picture_name(path: str, mode: str, picture: Picture, asked: str | None) -> Restored:
@@ -86,6 +101,9 @@ def name_among_namesakes(task: Task, wish: Restored, asked: str | None) -> str:
 
 
 def _wish_of(path: str, asked: str | None) -> Restored:
+    with open(path, "rb") as file:
+        if container.is_streamed(file.read(container.HEAD_BYTES)):
+            return file_name(path, asked)
     contents = container.read(Path(path).read_bytes())
     header = contents.header
     if isinstance(header, container.JpegHeader):

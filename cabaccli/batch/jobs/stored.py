@@ -2,12 +2,15 @@
 
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from cabaccli.batch.task import Task
 from cabaccli.encoder import SOURCE_KEY
-from cabaccli.format import MAGIC
+from cabaccli.exact.container import ChunkReader
+from cabaccli.format import HEAD_BYTES, MAGIC, is_streamed
 
 MTIME_KEY = "mtime"
 MTIME_BYTES = 8
@@ -40,11 +43,16 @@ def file_checksum(source: bytes | Path) -> int:
     return crc
 
 
-def read_compressed(task: Task) -> bytes:
+@contextmanager
+def open_compressed(task: Task) -> Iterator[bytes | ChunkReader]:
+    """A reader for a streamed file, or else the bytes of the file."""
     with task.open() as file:
-        head = file.read(len(MAGIC))
-        # The start of a foreign file is enough to refuse it, however large it is.
-        return task.read(file, head) if head == MAGIC else head + file.read(64)
+        head = file.read(HEAD_BYTES)
+        if is_streamed(head):
+            yield ChunkReader(file, head)
+        else:
+            # The start of a foreign file is enough to refuse it, however large it is.
+            yield task.read(file, head) if head.startswith(MAGIC) else head + file.read(64)
 
 
 def mtime_entry(nanoseconds: int | None) -> dict[str, bytes]:

@@ -9,7 +9,8 @@ from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.inputs import original_name
 from cabaccli.batch.jobs.array import verify_array_file
-from cabaccli.batch.jobs.stored import Source, file_checksum, read_compressed
+from cabaccli.batch.jobs.exact import verify_exactly
+from cabaccli.batch.jobs.stored import Source, file_checksum, open_compressed
 from cabaccli.batch.task import STREAM, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import LOSSLESS_METADATA
@@ -34,7 +35,12 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     fields = task.result.fields
     if against:
         fields |= NO_MATCH
-    data = read_compressed(task)
+        if against != STREAM and os.path.isdir(task.locate(against)):
+            against = os.path.join(against, original_name(task.relative))
+    with open_compressed(task) as data:
+        if not isinstance(data, bytes):
+            verify_exactly(data, against, task)
+            return
     if container.holds_array(data):
         verify_array_file(data, against, task)
         return
@@ -46,8 +52,6 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     fields["mode"] = header.mode
     if not against:
         return
-    if against != STREAM and os.path.isdir(task.locate(against)):
-        against = os.path.join(against, original_name(task.relative))
     fields["against"] = against
     try:
         source = _opened(against, task)

@@ -1,6 +1,7 @@
 """The codecs that are compared, each on one thread: cabac and its peers."""
 
 import io
+import lzma
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
@@ -16,7 +17,7 @@ from cabaccli.bench.plan import INSTALL_EXTRA, Plan
 from cabaccli.errors import UnsupportedError
 from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_SCHEME
 
-Mode = Literal["lossy", "lossless", "exact"]
+Mode = Literal["lossy", "lossless", "exact", "files"]
 
 # Ladders run from coarse to fine, about 3 dB a rung. A run uses only the rungs that an image needs.
 CABAC_LADDER = (400, 250, 160, 100, 62, 38, 23, 14, DEFAULT_Q, 5, 3, 1.8, 1)
@@ -25,6 +26,7 @@ WEBP_LADDER = (0, 5, 15, 35, 60, 78, 88, 94, 100)
 AVIF_LADDER = (2, 10, 20, 32, 44, 56, 68, 80, 88, 94, 99)
 JXL_LADDER = (25, 16, 10, 6, 3.8, 2.4, 1.5, 1, 0.6, 0.35, 0.2, 0.1, 0.05)
 JXL_EFFORT = 7
+XZ_PRESET, ZSTD_LEVEL = 6, 3  # the commands' defaults
 
 
 @dataclass(frozen=True)
@@ -74,16 +76,18 @@ def _cabac(name: str, plan: Plan, mode: Mode, scheme: str, effort: int) -> Conte
             options["tune"] = "visual" if plan.metric == "ssimulacra2" else "psnr"
     elif mode == "lossless":
         options |= {"effort": effort, "lossless": True, "verify": False}
+    elif mode == "files":
+        options = {"effort": effort, "verify": False}
     else:
         options["verify"] = False
 
     def encode(original: Any, step: float | None) -> bytes:
-        if mode == "exact":
-            return cabaccli.pack_jpeg(original, threads=1, **options)
+        if mode in ("exact", "files"):
+            return (cabaccli.pack_jpeg if mode == "exact" else cabaccli.pack)(original, threads=1, **options)
         return cabaccli.encode(original, q=step, threads=1, **options)
 
     def decode(data: bytes) -> Any:
-        return (cabaccli.unpack_jpeg if mode == "exact" else cabaccli.decode)(data, threads=1)
+        return (cabaccli.unpack if mode in ("exact", "files") else cabaccli.decode)(data, threads=1)
 
     settings = _spell(options, "q" if ladder else "")
     return Contestant(
@@ -165,6 +169,26 @@ def _lepton() -> Contestant:
     )
 
 
+def _xz() -> Contestant:
+    return Contestant(
+        "xz",
+        "liblzma",
+        f"preset={XZ_PRESET}",
+        lambda data, _: lzma.compress(data, preset=XZ_PRESET),
+        lzma.decompress,
+    )
+
+
+def _zstd() -> Contestant:
+    return Contestant(
+        "zstd",
+        f"{imagecodecs.zstd_version()}, imagecodecs {imagecodecs.__version__}",
+        f"level={ZSTD_LEVEL}",
+        lambda data, _: bytes(imagecodecs.zstd_encode(data, ZSTD_LEVEL)),
+        imagecodecs.zstd_decode,
+    )
+
+
 # Each maker raises UnsupportedError, with the install command, if its library is missing.
 PEER_MAKERS: dict[Mode, dict[str, Callable[[], Contestant]]] = {
     "lossy": {
@@ -191,4 +215,5 @@ PEER_MAKERS: dict[Mode, dict[str, Callable[[], Contestant]]] = {
         "jxl": lambda: _jxl("lossless"),
     },
     "exact": {"lepton": _lepton, "jxl": lambda: _jxl("exact")},
+    "files": {"xz": _xz, "zstd": _zstd},
 }

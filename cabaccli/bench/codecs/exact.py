@@ -1,4 +1,4 @@
-"""Sums up trials that must restore their input: lossless images and repacked JPEG files."""
+"""Sums up trials that must restore their input: lossless images, and files that are kept exactly."""
 
 from cabaccli.bench.codecs.contestants import Contestant, Mode
 from cabaccli.bench.report import Record, Report, Table, grouped, mark_lowest, mean, number, percent_over
@@ -18,7 +18,8 @@ def _result(
     source: str, mode: Mode, contestant: Contestant, trials: list[Record], shared: list[Record]
 ) -> Record:
     own = [trial for trial in shared if trial["codec"] == contestant.name]
-    savings = [100 * (1 - trial["bytes"] / trial["input_bytes"]) for trial in own]
+    savings = [100 * (1 - trial["bytes"] / trial["input_bytes"]) for trial in own if trial["input_bytes"]]
+    mean_saving = sum(savings) / len(savings) if savings else None
     return {
         "source": source,
         "mode": mode,
@@ -28,7 +29,8 @@ def _result(
         "files": len(own),
         "refused": sum(bool(trial["refused"]) for trial in trials if trial["codec"] == contestant.name),
         "bytes": sum(trial["bytes"] for trial in own),
-        "saving_percent": sum(savings) / len(savings) if savings else None,
+        "saving_percent": mean_saving,
+        **({"ratio": None if mean_saving is None else 1 - mean_saving / 100} if mode == "files" else {}),
         **{key: mean(own, key) for key in ("bpp", "encode_ms", "decode_ms")},
     }
 
@@ -44,14 +46,18 @@ def _file_table(source: str, by_file: dict[str, list[Record]], field: list[Conte
 
 def _total_table(source: str, mode: Mode, rows: list[Record]) -> Table:
     def line(label: str, key: str, spec: str, sign: int = 1) -> list[str]:
-        ranks = [sign * row[key] if row["files"] else None for row in rows]
+        ranks = [None if row[key] is None or not row["files"] else sign * row[key] for row in rows]
         return [label, *mark_lowest(ranks, [number(row[key], spec) for row in rows])]
 
     ours = rows[0]
+    if mode == "files":
+        headline = line("mean size over the original", "ratio", ".3f")
+    elif mode == "exact":
+        headline = line("mean saving %", "saving_percent", ".2f", -1)
+    else:
+        headline = line("mean bpp", "bpp", ".3f")
     lines = [
-        line("mean saving %", "saving_percent", ".2f", -1)
-        if mode == "exact"
-        else line("mean bpp", "bpp", ".3f"),
+        headline,
         line("total bytes", "bytes", ","),
         [
             f"{ours['codec']}'s total against it %",

@@ -47,6 +47,8 @@ def run_codecs(plan: Plan) -> Report:
 
 def _mode_of(path: Path, plan: Plan) -> Mode:
     """As in `compress`, a JPEG is kept exactly unless an option asks for its pixels."""
+    if plan.exact:
+        return "files"
     if plan.lossless:
         return "lossless"
     asks_lossy = plan.steps or plan.metric or plan.tune or plan.transform
@@ -88,7 +90,9 @@ def _run_files(
     with progress_bar(plan, len(files) * len(field), "run") as bar:
         for source, path in files:
             try:
-                original: Any = path.read_bytes() if mode == "exact" else _read_rgb(path, plan, report)
+                original: Any = (
+                    path.read_bytes() if mode in ("exact", "files") else _read_rgb(path, plan, report)
+                )
                 about = {
                     "source": source,
                     "mode": mode,

@@ -1,0 +1,95 @@
+"""Cuts a file into spans of bounded size, each with the proposals that lie in it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cabaccli.exact import finders, limits
+from cabaccli.exact.finders.proposal import PIECE_BYTES, Canvas, Proposal
+from cabaccli.exact.original import Original
+from cabaccli.exact.recipes import Raster
+
+# A span may hold this much of the file, so that samples and not headers decide where it ends.
+SPAN_BYTES = PIECE_BYTES * 3 // 2
+
+
+@dataclass(frozen=True)
+class Box:
+    """The part of a canvas that some windows cover."""
+
+    low: tuple[int, ...]
+    high: tuple[int, ...]
+
+    @classmethod
+    def around(cls, proposal: Proposal, other: "Box | None") -> "Box":
+        assert isinstance(proposal.source, Raster)
+        low = proposal.corner
+        high = tuple(start + size for start, size in zip(low, proposal.source.shape, strict=True))
+        if other is None:
+            return cls(low, high)
+        return cls(tuple(map(min, low, other.low)), tuple(map(max, high, other.high)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(high - low for low, high in zip(self.low, self.high, strict=True))
+
+
+@dataclass
+class Span:
+    start: int
+    stop: int
+    proposals: list[Proposal] = field(default_factory=list)
+    boxes: dict[Canvas, Box] = field(default_factory=dict)
+    # The memory that its arrays and other sources take.
+    weight: int = 0
+    extents: int = 0
+
+    def take(self, proposal: Proposal) -> bool:
+        """Adds it if there is room. An empty span has room for whatever the format allows."""
+        box, weight = None, proposal.weight
+        if proposal.canvas:
+            before = self.boxes.get(proposal.canvas)
+            box = Box.around(proposal, before)
+            growth = math.prod(box.shape) - (math.prod(before.shape) if before else 0)
+            weight = growth * proposal.canvas.sample_bytes
+        is_empty = self.start == proposal.start
+        if (
+            self.weight + weight > (PIECE_BYTES if self.proposals else limits.MAX_PIECE_BYTES)
+            or proposal.stop - self.start > (limits.MAX_PIECE_BYTES if is_empty else SPAN_BYTES)
+            or len(self.proposals) == limits.MAX_REGIONS
+            or self.extents + len(proposal.extents) > limits.MAX_EXTENTS
+        ):
+            return False
+        self.proposals.append(proposal)
+        self.stop, self.weight = proposal.stop, self.weight + weight
+        self.extents += len(proposal.extents)
+        if proposal.canvas and box:
+            self.boxes[proposal.canvas] = box
+        return True
+
+
+def spans_of(original: Original, plain_bytes: int) -> Iterator[Span]:
+    """They cover the file in order. One without proposals has at most `plain_bytes`."""
+    span = Span(0, 0)
+    for found in finders.search(original):
+        reached = found if isinstance(found, int) else found.start
+        while reached - span.stop >= plain_bytes:
+            if not span.proposals:
+                span.stop += plain_bytes
+            yield span
+            span = Span(span.stop, span.stop)
+        if isinstance(found, int) or span.take(found):
+            continue
+        yield from _ended(span, found.start)
+        span = Span(found.start, found.start)
+        span.take(found)  # if it is too large, it is left to the next spans as plain bytes
+    yield from _ended(span, original.size)
+
+
+def _ended(span: Span, stop: int) -> Iterator[Span]:
+    if span.proposals and stop - span.start > SPAN_BYTES:
+        yield span
+        span = Span(span.stop, span.stop)
+    span.stop = stop
+    if stop > span.start:
+        yield span

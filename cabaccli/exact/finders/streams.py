@@ -1,0 +1,106 @@
+"""Proposals for zlib streams. A long one is cut between blocks, into parts that decode on their own."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cabaccli.exact import limits
+from cabaccli.exact.finders.proposal import PIECE_BYTES, Bytes, Proposal, split_extents, swells
+from cabaccli.exact.kernels._deflate import WINDOW, inflate
+from cabaccli.exact.original import Original
+from cabaccli.exact.piece import Extent
+from cabaccli.exact.recipes import Deflate, PngFilter, Raster, Recipe
+from cabaccli.exact.recipes.deflate import ADLER_BYTES, ZLIB_HEADER_BITS, DeflatePart
+from cabaccli.exact.recipes.raster import PROGRESSIVE
+
+# A part ends with the first block past this much, so it leaves room for that block.
+PART_BYTES = PIECE_BYTES * 3 // 4
+# Shorter streams of plain bytes gain less than their plan costs.
+MIN_STREAM_BYTES = 256
+FIRST_READ_BYTES = 1 << 16
+
+
+def deflated_bytes(original: Original, start: int, stop: int) -> Iterator[Proposal]:
+    """For a stream of unknown content that ends by `stop`."""
+    count, plain = FIRST_READ_BYTES, np.empty(PIECE_BYTES // 2, np.uint8)
+    while True:
+        stream = np.frombuffer(original.read(start, min(count, stop - start)), np.uint8)
+        if len(stream) < MIN_STREAM_BYTES:
+            return
+        end_bit, size, _ = inflate(stream, ZLIB_HEADER_BITS, plain, 0, len(plain))
+        # A block that was cut short leaves no trace, so the end counts only if much was left to read.
+        if len(stream) < count or count > PIECE_BYTES or (size and end_bit // 8 < count // 2):
+            break
+        count *= 4
+    length = min(-(-end_bit // 8) + ADLER_BYTES, len(stream))
+    if length >= MIN_STREAM_BYTES and not swells(size, length):
+        yield Proposal([(start, start + length)], Bytes(size), (Deflate(),))
+
+
+def deflated_raster(original: Original, whole: Proposal) -> Iterator[Proposal]:
+    """`whole` has the recipes up to Deflate, without it."""
+    raster = whole.raster
+    assert raster and whole.canvas
+    row_weight = max(raster.passes[0].row_bytes, raster.width * raster.channels * whole.canvas.sample_bytes)
+    if raster.height * row_weight <= PIECE_BYTES or raster.interlace != PROGRESSIVE or raster.slices > 1:
+        yield replace(whole, recipes=(*whole.recipes, Deflate()))
+    elif not swells(raster.size, whole.size) and row_weight <= PART_BYTES // 8:
+        yield from _parts(original, whole, raster, row_weight)
+
+
+def _parts(original: Original, whole: Proposal, raster: Raster, row_weight: int) -> Iterator[Proposal]:
+    """Each part has whole rows: those above, for its matches to reach into, and zeros to fill its last."""
+    canvas, is_png = whole.canvas, PngFilter() in whole.recipes
+    assert canvas
+    row_bytes = raster.passes[0].row_bytes + is_png
+    extents, lead_bits, before, top = whole.extents, ZLIB_HEADER_BITS, b"", 0
+    header = int.from_bytes(_read(original, extents, 2).tobytes(), "little")
+    while extents:
+        stream = _read(original, extents, PIECE_BYTES)
+        plain = np.zeros(
+            min(limits.MAX_PIECE_BYTES // row_weight - 1, raster.height - top) * row_bytes, np.uint8
+        )
+        plain[: len(before)] = np.frombuffer(before, np.uint8)
+        enough = min(len(plain), len(before) + PART_BYTES // row_weight * row_bytes)
+        end_bit, end, _ = inflate(stream, lead_bits, plain, len(before), enough)
+        if end == len(before):
+            return
+        rows = -(-end // row_bytes)
+        own, extents = split_extents(extents, end_bit // 8)
+        shared = stream[end_bit // 8 :][:1].tobytes()
+        recipe: Recipe = DeflatePart(
+            lead_bits=lead_bits,
+            history=len(before),
+            surplus=-end % row_bytes,
+            header=header,
+            before=before,
+            shared=shared,
+        )
+        # Parts overlap, so each has an array of its own.
+        part = Proposal(
+            own, replace(raster, height=rows), (*whole.recipes, recipe), canvas._replace(identity=own[0])
+        )
+        is_last = end == (raster.height - top) * row_bytes
+        first = max((end - WINDOW) // row_bytes - is_png, 0)
+        history = plain[first * row_bytes : end].copy()
+        if is_png and first:
+            history[:row_bytes] = _unfiltered_row(plain, replace(raster, height=first + 1))
+        lead_bits, before, top = end_bit % 8, history.tobytes(), top + first
+        del stream, plain
+        yield part
+        if is_last:
+            return
+
+
+def _unfiltered_row(filtered: np.ndarray, raster: Raster) -> np.ndarray:
+    """The raster's last row as one with no filter, so that a part needs no row above it."""
+    rows = (
+        PngFilter().undo(filtered[: PngFilter().size_after(raster.size, raster)], raster.size, raster).plain
+    )
+    return np.append(np.uint8(0), rows[-raster.passes[0].row_bytes :])
+
+
+def _read(original: Original, extents: list[Extent], most: int) -> np.ndarray:
+    parts = [original.read(start, stop - start) for start, stop in split_extents(extents, most)[0]]
+    return np.frombuffer(b"".join(parts), np.uint8)

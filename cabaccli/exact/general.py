@@ -1,0 +1,126 @@
+"""Compression for all that has no model: LZMA as in xz, or Zstandard where that would take too long."""
+
+import lzma
+import re
+from dataclasses import dataclass
+from typing import cast
+
+import imagecodecs
+import numpy as np
+
+from cabaccli.errors import damaged, newer_version
+from cabaccli.exact import limits
+from cabaccli.exact.fields import Buffer, FieldReader, varint
+
+STORED, LZMA, ZSTD = range(3)
+LZMA_DICTIONARY_BYTES, MIN_DICTIONARY_BYTES = 8 << 20, 4 << 10  # xz's default, and its least
+LZMA_PRESETS = (0, 1, 3, 6, 6, 6, 6, 6 | lzma.PRESET_EXTREME, 6 | lzma.PRESET_EXTREME)  # by effort
+ZSTD_LEVEL = 3  # its default
+SAMPLES, SAMPLE_BYTES = 16, 8 << 10
+
+# LZMA does 2 to 3 MB/s. Up to this size, a file gets it wherever it may gain anything.
+SMALL_FILE_BYTES = 64 << 20
+# The shares that quick tests must save for compression to go on: in a small file, and in a large one.
+SMALL_GAIN, LARGE_GAIN = 0.002, 0.01
+# In a large file, LZMA is worth its time only where Zstandard leaves a share between these.
+LZMA_RANGE = (0.01, 0.9)
+# The least share that LZMA is expected to leave of its result on a sample, and of Zstandard's.
+SAMPLED_MARGIN, ZSTD_MARGIN = 0.9, 0.7
+# MP4 and QuickTime, AVI, Matroska, MPEG program and transport streams, ASF, FLV, Ogg, MXF and YUV4MPEG.
+VIDEO = re.compile(
+    rb"....(?:ftyp|moov|mdat|wide|free)|RIFF....AVI |\x1a\x45\xdf\xa3|\0\0\x01\xba|G.{187}G.{187}G"
+    rb"|.{4}G.{191}G.{191}G|\x30\x26\xb2\x75|FLV\x01|OggS|\x06\x0e\x2b\x34|YUV4MPEG2",
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Compressor:
+    effort: int
+    is_large: bool
+    is_video: bool
+
+    @classmethod
+    def for_file(cls, head: bytes, size: int, effort: int) -> "Compressor":
+        return cls(effort, size > SMALL_FILE_BYTES, bool(VIDEO.match(head)))
+
+    def compress(self, data: Buffer) -> bytes | None:
+        """The fields that `decompress` reads, or None if `data` does not shrink."""
+        if self.is_large and len(_zstd(sample := _sample(data))) > (1 - LARGE_GAIN) * len(sample):
+            return None
+        method, packed = ZSTD, _zstd(data)
+        if self._wants_lzma(data, len(packed) / len(data)):
+            thorough = self._lzma(data)
+            if len(thorough) < len(packed):
+                method, packed = LZMA, thorough
+        if len(packed) >= len(data):
+            return None
+        return b"".join([bytes([method]), varint(len(data)), varint(len(packed)), packed])
+
+    def may_beat(self, data: Buffer, size: int) -> bool:
+        """Whether `compress` might leave under `size` bytes. This takes a small part of its time."""
+        quick, sample = len(_zstd(data)), _sample(data)
+        sampled = len(self._lzma(sample)) / len(sample) * len(data)
+        if self.is_large:
+            return size > min(quick, sampled)
+        # Where Zstandard wins, there are distant repeats, which a sample misses and LZMA does better on.
+        return size > (SAMPLED_MARGIN * sampled if sampled < quick else ZSTD_MARGIN * quick)
+
+    def _wants_lzma(self, data: Buffer, zstd_share: float) -> bool:
+        if self.is_large:
+            return not self.is_video and LZMA_RANGE[0] < zstd_share < LZMA_RANGE[1]
+        # Zstandard passes over small gains from uneven bytes, which LZMA takes.
+        return min(zstd_share, _entropy_share(_sample(data))) < 1 - SMALL_GAIN
+
+    def _lzma(self, data: Buffer) -> bytes:
+        dictionary = min(max(len(data), MIN_DICTIONARY_BYTES), LZMA_DICTIONARY_BYTES)
+        settings = {"id": lzma.FILTER_LZMA2, "preset": LZMA_PRESETS[self.effort - 1], "dict_size": dictionary}
+        return lzma.compress(data, lzma.FORMAT_RAW, filters=[settings])
+
+
+def stored(data: Buffer) -> bytes:
+    return b"".join([bytes([STORED]), varint(len(data)), varint(len(data)), data])
+
+
+def _zstd(data: Buffer) -> bytes:
+    return bytes(imagecodecs.zstd_encode(cast(bytes, data), ZSTD_LEVEL))
+
+
+def _sample(data: Buffer) -> Buffer:
+    spacing = len(data) // SAMPLES
+    if spacing <= SAMPLE_BYTES:
+        return data
+    return b"".join(data[index * spacing : index * spacing + SAMPLE_BYTES] for index in range(SAMPLES))
+
+
+def _entropy_share(data: Buffer) -> float:
+    shares = np.bincount(np.frombuffer(data, np.uint8)) / len(data)
+    shares = shares[shares > 0]
+    return float(-shares @ np.log2(shares)) / 8
+
+
+def read_sizes(fields: FieldReader) -> tuple[int, int, bytes]:
+    """The method, the size that it gives, and its stream."""
+    method, size = fields.varint(), fields.count(limits.MAX_PIECE_BYTES, "bytes in a piece")
+    if method > ZSTD:
+        raise newer_version(f"compressor {method}")
+    return method, size, fields.blob()
+
+
+def decompress(fields: FieldReader) -> Buffer:
+    method, size, packed = read_sizes(fields)
+    data: Buffer = packed
+    is_whole = size > 0
+    try:
+        if method == LZMA:
+            settings = {"id": lzma.FILTER_LZMA2, "dict_size": LZMA_DICTIONARY_BYTES}
+            stream = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=[settings])
+            data = stream.decompress(packed, size + 1)
+            is_whole &= stream.eof and not stream.unused_data
+        elif method == ZSTD and size and packed:
+            data = imagecodecs.zstd_decode(packed, out=size)
+    except (lzma.LZMAError, imagecodecs.ZstdError) as error:
+        raise damaged("a piece does not decompress") from error
+    if len(data) != size or not is_whole:
+        raise damaged("a piece is not of the stated size")
+    return data

@@ -1,0 +1,95 @@
+"""The file that is being packed, open for reading at any place."""
+
+import io
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
+
+from cabaccli.errors import CabacError
+from cabaccli.exact.container import BLOCK_BYTES, ReadError, reading
+from cabaccli.system.terminal import explain
+
+HEAD_BYTES = 1 << 10
+# A pipe that ends within this stays in memory.
+UNSPOOLED_BYTES = 16 << 20
+
+
+class Original:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.size = file.seek(0, os.SEEK_END)
+        self._status = self._change_mark()
+        self.head = self.read(0, HEAD_BYTES)
+
+    def read(self, start: int, count: int) -> bytes:
+        """Fewer bytes where the file ends."""
+        count = min(count, self.size - start)
+        if count <= 0:
+            return b""
+        with reading():
+            self.file.seek(start)
+            data = self.file.read(count)
+        if len(data) != count:
+            raise _changed()
+        return data
+
+    def blocks(self, start: int, stop: int) -> Iterator[bytes]:
+        for at in range(start, stop, BLOCK_BYTES):
+            yield self.read(at, min(BLOCK_BYTES, stop - at))
+
+    def check_unchanged(self) -> None:
+        if self._change_mark() != self._status:
+            raise _changed()
+
+    def _change_mark(self) -> tuple[int, int] | None:
+        status = _status_of(self.file)
+        return status and (status.st_size, status.st_mtime_ns)
+
+
+def _changed() -> ReadError:
+    return ReadError("the file changed while it was being read; try again once nothing is writing to it")
+
+
+def _status_of(file: IO[bytes]) -> os.stat_result | None:
+    with suppress(OSError, AttributeError):
+        return os.fstat(file.fileno())
+    return None
+
+
+@contextmanager
+def opened(file: IO[bytes], head: bytes = b"", folder: str | None = None) -> Iterator[Original]:
+    """`head` has been read already. What cannot seek is first copied to a nameless file in `folder`."""
+    status = _status_of(file)
+    # Files such as those in /proc misstate their size, and all of them claim to be small.
+    is_sized = isinstance(file, io.BytesIO) or bool(
+        status and stat.S_ISREG(status.st_mode) and status.st_size > BLOCK_BYTES
+    )
+    if is_sized and file.tell() == len(head):
+        yield Original(file)
+        return
+    start = bytearray(head)
+    with reading():
+        while len(start) <= UNSPOOLED_BYTES and (more := file.read(BLOCK_BYTES)):
+            start += more
+    if len(start) <= UNSPOOLED_BYTES:
+        yield Original(io.BytesIO(start))
+        return
+    from tempfile import TemporaryFile, gettempdir
+
+    with TemporaryFile(dir=folder, buffering=0) as spool:
+        view = memoryview(start)
+        del start
+        while view:
+            try:
+                while view:
+                    view = view[spool.write(view) :]
+            except OSError as error:
+                raise CabacError(
+                    f"cannot keep the piped input in {folder or gettempdir()}: {explain(error)}"
+                ) from error
+            with reading():
+                view = memoryview(file.read(BLOCK_BYTES))
+        with open(spool.fileno(), "rb", closefd=False) as copy:
+            yield Original(copy)

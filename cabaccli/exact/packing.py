@@ -1,0 +1,163 @@
+"""Packs any file as a stream, in bounded memory."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO
+
+from cabaccli.codec.pipeline import Workers
+from cabaccli.errors import CabacError, out_of_memory
+from cabaccli.exact import container, limits
+from cabaccli.exact.container import CHUNK_OVERHEAD, ChunkWriter, Write
+from cabaccli.exact.cutting import Span, spans_of
+from cabaccli.exact.finders.jpeg import count_starts
+from cabaccli.exact.finders.proposal import PIECE_BYTES
+from cabaccli.exact.general import Compressor
+from cabaccli.exact.modelling import model
+from cabaccli.exact.original import Original, opened
+from cabaccli.exact.unpacking import GENERAL_KIND, STORED_KIND, kinds_in, restore_piece
+from cabaccli.options import EXACT_OVERHEAD, Options, Progress
+
+# In a large file, bytes without a model go in pieces of this size, whose buffers the allocator reuses.
+QUICK_PIECE_BYTES = 8 << 20
+# A piece must save enough to pay for its own chunk, and for that of the stored bytes before it.
+LEAST_SAVING = 2 * CHUNK_OVERHEAD
+# A larger JPEG file is streamed like any other file.
+MAX_PLAIN_JPEG_BYTES = 128 << 20
+
+
+@dataclass(frozen=True)
+class Packed:
+    input_bytes: int
+    output_bytes: int
+    scheme: str
+    # How many of the input's bytes were kept in each way.
+    kept_as: dict[str, int]
+    # Known only for a plain JPEG.
+    width: int = 0
+    height: int = 0
+    note: str | None = None
+
+
+@out_of_memory()
+def pack_file(
+    file: IO[bytes],
+    write: Write,
+    options: Options,
+    metadata: dict[str, bytes],
+    progress: Progress | None = None,
+    *,
+    head: bytes = b"",
+    spool_folder: str | None = None,
+    plain_jpeg: bool = True,
+) -> Packed:
+    """With `options.verify`, each piece is restored and compared before it goes to `write`.
+
+    `head` has been read from `file` already. A long pipe is first copied to `spool_folder`. With
+    `plain_jpeg`, a JPEG file gets the form that release 1.0 reads.
+    """
+    with opened(file, head, spool_folder) as original:
+        limits.check(original.size, limits.MAX_FILE_BYTES, "bytes")
+        if plain_jpeg and (packed := _pack_jpeg(original, write, options, metadata, progress)):
+            return packed
+        return _Packer(original, write, options, metadata).run(Workers(options.threads, progress))
+
+
+def _pack_jpeg(
+    original: Original, write: Write, options: Options, metadata: dict[str, bytes], progress: Progress | None
+) -> Packed | None:
+    if not original.head.startswith(b"\xff\xd8\xff") or original.size > MAX_PLAIN_JPEG_BYTES:
+        return None
+    from cabaccli.codec.jpeg.syntax.images import MAX_IMAGES
+    from cabaccli.encoder import compress_jpeg
+
+    if count_starts(original) > MAX_IMAGES:  # Motion JPEG without a container
+        return None
+    result = compress_jpeg(original.read(0, original.size), options, metadata, progress)
+    if len(result.data) > original.size + EXACT_OVERHEAD:
+        return None
+    original.check_unchanged()
+    write(result.data)
+    kept_as = {GENERAL_KIND if result.note else "jpeg": original.size}
+    return Packed(
+        original.size, len(result.data), result.scheme, kept_as, result.width, result.height, result.note
+    )
+
+
+class _Packer:
+    def __init__(
+        self, original: Original, write: Write, options: Options, metadata: dict[str, bytes]
+    ) -> None:
+        self._original, self._options = original, options
+        self._compressor = Compressor.for_file(original.head, original.size, options.effort)
+        self._chunks = ChunkWriter(write, original.size, metadata)
+        self._kinds: Counter[str] = Counter()
+        self._position = self._checksum = 0  # of the input that has been written
+
+    def run(self, workers: Workers) -> Packed:
+        original = self._original
+        for span in spans_of(original, QUICK_PIECE_BYTES if self._compressor.is_large else PIECE_BYTES):
+            self._add(span, workers.within(span.start / original.size, span.stop / original.size))
+        self._store_up_to(original.size)
+        original.check_unchanged()
+        self._chunks.end(self._checksum)
+        return Packed(original.size, self._chunks.written, "learned", dict(self._kinds.most_common()))
+
+    def _add(self, span: Span, workers: Workers) -> None:
+        data = self._original.read(span.start, span.stop - span.start)
+        if chunk := self._smallest_chunk(span, data, workers):
+            self._store_up_to(span.start)
+            self._chunks.chunk(*chunk)
+            self._kinds.update(kinds_in(*chunk))
+            self._position, self._checksum = span.stop, container.crc32(data, self._checksum)
+        elif self._position - self._chunks.written >= CHUNK_OVERHEAD:
+            # Earlier savings pay for a chunk. Without any, stored bytes wait to share one.
+            self._store_up_to(span.stop)
+        workers.report(1.0)
+
+    def _smallest_chunk(self, span: Span, data: bytes, workers: Workers) -> tuple[bytes, bytes] | None:
+        most = len(data) - LEAST_SAVING
+        chunk = None
+        if span.proposals and (body := self._modelled(span, data, workers)) and len(body) <= most:
+            chunk, most = (container.MODELLED, body), len(body) - 1
+            if not self._compressor.may_beat(data, len(body)):
+                return chunk
+        body = self._compressor.compress(data)
+        if body and len(body) <= most and self._restores(container.GENERAL, body, data, Workers(1)):
+            return container.GENERAL, body
+        return chunk
+
+    def _modelled(self, span: Span, data: bytes, workers: Workers) -> bytes | None:
+        middle = 0.6 if self._options.verify else 1.0
+        # Checking each region doubles the work, so it is only for finding the one that has spoilt a piece.
+        for check_each in (False, True):
+            with suppress(CabacError):
+                piece = model(span, data, self._compressor, workers.within(0.0, middle), check_each)
+                if piece is None:
+                    return None
+                body = piece.to_bytes(self._compressor)
+                del piece
+                if self._restores(container.MODELLED, body, data, workers.within(middle, 1.0)):
+                    return body
+        return None
+
+    def _restores(self, kind: bytes, body: bytes, data: bytes, workers: Workers) -> bool:
+        if not self._options.verify:
+            return True
+        with suppress(CabacError):
+            restored = restore_piece(kind, body, len(data), workers)
+            return len(restored) == len(data) and data.startswith(restored)  # unlike ==, quick on a view
+        return False
+
+    def _store_up_to(self, stop: int) -> None:
+        if stop == self._position:
+            return
+
+        def counted(block: bytes) -> bytes:
+            self._checksum = container.crc32(block, self._checksum)
+            return block
+
+        blocks = map(counted, self._original.blocks(self._position, stop))
+        self._chunks.long_chunk(container.STORED, stop - self._position, blocks)
+        self._kinds[STORED_KIND] += stop - self._position
+        self._position = stop

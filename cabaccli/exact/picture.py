@@ -1,0 +1,63 @@
+"""The picture of an image file that is kept exactly."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+
+from cabaccli import images
+from cabaccli.errors import LimitError, UnsupportedError
+from cabaccli.exact.fields import Buffer
+from cabaccli.exact.limits import MAX_PIECE_BYTES
+from cabaccli.images.formats import SIGNATURE_BYTES
+from cabaccli.images.request import USE_EXACT, Warn, ignore
+from cabaccli.picture import Picture
+
+MAX_BYTES_A_PIXEL = 16
+RESTORE_IT = "restore the file itself"
+
+
+def first_picture(
+    file: bytes | Path, max_pixels: int, warn: Warn = ignore, advice: str = RESTORE_IT
+) -> Picture:
+    """`advice` says how to get every byte, in the place of the readers' advice to use --exact."""
+
+    def reworded(message: str) -> None:
+        warn(message.replace(USE_EXACT, f"{advice} to keep every byte"))
+
+    if warn is not ignore:
+        with suppress(UnsupportedError):
+            return images.read_picture(file, max_pixels=max_pixels, warn=reworded)
+    try:
+        # Any refusal but that of a file with several pictures comes again.
+        picture = images.read_picture(file, 0, max_pixels, ignore if warn is ignore else reworded)
+    except UnsupportedError as error:
+        raise UnsupportedError(str(error).replace(USE_EXACT, advice)) from error
+    warn(f"only the first of this file's pictures is written; {advice} to keep them all")
+    return picture
+
+
+def picture_in(blocks: Iterable[Buffer], size: int, max_pixels: int, warn: Warn = ignore) -> Picture:
+    """`blocks` restore a file of `size` bytes. A large one goes through a temporary file."""
+    head, blocks = peek(blocks)
+    if not images.is_image(head):
+        raise UnsupportedError(f"the file that it holds is not an image that cabac reads; {RESTORE_IT}")
+    if size <= MAX_PIECE_BYTES:
+        return first_picture(b"".join(blocks), max_pixels, warn)
+    if size > MAX_PIECE_BYTES + MAX_BYTES_A_PIXEL * max_pixels:
+        raise LimitError(f"a file of {size:,} bytes is too large to take a picture from; {RESTORE_IT}")
+    from tempfile import NamedTemporaryFile
+
+    with NamedTemporaryFile() as file:
+        file.writelines(blocks)
+        file.flush()
+        return first_picture(Path(file.name), max_pixels, warn)
+
+
+def peek(blocks: Iterable[Buffer]) -> tuple[bytes, Iterable[Buffer]]:
+    """The first bytes, which tell the format, and all the blocks again."""
+    rest, taken, head = iter(blocks), [], b""
+    while len(head) < SIGNATURE_BYTES and (block := next(rest, None)) is not None:
+        taken.append(block)
+        head += block[:SIGNATURE_BYTES]
+    return head, chain((taken.pop(0) for _ in range(len(taken))), rest)

@@ -1,0 +1,182 @@
+"""A modelled piece: arrays, the regions that are made from them, and the skeleton around the regions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+
+from cabaccli.codec.pipeline import Workers
+from cabaccli.errors import damaged, newer_version
+from cabaccli.exact import general, limits
+from cabaccli.exact.fields import Buffer, FieldReader, FieldWriter, varint
+from cabaccli.exact.recipes import RECIPES, SOURCES, Jpeg, Raster, Recipe, Source
+from cabaccli.exact.samples import Array
+
+MAX_CHAIN = 3
+# The share of a piece's progress that its arrays take.
+ARRAYS_SHARE = 0.7
+
+Extent = tuple[int, int]  # start and stop
+Place = tuple[int, ...]  # an array's number, then the slice, row, column and channel of a window's corner
+NOWHERE: Place = (0, 0, 0, 0, 0)
+Choice = TypeVar("Choice")
+
+
+@dataclass(frozen=True)
+class Region:
+    source: Source
+    place: Place  # only a raster has one
+    recipes: tuple[Recipe, ...]
+    extents: list[Extent]  # where its bytes go in the piece
+
+    @property
+    def size(self) -> int:
+        return sum(stop - start for start, stop in self.extents)
+
+    @property
+    def kind(self) -> str:
+        return "+".join([self.source.name, *(recipe.name for recipe in self.recipes)])
+
+    def redo(self, arrays: list[np.ndarray], workers: Workers) -> np.ndarray:
+        source, size = self.source, self.size
+        raster = source if isinstance(source, Raster) else None
+        if isinstance(source, Raster):
+            data = source.redo(window_of(arrays[self.place[0]], self.place[1:], source))
+        elif isinstance(source, Jpeg):
+            data = source.redo(workers)
+        else:
+            data = np.frombuffer(source.data, np.uint8)
+        for recipe in self.recipes:
+            if len(data):
+                data = recipe.redo(data, size, raster)
+        if len(data) != size:
+            raise damaged("a region is not of the stated size")
+        return data
+
+
+def window_of(array: np.ndarray, corner: tuple[int, ...], raster: Raster) -> np.ndarray:
+    return array[tuple(slice(start, start + size) for start, size in zip(corner, raster.shape, strict=True))]
+
+
+def workers_within(count: int, workers: Workers) -> Workers:
+    """For each of `count` jobs that share the threads. Few jobs leave some for their own use."""
+    return workers if count == 1 else Workers(workers.threads if count < 2 * workers.threads else 1)
+
+
+@dataclass(frozen=True)
+class Piece:
+    arrays: list[Array]
+    regions: list[Region]
+    skeleton: Buffer
+
+    @property
+    def size(self) -> int:
+        return len(self.skeleton) + sum(region.size for region in self.regions)
+
+    def check_limits(self) -> None:
+        sources = [region.source for region in self.regions]
+        limits.check(self.size, limits.MAX_PIECE_BYTES, "bytes in a piece")
+        limits.check(sum(array.nbytes for array in self.arrays), limits.MAX_PIECE_BYTES, "bytes of arrays")
+        limits.check(sum(source.size for source in sources), limits.MAX_PIECE_BYTES, "bytes of sources")
+        pixels = sum(source.pixels for source in sources if isinstance(source, Jpeg))
+        limits.check(pixels, limits.MAX_JPEG_PIXELS, "pixels of JPEG in a piece")
+        limits.check(sum(len(region.extents) for region in self.regions), limits.MAX_EXTENTS, "extents")
+
+    def restore(self, workers: Workers) -> memoryview:
+        share = ARRAYS_SHARE if self.arrays else 0.0
+        inner = workers_within(len(self.arrays), workers.within(0.0, share))
+        arrays = list(workers.map(lambda array: array.decode(inner), self.arrays, (0.0, share)))
+        out = np.empty(self.size, np.uint8).data
+        skeleton = memoryview(self.skeleton)
+        for start, stop in gaps_between(self.regions, len(out)):
+            out[start:stop], skeleton = skeleton[: stop - start], skeleton[stop - start :]
+        inner = workers_within(len(self.regions), workers.within(share, 1.0))
+
+        def fill(region: Region) -> None:
+            data = region.redo(arrays, inner).data
+            for start, stop in region.extents:
+                out[start:stop], data = data[: stop - start], data[stop - start :]
+
+        workers.within(share, 1.0).run(fill, self.regions)
+        return out
+
+    def to_bytes(self, compressor: general.Compressor) -> bytes:
+        """Raises LimitError if no decoder would take it."""
+        self.check_limits()
+        fields = FieldWriter()
+        fields.write(tuple[Array, ...], self.arrays)
+        fields.number(len(self.regions))
+        position, place = 0, NOWHERE
+        for region in self.regions:
+            fields.number(SOURCES.index(type(region.source)))
+            fields.write(type(region.source), region.source)
+            if isinstance(region.source, Raster):
+                for now, before in zip(region.place, place, strict=True):
+                    fields.signed(now - before)
+                place = region.place
+            fields.number(len(region.recipes))
+            for recipe in region.recipes:
+                fields.number(RECIPES.index(type(recipe)))
+                fields.write(type(recipe), recipe)
+            fields.number(len(region.extents))
+            for start, stop in region.extents:
+                fields.plan += varint(start - position) + varint(stop - start)
+                position = stop
+        text = fields.plan + self.skeleton
+        limits.check(len(text), limits.MAX_PIECE_BYTES, "bytes in a piece")
+        return b"".join([compressor.compress(text) or general.stored(text), *fields.payload])
+
+    @classmethod
+    def from_bytes(cls, body: bytes) -> "Piece":
+        payload = FieldReader(body)
+        fields = FieldReader(general.decompress(payload), payload)
+        arrays = [fields.record(Array) for _ in range(fields.count(limits.MAX_REGIONS, "arrays"))]
+        regions = list(_read_regions(fields, len(arrays)))
+        piece = cls(arrays, regions, fields.rest())
+        if payload.left or not regions or regions[-1].extents[-1][1] > piece.size:
+            raise damaged("a piece's parts do not add up")
+        for array in arrays:
+            array.check()
+        piece.check_limits()
+        return piece
+
+
+def gaps_between(regions: list[Region], size: int) -> Iterator[Extent]:
+    position = 0
+    for region in regions:
+        for start, stop in region.extents:
+            yield position, start
+            position = stop
+    yield position, size
+
+
+def _read_regions(fields: FieldReader, arrays: int) -> Iterator[Region]:
+    position, place, extents_left = 0, NOWHERE, limits.MAX_EXTENTS
+    for _ in range(fields.count(limits.MAX_REGIONS, "regions")):
+        source: Source = fields.read(_chosen(SOURCES, fields.varint(), "source"))
+        if isinstance(source, Raster):
+            place = tuple(map(add, place, fields.signed_varints(len(place))))
+            if min(place) < 0 or place[0] >= arrays:
+                raise damaged("a region lies outside its array")
+        chain = range(fields.count(MAX_CHAIN, "recipes in a chain"))
+        recipes = tuple(fields.record(_chosen(RECIPES, fields.varint(), "recipe")) for _ in chain)
+        if sum(recipe.compresses for recipe in recipes) > 1:
+            raise damaged("a region is compressed twice")
+        extents = []
+        for _ in range(fields.count(extents_left, "extents")):
+            start = position + fields.varint()
+            position = start + fields.varint()
+            extents.append((start, position))
+        extents_left -= len(extents)
+        region = Region(source, place, recipes, extents)
+        if not region.size:
+            raise damaged("a region is empty")
+        yield region
+
+
+def _chosen(choices: tuple[Choice, ...], code: int, what: str) -> Choice:
+    if code >= len(choices):
+        raise newer_version(f"{what} {code}")
+    return choices[code]

@@ -1,0 +1,20 @@
+"""How a region's bytes are made again: from a source, through a chain of recipes. This is all that a decoder
+knows of other formats, and docs/format/recipes.md specifies it."""
+
+from cabaccli.exact.recipes.base import Recipe
+from cabaccli.exact.recipes.bit_order import BitOrder
+from cabaccli.exact.recipes.ccitt import Ccitt
+from cabaccli.exact.recipes.deflate import Deflate
+from cabaccli.exact.recipes.jpeg import Jpeg
+from cabaccli.exact.recipes.literal import Literal
+from cabaccli.exact.recipes.lzw import Lzw
+from cabaccli.exact.recipes.packbits import PackBits
+from cabaccli.exact.recipes.png_filter import PngFilter
+from cabaccli.exact.recipes.predictor import Predictor
+from cabaccli.exact.recipes.raster import Raster
+
+Source = Raster | Jpeg | Literal
+
+# A position here is a code in the file, so add new ones at the end.
+SOURCES: tuple[type[Source], ...] = (Raster, Jpeg, Literal)
+RECIPES: tuple[type[Recipe], ...] = (Predictor, PngFilter, Deflate, Lzw, PackBits, Ccitt, BitOrder)

@@ -1,0 +1,131 @@
+"""Deflate, whoever wrote it. The format's own matcher predicts each token, and corrections give the rest."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+from zlib import adler32
+
+import numpy as np
+
+from cabaccli.codec.memory import structs
+from cabaccli.exact.fields import Coded
+from cabaccli.exact.kernels import _deflate
+from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length, expect, require
+from cabaccli.exact.recipes.matchers import Matcher, exact_candidates, near_candidates, variants_of
+from cabaccli.exact.recipes.raster import Raster
+
+ZLIB_HEADER_BITS, ADLER_BYTES = 16, 4
+DEFAULT_HEADER = 0x9C78
+TRIAL_TOKENS = 1 << 15
+# A trial within this many bits has found the stream's encoder, but for a few tokens.
+EXACT_BITS = 256
+
+
+@dataclass(frozen=True)
+class Deflate(Recipe):
+    """A zlib stream, or a run of its blocks."""
+
+    name: ClassVar[str] = "deflate"
+    compresses: ClassVar[bool] = True
+
+    matcher: Matcher = field(default_factory=Matcher)
+    # The bits before the first block: zlib's header, or the end of the block before.
+    lead_bits: int = ZLIB_HEADER_BITS
+    lead: int = 0
+    # Plain bytes that the blocks do not code: before them, which matches may reach into, and after them.
+    history: int = 0
+    surplus: int = 0
+    corrections: Coded = Coded(b"")  # noqa: RUF009
+
+    def tuned(self, data: np.ndarray, size: int, raster: Raster | None) -> Self:
+        stream, plain, _, first_tokens = self._inflate(data, size)
+        plain = plain[: size - self.surplus]
+
+        def trial(matcher: Matcher, max_bits: float) -> tuple[float, int]:
+            return self._coder(None, matcher, plain).trial(stream, self.lead_bits, TRIAL_TOKENS, max_bits)
+
+        def cheapest(
+            matchers: list[Matcher], best: Matcher | None, least: float
+        ) -> tuple[Matcher | None, float]:
+            for matcher in matchers:
+                bits, misses = trial(matcher, least)
+                if bits < least:
+                    best, least = matcher, bits
+                    if not misses:
+                        break
+            return best, least
+
+        best, _ = cheapest(exact_candidates(self._header(data), first_tokens), None, EXACT_BITS)
+        if best is None:
+            best, least = cheapest(near_candidates(self._header(data)), None, np.inf)
+            assert best
+            best, _ = cheapest(variants_of(best), best, least)
+        assert best
+        return replace(self, matcher=best)
+
+    def undo(self, data: np.ndarray, size: int, raster: Raster | None) -> Undone:
+        stream, plain, end_bit, _ = self._inflate(data, size)
+        coded = plain[: size - self.surplus]
+        coder = self._coder(None, self.matcher, coded)
+        expect(coder.learn(stream, self.lead_bits))
+        used, last_bits = divmod(end_bit, 8)
+        last_byte = bytes(stream[used : used + bool(last_bits)] & (1 << last_bits) - 1)
+        used += agreed_length(np.frombuffer(last_byte + self._adler(coded), np.uint8), data[used:])
+        lead = int.from_bytes(bytes(data[:2]), "little") & (1 << self.lead_bits) - 1
+        recipe = Deflate(
+            self.matcher, self.lead_bits, lead, self.history, self.surplus, Coded(coder.payload())
+        )
+        return Undone(recipe, plain, used)
+
+    def redo(self, plain: np.ndarray, size: int, raster: Raster | None) -> np.ndarray:
+        require(self.history + self.surplus < len(plain), self.name)
+        coded, out, length = plain[: len(plain) - self.surplus], np.empty(size, np.uint8), 0
+        with suppress(ValueError, OverflowError):  # the kernel refuses the settings
+            coder = self._coder(self.corrections, self.matcher, coded)
+            length = coder.restore(self.lead, self.lead_bits, out)
+        require(length and coder.ended_with_payload() and size <= length + ADLER_BYTES, self.name)
+        if length < size:
+            out[length:] = np.frombuffer(self._adler(coded), np.uint8)[: size - length]
+        return out
+
+    def _inflate(self, data: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, int, int]:
+        """The stream, its plain bytes, the bit after its last block, and the tokens in its first."""
+        stream, plain = self._surroundings(data, size)
+        stop = size - self.surplus
+        end_bit, end, first_tokens = _deflate.inflate(
+            stream, self.lead_bits, plain[:stop], self.history, stop
+        )
+        expect(end == stop)
+        return stream, plain, end_bit, first_tokens
+
+    def _surroundings(self, data: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        return data, np.empty(size, np.uint8)
+
+    def _header(self, data: np.ndarray) -> int:
+        return int.from_bytes(bytes(data[:2]), "little")
+
+    def _adler(self, coded: np.ndarray) -> bytes:
+        return adler32(coded[self.history :].data).to_bytes(ADLER_BYTES)
+
+    def _coder(self, payload: bytes | None, matcher: Matcher, plain: np.ndarray) -> _deflate.Corrections:
+        tokens = structs(_deflate.TOKEN_BYTES, len(plain) - self.history)
+        model = structs(_deflate.MODEL_BYTES)
+        return _deflate.Corrections(payload, vars(matcher), plain, self.history, model, tokens)
+
+
+@dataclass(frozen=True)
+class DeflatePart(Deflate):
+    """What a finder proposes for some blocks of a long stream. Undoing it gives a plain `Deflate`."""
+
+    header: int = DEFAULT_HEADER
+    before: bytes = b""  # the history
+    # The byte that the last block shares with the next part, which has it in its region.
+    shared: bytes = b""
+
+    def _surroundings(self, data: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        plain = np.zeros(size, np.uint8)
+        plain[: self.history] = np.frombuffer(self.before, np.uint8)
+        return np.append(data, np.frombuffer(self.shared, np.uint8)), plain
+
+    def _header(self, data: np.ndarray) -> int:
+        return self.header

@@ -1,0 +1,61 @@
+"""A source that is a JPEG stream. Its headers lie in the plan, where like ones cost next to nothing."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cabaccli.codec.pipeline import Workers
+from cabaccli.exact.fields import Coded
+from cabaccli.exact.recipes.base import UnfitError, expect, require
+from cabaccli.streams import Streams
+
+SCHEME = "learned"
+
+
+@dataclass(frozen=True)
+class Jpeg:
+    name: ClassVar[str] = "jpeg"
+
+    pixels: int  # of all its images
+    size: int
+    # Bytes at the start that are not in the region: the tables that a TIFF's strips share.
+    borrowed: int = 0
+    parameters: bytes = b""
+    skeleton: bytes = b""
+    segments: tuple[Coded, ...] = ()
+
+    @classmethod
+    def undo(cls, tables: bytes, data: np.ndarray, max_pixels: int, workers: Workers) -> "Jpeg":
+        from cabaccli.codec.jpeg import general, modelling, skeleton
+        from cabaccli.codec.jpeg.syntax.images import read_embedded, read_image
+        from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
+
+        stream = tables + data.tobytes()
+        view = memoryview(stream)
+        markers = MarkerReader(view, 0)
+        try:
+            main = read_image(markers, view, max_pixels)
+            images = [main, *read_embedded(main, markers, view, max_pixels)]
+            plans = [
+                skeleton.ImagePlan(each.start, each.mcu_rows, modelling.band_count(each), each.scans)
+                for each in images
+            ]
+            outline = skeleton.build(stream, plans)
+        except NotModelledError as error:
+            raise UnfitError from error
+        coded = modelling.encode(images, SCHEME, workers)
+        segments = tuple(Coded(segment) for streams in coded for segment in streams.segments)
+        expect(sum(map(len, segments)) < sum(each.scan_bytes for each in images))
+        parameters = bytes([general.STORED, len(images)]) + coded[0].parameters
+        pixels = sum(each.pixels for each in images)
+        return cls(pixels, len(stream), len(tables), parameters, outline, segments)
+
+    def redo(self, workers: Workers) -> np.ndarray:
+        from cabaccli.codec.jpeg import general, unpack
+
+        require(self.borrowed < self.size and self.parameters[:1] == bytes([general.STORED]), self.name)
+        streams = Streams(self.parameters, [], [self.skeleton, *self.segments])
+        return np.frombuffer(unpack(streams, SCHEME, self.size, workers, self.pixels), np.uint8)[
+            self.borrowed :
+        ]
