@@ -41,7 +41,7 @@ def check_metadata_entries(count: int) -> None:
 
 
 def check_jpeg_bytes(size: int) -> None:
-    _check(size, MAX_JPEG_BYTES, "bytes of JPEG", "use a general-purpose compressor")
+    _check(size, MAX_JPEG_BYTES, "bytes of JPEG", "keep every byte with --exact")
 
 
 def _check(amount: int, limit: int, what: str, remedy: str) -> None:

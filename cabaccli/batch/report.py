@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
-from cabaccli.batch.task import STREAM, Result, Task
+from cabaccli.batch.task import NOT_AN_IMAGE, STREAM, Result, Task
 from cabaccli.system.terminal import (
     complain,
     counted,
@@ -58,6 +58,7 @@ class Report:
         if outcome == "done" and "mode" in result.fields:
             self.counts[result.fields["mode"]] += 1
         if outcome == "skipped" and result.target is None:
+            self.counts[NOT_AN_IMAGE] += result.skipped == NOT_AN_IMAGE
             self.counts["skipped_bytes"] += task.size_on_disk()
         elif outcome != "failed":  # an output that existed counts as one that was written
             self.counts.update({key: result.fields.get(key, 0) for key in ("input_bytes", "output_bytes")})
@@ -104,7 +105,8 @@ class Report:
         if counts["output_bytes"]:
             parts.append(size_change(counts["input_bytes"], counts["output_bytes"]))
         if counts["skipped_bytes"]:
-            parts.append(f"{size_text(counts['skipped_bytes'])} left out")
+            cure = " (--exact takes any file)" * bool(counts[NOT_AN_IMAGE])
+            parts.append(f"{size_text(counts['skipped_bytes'])} left out{cure}")
         write_line(self._stream, f"Total: {', '.join(parts)}, {time.perf_counter() - self._started:.2f} s")
 
     def interrupted(self, advice: str) -> None:

@@ -16,6 +16,7 @@ from cabaccli.system.terminal import explain
 
 STREAM = "-"
 SUFFIX = ".cabac"
+NOT_AN_IMAGE = "not an image"  # a reason to skip an input
 
 
 @dataclass

@@ -12,7 +12,7 @@ from cabaccli.system.terminal import size_change, warn
 JPEG_QUALITIES = (50, 100)
 
 
-@click.command(short_help="Compress images.")
+@click.command(short_help="Compress images, or with --exact any file.")
 @shared.inputs("INPUT")
 @click.option(
     "-q",

@@ -17,7 +17,7 @@ class FormatName(click.Choice):
         return super().convert(format_of_suffix(value) or value, param, ctx)
 
 
-@click.command(short_help="Restore images and JPEG files.")
+@click.command(short_help="Restore images and exact files.")
 @shared.inputs("FILE")
 @click.option(
     "--format",
@@ -37,7 +37,7 @@ def decompress(
     max_pixels: int,
     **running: Any,
 ) -> None:
-    """Restore images and JPEG files.
+    """Restore images and exact files.
 
     Exact and lossless files get their name back. A lossy photo.png.cabac becomes photo.decoded.png.
     A FILE of - is standard input.

@@ -91,6 +91,17 @@ def test_options_that_lose_bytes_contradict_it(cabac, folder, option):
     cabac("compress", "--exact", option, "in/a.png").refused("contradicts --exact", status=2)
 
 
+def test_refusals_and_skips_that_it_cures_name_it(cabac, folder):
+    for arguments in (
+        ["in/deep/empty"],
+        ["in/deep/noise.png"],
+        ["in/a.tif"],
+        ["in/a.png", "--max-pixels", 9],
+    ):
+        cabac("compress", *arguments).refused("--exact")
+    assert "left out (--exact takes any file)" in cabac("compress", "-r", "in/deep", "-j", 1).out
+
+
 def test_pipes():
     data = CASES["tiff-lzw"]()
     packed = spawn("compress", "--exact", "-", input=data)

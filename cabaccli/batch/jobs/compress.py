@@ -7,11 +7,12 @@ from cabaccli.batch.inputs import claims_to_be_image
 from cabaccli.batch.jobs.existing import check_compressed
 from cabaccli.batch.jobs.geography import has_nodata
 from cabaccli.batch.jobs.stored import Source, file_checksum, mtime_entry
-from cabaccli.batch.task import SUFFIX, TargetExists, Task
+from cabaccli.batch.task import NOT_AN_IMAGE, SUFFIX, TargetExists, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import may_turn_lossless
-from cabaccli.errors import UnsupportedError
+from cabaccli.errors import LimitError, UnsupportedError
 from cabaccli.format import MAGIC
+from cabaccli.images.request import USE_EXACT
 from cabaccli.options import EXACT_OVERHEAD, Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.
@@ -21,12 +22,22 @@ NOTABLE_GROWTH, BLOCK_BYTES = 0.1, 4096
 
 
 def compress_file(options: Options, frame: int | None, strip: bool, task: Task) -> None:
+    try:
+        _compress(options, frame, strip, task)
+    except (UnsupportedError, LimitError) as error:
+        # --exact takes any file, unless the user has asked for a part or a likeness of it.
+        if "--exact" in str(error) or options.asks_lossy or strip or frame is not None:
+            raise
+        raise type(error)(f"{error}, or {USE_EXACT}") from error
+
+
+def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> None:
     if options.threads != task.threads:
         options = replace(options, threads=task.threads)
     with task.open() as file:
         head = file.read(HEAD_BYTES)
         if task.found and not claims_to_be_image(task.name, head):
-            task.result.skipped = "not an image"
+            task.result.skipped = NOT_AN_IMAGE
             return
         if head.startswith(MAGIC):
             raise UnsupportedError(

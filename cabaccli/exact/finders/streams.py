@@ -19,6 +19,7 @@ PART_BYTES = PIECE_BYTES * 3 // 4
 # Shorter streams of plain bytes gain less than their plan costs.
 MIN_STREAM_BYTES = 256
 FIRST_READ_BYTES = 1 << 16
+ZLIB_HEADER_DIVISOR = 31  # RFC 1950
 
 
 def deflated_bytes(original: Original, start: int, stop: int) -> Iterator[Proposal]:
@@ -26,11 +27,11 @@ def deflated_bytes(original: Original, start: int, stop: int) -> Iterator[Propos
     count, plain = FIRST_READ_BYTES, np.empty(PIECE_BYTES // 2, np.uint8)
     while True:
         stream = np.frombuffer(original.read(start, min(count, stop - start)), np.uint8)
-        if len(stream) < MIN_STREAM_BYTES:
+        if len(stream) < MIN_STREAM_BYTES or int.from_bytes(bytes(stream[:2])) % ZLIB_HEADER_DIVISOR:
             return
         end_bit, size, _ = inflate(stream, ZLIB_HEADER_BITS, plain, 0, len(plain))
         # A block that was cut short leaves no trace, so the end counts only if much was left to read.
-        if len(stream) < count or count > PIECE_BYTES or (size and end_bit // 8 < count // 2):
+        if len(stream) < count or count >= len(plain) or (size and end_bit // 8 < count // 2):
             break
         count *= 4
     length = min(-(-end_bit // 8) + ADLER_BYTES, len(stream))

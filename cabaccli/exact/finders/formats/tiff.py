@@ -25,6 +25,7 @@ NONE, MODIFIED_HUFFMAN, GROUP_3_FAX, GROUP_4_FAX, LZW, JPEG, PACKBITS = 1, 2, 3,
 DEFLATE = (8, 32946)
 HORIZONTAL, FLOATING_POINT = 2, 3
 LOW_BIT_FIRST = 2
+YCBCR, DEFAULT_SUBSAMPLING = 6, (2, 2)
 T4_OPTIONS, T4_TWO_DIMENSIONAL, T4_FILL_BITS = 292, 1, 4
 SAMPLE_KINDS = {1: "u", 2: "i", 3: "f"}
 COMPLEX_KINDS = {5: "i", 6: "f"}
@@ -178,6 +179,13 @@ def _page_of(page: Any, tiff: Any) -> Page | None:
         chunk = Raster(page.tiledepth, page.tilelength, page.tilewidth, channels, bits, big_endian)
     else:
         chunk = Raster(1, min(page.rowsperstrip or height, height), width, channels, bits, big_endian)
+    if page.photometric == YCBCR and planes == 1 and compression != JPEG:
+        # A data unit, of some luma samples and one of each chroma, is taken for a pixel.
+        across, down = page.subsampling or DEFAULT_SUBSAMPLING
+        height, width, channels = -(-height // down), -(-width // across), channels + across * down - 1
+        chunk = replace(
+            chunk, height=-(-chunk.height // down), width=-(-chunk.width // across), channels=channels
+        )
     count = min(len(page.dataoffsets), len(page.databytecounts))
     offsets, counts = (
         np.array(values[:count], np.int64) for values in (page.dataoffsets, page.databytecounts)
