@@ -221,8 +221,6 @@ def read_metadata(body: bytes) -> dict[str, bytes]:
 
 def read(data: bytes) -> Contents:
     """Checks everything but the checksum of the decoded content and the number of pixels."""
-    if is_streamed(bytes(data[:HEAD_BYTES])):
-        raise UnsupportedError("the file holds another file's bytes; use unpack")
     try:
         return _interpret(required_chunks(data))
     except (c.ConstructError, zlib.error, UnicodeError) as error:
@@ -290,6 +288,8 @@ def holds_array(data: bytes) -> bool:
 
 
 def required_chunks(data: bytes) -> list[tuple[bytes, memoryview]]:
+    if is_streamed(bytes(data[:HEAD_BYTES])):
+        raise UnsupportedError("the file holds another file's bytes; use unpack")
     chunks = list(split_chunks(data))
     required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
     for kind, _ in required:

@@ -286,7 +286,8 @@ def test_an_exact_image_gives_its_picture(name):
 def test_the_wrong_function_names_the_right_one():
     with pytest.raises(UnsupportedError, match="not an image"):
         cabaccli.decode(packed_case("pdf"))
-    with pytest.raises(UnsupportedError, match="use unpack"):
-        cabaccli.unpack_jpeg(packed_case("pdf"))
+    for function in (cabaccli.unpack_jpeg, cabaccli.decode_array):
+        with pytest.raises(UnsupportedError, match="use unpack"):
+            function(packed_case("pdf"))
     with pytest.raises(UnsupportedError, match="use decode"):
         cabaccli.unpack(cabaccli.encode(scene(), scheme="rice"))

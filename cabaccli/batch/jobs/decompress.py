@@ -5,7 +5,6 @@ from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.array import decompress_array_file
-from cabaccli.batch.jobs.exact import decompress_exactly
 from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.jobs.stored import open_compressed, stored_mtime
@@ -21,6 +20,8 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
         if task.output and not task.resuming:
             task.aim(task.output)
         if not isinstance(data, bytes):
+            from cabaccli.batch.jobs.exact import decompress_exactly
+
             decompress_exactly(data, asked, max_pixels, task)
             return
     if container.holds_array(data):

@@ -1,7 +1,6 @@
 from cabaccli import api
 from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Task
-from cabaccli.exact import unpacking
 
 
 def describe_file(codebooks: bool, task: Task) -> None:
@@ -9,4 +8,6 @@ def describe_file(codebooks: bool, task: Task) -> None:
         if isinstance(file, bytes):
             task.result.fields |= api.describe(file, codebooks)
         else:
+            from cabaccli.exact import unpacking
+
             task.result.fields |= unpacking.describe(file, codebooks)

@@ -9,7 +9,6 @@ from cabaccli import api, images
 from cabaccli import format as container
 from cabaccli.batch.inputs import original_name
 from cabaccli.batch.jobs.array import verify_array_file
-from cabaccli.batch.jobs.exact import verify_exactly
 from cabaccli.batch.jobs.stored import Source, file_checksum, open_compressed
 from cabaccli.batch.task import STREAM, Task
 from cabaccli.codec import samples
@@ -39,6 +38,8 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
             against = os.path.join(against, original_name(task.relative))
     with open_compressed(task) as data:
         if not isinstance(data, bytes):
+            from cabaccli.batch.jobs.exact import verify_exactly
+
             verify_exactly(data, against, task)
             return
     if container.holds_array(data):
