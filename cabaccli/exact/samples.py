@@ -10,6 +10,7 @@ from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general
 from cabaccli.exact.fields import Coded, FieldReader
+from cabaccli.options import MAX_EFFORT
 
 # A position here is a code in the file.
 SAMPLE_TYPES = tuple(map(np.dtype, ("u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8")))
@@ -17,6 +18,7 @@ MODELLED, AS_GREYS, AS_COLOURS, AS_BYTES = range(4)
 PALETTE_CHANNELS = {AS_GREYS: 1, AS_COLOURS: 3}
 MAX_COLOURS = 256
 BATCH_PIXELS = 1 << 20
+MAX_RETRIED_SAMPLES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,14 @@ class Array:
         if palette:
             colours = _distinct_colours(palette, samples)
             method, table = AS_GREYS if colours.shape[1] == 1 else AS_COLOURS, colours.tobytes()
-        coded = arrays.encode(colours[samples[..., 0]] if palette else samples, effort, workers)
+        modelled = colours[samples[..., 0]] if palette else samples
+        coded = arrays.encode(modelled, effort, workers)
         plain = samples.astype(samples.dtype.newbyteorder("<"), copy=False).ravel().view(np.uint8).data
-        if (
-            rival
-            and rival.may_beat(plain, len(coded))
-            and (text := rival.compress(plain))
-            and len(text) < len(coded)
-        ):
+        text = rival.compress(plain) if rival and rival.may_beat(plain, len(coded)) else None
+        if text and len(text) < len(coded) and effort < MAX_EFFORT and modelled.size <= MAX_RETRIED_SAMPLES:
+            # The samples have repeats that the coder overlooked. Its highest effort looks for them.
+            coded = min(coded, arrays.encode(modelled, MAX_EFFORT, workers.within(1.0, 1.0)), key=len)
+        if text and len(text) < len(coded):
             method, table, coded = AS_BYTES, b"", text
         slices, height, width, channels = samples.shape
         return cls(

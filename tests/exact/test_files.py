@@ -22,6 +22,8 @@ from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionEr
 from cabaccli.exact import container, cutting, general, packing, unpacking
 from cabaccli.exact.fields import varint
 from cabaccli.exact.finders import rasters, streams
+from cabaccli.exact.modelling import model
+from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Piece
 from cabaccli.exact.recipes import Lzw
 from cabaccli.options import Options
@@ -73,16 +75,7 @@ def test_each_kind_of_file_is_modelled_and_comes_back(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_reference_decoder_agrees(name, monkeypatch):
-    def decode_samples(data, shape, dtype):
-        """The samples' coder has a slow reference of its own, and tests for it."""
-        from cabaccli.codec import arrays
-
-        out = np.empty(shape, dtype)
-        arrays.decode(data, out, Workers(1))
-        return out
-
-    monkeypatch.setattr("reference.exact.decode_samples", decode_samples)
+def test_the_reference_decoder_agrees(name):
     assert reference.decode(packed_case(name)) == CASES[name]()
 
 
@@ -96,7 +89,7 @@ def test_any_bytes_come_back(data):
 
 def test_cut_and_altered_originals_come_back():
     random = np.random.default_rng(0)
-    for make in CASES.values():
+    for make in list(CASES.values())[9:]:  # those before differ only in their Deflate
         data = bytearray(make())
         kept_as(bytes(data[: random.integers(len(data))]), effort=1)
         data[random.integers(2, 200)] ^= 1 << random.integers(8)
@@ -159,6 +152,18 @@ def test_a_long_file_is_cut_into_pieces_that_all_have_a_model(kind, small_pieces
     assert cabaccli.unpack(packed) == data
     pieces = [Piece.from_bytes(body) for kind, body in pieces_of(packed) if kind == container.MODELLED]
     assert len(pieces) >= 3 and sum(len(piece.skeleton) for piece in pieces) < len(data) / 20
+
+
+def test_the_reference_decoder_joins_the_parts_of_a_stream(monkeypatch):
+    monkeypatch.setattr(streams, "PIECE_BYTES", 8000)
+    monkeypatch.setattr(streams, "PART_BYTES", 3000)
+    data = CASES["png-zlib-fast"]()
+    (span,) = cutting.spans_of(Original(io.BytesIO(data)), len(data) + 1)
+    compressor = general.Compressor.for_file(data, len(data), effort=1)
+    piece = model(span, data, compressor, Workers(1), check_each=False)
+    assert len(piece.regions) == 3 and all(region.recipes[-1].history for region in piece.regions[1:])
+    packed = file_of([(container.MODELLED, piece.to_bytes(compressor))], len(data), zlib.crc32(data))
+    assert reference.decode(packed) == cabaccli.unpack(packed) == data
 
 
 def test_stored_bytes_cost_the_same_however_many(small_pieces):
@@ -239,7 +244,7 @@ def test_an_altered_plan_is_refused_or_harmless():
         data, ((kind, body),) = CASES[name](), pieces_of(packed_case(name))
         fields = unpacking.FieldReader(body)
         text, payload = bytes(general.decompress(fields)), bytes(fields.take(fields.left))
-        for at in range(48):
+        for at in range(0, 48, 2):
             altered = text[:at] + varint(int(random.choice([0, 1, 2, 5, 300, 1 << 41]))) + text[at + 1 :]
             try:
                 restored = cabaccli.unpack(

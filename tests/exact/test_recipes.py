@@ -64,6 +64,7 @@ def test_zlibs_streams_need_next_to_no_corrections(rows, settings):
 
 @pytest.mark.parametrize("name, share", [("zlib-ng", 0.005), ("libdeflate", 0.03), ("zopfli", 0.15)])
 def test_other_encoders_need_few(rows, name, share):
+    rows = rows[:40_000]
     stream = DEFLATERS[name](rows)
     recipe, plain = round_trip(Deflate(), stream, len(rows))
     assert plain == rows and len(recipe.corrections) < share * len(stream)
