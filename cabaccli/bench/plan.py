@@ -7,8 +7,8 @@ from cabaccli.errors import OptionError
 from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options
 
 SUITES = ("study", "extended", "codecs")
-METRICS = ("psnr", "ssimulacra2")
-PEERS = ("jpeg", "webp", "avif", "avif-psnr", "jxl", "png", "lepton", "xz", "zstd")
+METRICS = ("psnr", "ssimulacra2", "butteraugli")
+PEERS = ("jpeg", "webp", "avif", "avif-psnr", "avif-iq", "jxl", "png", "lepton", "xz", "zstd")
 STUDY_SCHEMES = ("ueg", "ecb", "huffman", "huffpos")
 STUDY_STEPS = (2.0, 4.0, 8.0, 16.0, 32.0)
 STUDY_SEEDS = 50

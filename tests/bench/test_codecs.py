@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 
 import numpy as np
@@ -39,7 +40,8 @@ def test_lossy_comparison_measures_real_files(bench, photos, tmp_path):
     result = bench(photos / "0.png", *CODECS, "--json", "--out", tmp_path / "out")
     assert result.status == 0
     rows = {row["codec"]: row for row in result.records}
-    assert list(rows) == ["cabac", "jpeg", "webp", "avif", "avif-psnr", "jxl"]
+    assert list(rows) == ["cabac", "jpeg", "webp", "avif", "avif-psnr", "avif-iq", "jxl"]
+    assert rows["avif-iq"]["bpp"] != rows["avif-psnr"]["bpp"]
     pixels = np.asarray(Image.open(photos / "0.png"))
     size = len(cabaccli.encode(pixels, q=8, scheme="huffpos"))
     assert rows["cabac"]["bpp"] == pytest.approx(8 * size / (pixels.size // 3))
@@ -58,6 +60,26 @@ def test_ssimulacra2_and_chosen_steps(bench, photos):
     assert "SSIMULACRA2 from 55 to 88" in result.out
     assert "libjpeg-turbo" in result.out
     assert "webp" not in result.out
+
+
+@pytest.mark.skipif(not shutil.which("butteraugli_main"), reason="libjxl's tools are not installed")
+def test_butteraugli_rises_with_quality(bench, photos):
+    arguments = (photos / "0.png", *CODECS, "--metric", "butteraugli", "--peer", "jpeg", "--json")
+    fine, coarse = (bench(*arguments, "-q", step).records[0]["quality"] for step in (2, 40))
+    assert fine > 0 > coarse
+
+
+def test_a_missing_or_failing_butteraugli_takes_one_line(bench, photos, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    arguments = (photos / "0.png", *CODECS, "--metric", "butteraugli", "--peer", "jpeg")
+    (line,) = bench(*arguments).err.splitlines()
+    assert "libjxl-devtools" in line
+    (tmp_path / "butteraugli_main").write_text("#!/bin/sh\necho out of memory >&2; exit 1\n")
+    (tmp_path / "butteraugli_main").chmod(0o755)
+    result = bench(*arguments)
+    (line,) = result.err.splitlines()
+    assert result.status == 1
+    assert "out of memory" in line
 
 
 def test_lossless_comparison(bench, photos):

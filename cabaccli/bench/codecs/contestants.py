@@ -25,6 +25,7 @@ JPEG_LADDER = (2, 5, 10, 20, 35, 55, 75, 85, 92, 96, 99)
 WEBP_LADDER = (0, 5, 15, 35, 60, 78, 88, 94, 100)
 AVIF_LADDER = (2, 10, 20, 32, 44, 56, 68, 80, 88, 94, 99)
 JXL_LADDER = (25, 16, 10, 6, 3.8, 2.4, 1.5, 1, 0.6, 0.35, 0.2, 0.1, 0.05)
+AVIF_SPEED = 6
 JXL_EFFORT = 7
 XZ_PRESET, ZSTD_LEVEL = 6, 3  # the commands' defaults
 
@@ -73,7 +74,7 @@ def _cabac(name: str, plan: Plan, mode: Mode, scheme: str, effort: int) -> Conte
         if plan.tune:
             options["tune"] = plan.tune
         elif scheme == "learned" and plan.transform != "dct8":
-            options["tune"] = "visual" if plan.metric == "ssimulacra2" else "psnr"
+            options["tune"] = "psnr" if plan.metric in (None, "psnr") else "visual"
     elif mode == "lossless":
         options |= {"effort": effort, "lossless": True, "verify": False}
     elif mode == "files":
@@ -127,6 +128,18 @@ def _pillow(
 
     settings = _spell(options, "quality" if ladder else "")
     return Contestant(name, f"{version}, Pillow {Image.__version__}", settings, encode, decode, ladder, usual)
+
+
+def _tuned_avif(tune: str) -> Contestant:
+    options: dict[str, Any] = {"speed": AVIF_SPEED, "subsampling": "4:4:4", "advanced": {"tune": tune}}
+    contestant = _pillow(f"avif-{tune}", "AVIF", "libavif", AVIF_LADDER, 80, **options)
+    try:
+        contestant.encode(np.zeros((8, 8, 3), np.uint8), contestant.usual)
+    except (ValueError, RuntimeError):
+        raise UnsupportedError(
+            f"this Pillow's AVIF encoder has no tune={tune}; run pip install --upgrade pillow"
+        ) from None
+    return contestant
 
 
 def _jxl(mode: Mode) -> Contestant:
@@ -197,16 +210,8 @@ PEER_MAKERS: dict[Mode, dict[str, Callable[[], Contestant]]] = {
         ),
         "webp": lambda: _pillow("webp", "WEBP", "libwebp", WEBP_LADDER, 88, method=4),
         "avif": lambda: _pillow("avif", "AVIF", "libavif", AVIF_LADDER, 80),
-        "avif-psnr": lambda: _pillow(
-            "avif-psnr",
-            "AVIF",
-            "libavif",
-            AVIF_LADDER,
-            80,
-            speed=6,
-            subsampling="4:4:4",
-            advanced={"tune": "psnr"},
-        ),
+        "avif-psnr": lambda: _tuned_avif("psnr"),
+        "avif-iq": lambda: _tuned_avif("iq"),
         "jxl": lambda: _jxl("lossy"),
     },
     "lossless": {

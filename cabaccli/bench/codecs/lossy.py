@@ -4,7 +4,7 @@ import numpy as np
 
 from cabaccli.bench.codecs.contestants import Contestant
 from cabaccli.bench.codecs.curves import Curve, bd_rate
-from cabaccli.bench.codecs.measure import Metric
+from cabaccli.bench.codecs.metrics import Metric
 from cabaccli.bench.report import (
     Chart,
     Line,

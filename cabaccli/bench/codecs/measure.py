@@ -1,42 +1,14 @@
 """Codes one file with one codec, and judges the result."""
 
-import io
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
-from cabaccli.api import psnr
 from cabaccli.bench.codecs.contestants import Contestant
-from cabaccli.bench.plan import INSTALL_EXTRA
+from cabaccli.bench.codecs.metrics import Metric
 from cabaccli.bench.report import Record
-from cabaccli.errors import CabacError, UnsupportedError
-
-
-@dataclass(frozen=True)
-class Metric:
-    label: str
-    range: tuple[float, float]
-    score: Callable[[np.ndarray, np.ndarray], float]
-
-
-def metric_named(name: str | None) -> Metric:
-    if name != "ssimulacra2":
-        return Metric("RGB PSNR (dB)", (32, 42), lambda original, decoded: psnr(original, decoded, 255))
-    try:
-        from ssimulacra2 import compute_ssimulacra2
-    except ImportError:
-        raise UnsupportedError(f"ssimulacra2 is not installed; {INSTALL_EXTRA}") from None
-    return Metric("SSIMULACRA2", (55, 88), lambda *images: float(compute_ssimulacra2(*map(_as_file, images))))
-
-
-def _as_file(pixels: np.ndarray) -> io.BytesIO:
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "PPM")
-    return file
+from cabaccli.errors import CabacError
 
 
 class RefusedError(CabacError):

@@ -8,7 +8,8 @@ import numpy as np
 
 from cabaccli.bench.codecs import exact, lossy
 from cabaccli.bench.codecs.contestants import PEER_MAKERS, Contestant, Mode, ours
-from cabaccli.bench.codecs.measure import Metric, RefusedError, climb, metric_named, round_trip
+from cabaccli.bench.codecs.measure import RefusedError, climb, round_trip
+from cabaccli.bench.codecs.metrics import Metric, metric_named
 from cabaccli.bench.inputs import find_sources, head_of, read_colours
 from cabaccli.bench.plan import Plan
 from cabaccli.bench.progress import progress_bar
@@ -115,6 +116,8 @@ def _run_files(
                         trials += [about | trial for trial in climb(contestant, original, metric, every_rung)]
                     except RefusedError as error:
                         _record_refusal(contestant, path, error, report)
+                    except UnsupportedError as error:  # from the metric
+                        report.fail(path, error)
                 bar.update()
     return trials
 
