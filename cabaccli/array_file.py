@@ -86,7 +86,7 @@ def compress_array(
     limits.check_array_bytes(header.size, max_bytes)
     streams, workers = Streams(version=arrays.FORMAT_VERSION), Workers(threads)
     if array.size:
-        flat = np.require(array, requirements="CA").reshape(-1)
+        flat = np.require(array, requirements=["C", "A"]).reshape(-1)
         flat = (flat if array.dtype.isnative else flat.byteswap()).view(_sample_type(array.dtype))
         header, layout = header._replace(checksum=_checksum(flat)), _layout(array.shape, array.dtype)
         if missing := prod(layout) - len(flat):

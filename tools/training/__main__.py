@@ -9,7 +9,7 @@ from cabaccli.codec.adaptive import parameters
 from cabaccli.codec.learned.model import model_path
 from tools.training import adaptive, blocks, grid, pixels, postfilter, wavefront
 
-STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000, "wavefront": 12_000}
+STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000, "wavefront": 9_000}
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})

@@ -24,7 +24,12 @@ class Design(NamedTuple):
     widths: tuple[int, ...]  # the features, then each hidden layer
 
 
-DESIGNS = {"medium": Design(16, (24, 16, 16)), "small": Design(8, (12, 8)), "large": Design(16, (40, 64, 32))}
+DESIGNS = {
+    "medium": Design(16, (24, 16)),
+    "tiny": Design(0, (8, 8)),
+    "small": Design(8, (12, 8)),
+    "large": Design(16, (40, 48, 24)),
+}
 SHARE = 4000  # of 65536 samples
 BATCH = 2048
 ONE = 1 << _wavefront.FEATURE_BITS
@@ -57,7 +62,7 @@ class Network(nn.Module):
         for layer in self.layers[1:]:
             sums = layer(functional.hardtanh(sums, 0, CEILING))
         shift, log_scale, tail = sums.T
-        shift = (shift + features[:, _wavefront.CORRECTION_FEATURE]).clamp(-MAX_SHIFT, MAX_SHIFT)
+        shift = (shift + values[:, _wavefront.CORRECTION_FEATURE] / ONE).clamp(-MAX_SHIFT, MAX_SHIFT)
         mean = (fraction + shift * factor / 16) / 2**precision
         # The first feature is half the local scale's logarithm.
         least = _wavefront.LEAST_LOG_SCALE + 0.5 / _wavefront.SCALES_A_DOUBLING
@@ -80,7 +85,7 @@ class Network(nn.Module):
 
 def recorded(found: list[np.ndarray], number: int, network: str) -> np.ndarray:
     """No feature depends on the network, so an untrained one serves."""
-    effort = max(effort for effort in wavefront.EFFORTS.values() if effort.network == network)
+    effort = next(effort for effort in wavefront.EFFORTS.values() if effort.network == network)
 
     def examples_of(tile: np.ndarray) -> np.ndarray:
         examples, coders = np.zeros((tile.size // 10, _wavefront.EXAMPLE_SIZE), np.int16), []
@@ -122,7 +127,9 @@ def train(folder: Path, number: int, steps: int) -> None:
         arrays |= Network(design, torch.zeros(_wavefront.EXAMPLE_SIZE)).export(name)
     weights.save(FAMILY, number, arrays)
     for name in DESIGNS:
-        arrays |= trained(name, recorded(found, number, name), family, steps)
+        arrays |= trained(
+            name, recorded(found, number, name), family, steps // (1 if DESIGNS[name].widths[0] > 16 else 3)
+        )
         family.requires_grad_(False)
     weights.save(FAMILY, number, arrays | tables_of(family))
     load_model.cache_clear()

@@ -2,21 +2,29 @@
 
 import numpy as np
 
-from cabaccli.codec import _survey
+from cabaccli.codec import _survey, wavefront
 from cabaccli.codec.arrays.numbers import bits_of
 from cabaccli.codec.pipeline import Settings, Workers
 from cabaccli.fields import Reader, blob
+from cabaccli.options import DEFAULT_EFFORT
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
 
 MAX_CHANNELS = 5
 SAMPLED_PIXELS = 1 << 16
-# A graphic has few pixels that differ from both their west and their north,
-FEW_CHANGES = 0.02
-# or those repeat what followed the same neighbours before,
-MANY_REPEATS = 0.2
-# or it has few colours, each used this often.
-COLOUR_USES, FEW_GREYS = 32, 8
+# A graphic has few changes, which are pixels that differ from both their west and their north. Few of those
+# bring a new colour, and many repeat what followed the same neighbours before. Shares are (sure, possible).
+CHANGES = (0.12, 0.5)
+GREY_CHANGES = (0.12, 0.35)
+REPEATS = (0.5, 0.15)
+NEW_COLOURS = 0.65
+# A dithered picture changes everywhere, but uses each colour this often.
+COLOUR_USES, FEW_GREYS = 32, 4
+
+# Where that leaves doubt, both coders try some patches. The slower one must save this much.
+PATCHES, PATCH_SHAPE = 8, (32, 64)
+WORTH_ITS_TIME = 0.85
+PREDICTOR_BYTES = 30  # for each channel; the patches bear more than their share of them
 
 
 def is_graphic(pixels: np.ndarray) -> bool:
@@ -24,11 +32,31 @@ def is_graphic(pixels: np.ndarray) -> bool:
     height, width, channels = pixels.shape
     if pixels.itemsize > 2 or pixels.dtype.kind == "f" or channels > MAX_CHANNELS:
         return False
-    step = max(height * width // SAMPLED_PIXELS, 4)
+    step = max(height * width // SAMPLED_PIXELS, 8)
     table, rows = np.zeros(_survey.TABLE_SIZE, np.uint32), np.empty(2 * width, np.uint32)
     seen, changes, repeats, colours = _survey.count_repeats(pixels, step, table, rows)
-    few_colours = colours <= FEW_GREYS if channels < 3 else colours * COLOUR_USES < seen
-    return seen > 0 and (changes < FEW_CHANGES * seen or repeats > MANY_REPEATS * changes or few_colours)
+    sure, possible = CHANGES if channels > 2 else GREY_CHANGES
+    familiar = colours <= NEW_COLOURS * changes
+    if (changes < sure * seen and familiar) or repeats > REPEATS[0] * changes or 0 < colours <= FEW_GREYS:
+        return True
+    dithered = channels > 2 and colours * COLOUR_USES < seen
+    doubtful = changes < (possible if familiar else sure) * seen or repeats > REPEATS[1] * changes or dithered
+    return doubtful and _wins_trial(pixels)
+
+
+def _wins_trial(pixels: np.ndarray) -> bool:
+    rows, columns = (min(side, wanted) for side, wanted in zip(pixels.shape, PATCH_SHAPE, strict=False))
+    count = min(max(pixels[..., 0].size // (PATCHES * rows * columns), 1), PATCHES)
+    patches = []
+    for index in range(count):
+        top = (len(pixels) - rows) * (2 * index + 1) // (2 * count)
+        left = (pixels.shape[1] - columns) * (2 * (3 * index % count) + 1) // (2 * count)
+        patches.append(pixels[top : top + rows, left : left + columns])
+    tile = np.hstack(patches)[np.newaxis]
+    continuous = (
+        len(wavefront.encode(tile, wavefront.EFFORTS[DEFAULT_EFFORT])) - PREDICTOR_BYTES * tile.shape[3]
+    )
+    return len(encode(tile, DEFAULT_EFFORT)) < WORTH_ITS_TIME * continuous
 
 
 def _as_picture(tile: np.ndarray) -> tuple[tuple[int, int, int], Colour, int]:
@@ -45,12 +73,12 @@ def _bias(tile: np.ndarray) -> int:
     return (tile.dtype.kind == "i") << 8 * tile.itemsize - 1
 
 
-def encode(tile: np.ndarray) -> bytes:
+def encode(tile: np.ndarray, effort: int) -> bytes:
     from cabaccli.codec import pixels
 
     shape, colour, max_value = _as_picture(tile)
     streams = pixels.encode_bands(
-        (bits_of(tile) ^ _bias(tile)).reshape(shape), colour, max_value, 1, Workers(1)
+        (bits_of(tile) ^ _bias(tile)).reshape(shape), colour, max_value, effort, 1, Workers(1)
     )
     return blob(streams.parameters) + streams.segments[0]
 

@@ -55,7 +55,7 @@ def _modelled(tile: np.ndarray, effort: int, graphic: bool) -> bytes:
             tile, encode_words, partial(encode, effort=MIN_EFFORT, graphic=False)
         )
     if graphic:
-        return bytes([GRAPHIC]) + graphics.encode(tile)
+        return bytes([GRAPHIC]) + graphics.encode(tile, effort)
     phase = mosaic.phase_of(tile)
     if phase is None or 4 * len(tile) > wavefront.MAX_PLANES:
         return bytes([WAVEFRONT]) + wavefront.encode(tile, wavefront.EFFORTS[effort])

@@ -5,10 +5,15 @@ import numpy as np
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
 from cabaccli.codec.pixels import packing
-from cabaccli.codec.pixels.memory import MODEL, PixelMemory, code_pixels
+from cabaccli.codec.pixels.memory import MODEL, PixelMemory, _pixels, code_pixels, working_bytes
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
+
+# A segment's first byte.
+PHOTOGRAPH, GRAPHIC, QUICK_GRAPHIC = range(3)
+QUICK_VERSION = 2
+MAX_QUICK_EFFORT = 7
 
 GREEN_FIRST = [1, 0, 2, 3]
 # Positions are 32-bit, and a segment's samples take four bytes each.
@@ -28,24 +33,29 @@ class Channels:
         self.alphabets = alphabets[self.order]
         self.largest = (self.alphabets.sum(axis=1) - 1).tolist()
 
-    def memory(self, model: int, shape: tuple[int, ...], graphic: bool) -> PixelMemory:
+    def memory(self, model: int, shape: tuple[int, ...], method: int) -> PixelMemory:
         return PixelMemory(
-            model, shape[0], shape[1], self.largest, subtracted=self.subtracted, graphic=graphic
+            model,
+            shape[0],
+            shape[1],
+            self.largest,
+            subtracted=self.subtracted,
+            graphic=method != PHOTOGRAPH,
+            quick=method == QUICK_GRAPHIC,
         )
 
     def load(self, pixels: np.ndarray, samples: np.ndarray) -> None:
-        for index, channel in enumerate(self.order):
-            ranks = np.cumsum(self.alphabets[index], dtype=np.int32) - 1
-            samples[..., index] = ranks[pixels[..., channel]]
-        if self.subtracted:
-            samples[..., 1:3] -= samples[..., :1]
+        self._convert(pixels, [np.cumsum(used) - 1 for used in self.alphabets], samples, storing=False)
 
     def store(self, samples: np.ndarray, pixels: np.ndarray) -> None:
-        if self.subtracted:
-            samples[..., 1:3] += samples[..., :1]
-        for index, channel in enumerate(self.order):
-            values = np.flatnonzero(self.alphabets[index]).astype(pixels.dtype)
-            pixels[..., channel] = values.take(samples[..., index], mode="clip")
+        self._convert(pixels, [np.flatnonzero(used) for used in self.alphabets], samples, storing=True)
+
+    def _convert(
+        self, pixels: np.ndarray, tables: list[np.ndarray], samples: np.ndarray, storing: bool
+    ) -> None:
+        for index, (channel, table) in enumerate(zip(self.order, tables, strict=True)):
+            subtracted = self.subtracted and index in (1, 2)
+            _pixels.convert(pixels, channel, table.astype(np.uint16), samples, index, subtracted, storing)
 
 
 def has_repeats(pixels: np.ndarray) -> bool:
@@ -58,6 +68,13 @@ def has_repeats(pixels: np.ndarray) -> bool:
     return bool(GRAPHIC_USES * np.count_nonzero(np.diff(np.sort(colours, axis=None))) < colours.size)
 
 
+def method_for(pixels: np.ndarray, effort: int) -> int:
+    """A quick effort comes here only with a graphic."""
+    if effort <= MAX_QUICK_EFFORT:
+        return QUICK_GRAPHIC
+    return GRAPHIC if has_repeats(pixels) else PHOTOGRAPH
+
+
 def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
     channels = [pixels[..., channel] for channel in range(pixels.shape[2])]
     return np.array([packing.values_worth_packing(samples, max_value) for samples in channels])
@@ -66,22 +83,30 @@ def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
 def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
-    height, width, _ = pixels.shape
-    return Encoded(encode_bands(pixels, colour, max_value, segment_count(height, width, 1), workers))
+    count = segment_count(*pixels.shape[:2], 1)
+    return Encoded(encode_bands(pixels, colour, max_value, settings.effort, count, workers))
 
 
-def encode_bands(pixels: np.ndarray, colour: Colour, max_value: int, count: int, workers: Workers) -> Streams:
+def encode_bands(
+    pixels: np.ndarray, colour: Colour, max_value: int, effort: int, count: int, workers: Workers
+) -> Streams:
     alphabets = choose_alphabets(pixels, max_value)
     channels = Channels(colour, alphabets)
 
     def work(rows: slice) -> bytes:
-        graphic = has_repeats(pixels[rows])
-        memory = channels.memory(MODEL, pixels[rows].shape, graphic)
+        method = method_for(pixels[rows], effort)
+        memory = channels.memory(MODEL, pixels[rows].shape, method)
         channels.load(pixels[rows], memory.picture)
-        return bytes([graphic]) + code_pixels(memory, None).payload()
+        return bytes([method]) + code_pixels(memory, None).payload()
 
-    segments = list(workers.map(work, segment_rows(len(pixels), 1, count)))
-    return Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments)
+    bands = segment_rows(len(pixels), 1, count)
+    segments = list(_within_budget(workers, pixels, bands).map(work, bands))
+    version = QUICK_VERSION if any(segment[0] == QUICK_GRAPHIC for segment in segments) else 1
+    return Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments, version)
+
+
+def _within_budget(workers: Workers, pixels: np.ndarray, bands: list[slice]) -> Workers:
+    return workers.holding(working_bytes(pixels[bands[0]].shape), pixels.nbytes)
 
 
 def decode(
@@ -94,11 +119,11 @@ def decode(
 
     def work(job: tuple[slice, bytes]) -> None:
         rows, segment = job
-        if not segment or segment[0] > 1 or (rows.stop - rows.start) * width > MAX_SEGMENT_PIXELS:
+        if not segment or segment[0] > QUICK_GRAPHIC or (rows.stop - rows.start) * width > MAX_SEGMENT_PIXELS:
             raise damaged("a segment makes no sense")
-        memory = channels.memory(streams.parameters[0], out[rows].shape, bool(segment[0]))
+        memory = channels.memory(streams.parameters[0], out[rows].shape, segment[0])
         check_end(code_pixels(memory, segment[1:]))
         channels.store(memory.picture, out[rows])
 
     bands = segment_rows(height, 1, len(streams.segments))
-    workers.run(work, list(zip(bands, streams.segments, strict=True)))
+    _within_budget(workers, out, bands).run(work, list(zip(bands, streams.segments, strict=True)))

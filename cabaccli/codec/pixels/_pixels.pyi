@@ -1,3 +1,5 @@
+import numpy as np
+
 from cabaccli.codec.learned._engine import Coder
 from cabaccli.codec.learned.model import NetworkShape
 from cabaccli.codec.pixels.memory import PixelMemory
@@ -11,6 +13,16 @@ RESIDUAL_ROWS: int
 RUN: int
 SAMPLES: NetworkShape
 TAPS: int
+
+def convert(
+    pixels: np.ndarray,
+    channel: int,
+    table: np.ndarray,
+    samples: np.ndarray,
+    index: int,
+    subtracted: bool,
+    storing: bool,
+) -> None: ...
 
 class PixelCoder(Coder):
     def __init__(self, memory: PixelMemory, payload: bytes | None) -> None: ...

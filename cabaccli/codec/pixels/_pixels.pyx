@@ -1,24 +1,28 @@
 # Codes pixels exactly, in raster order: as a repeat of an earlier one, or sample by sample.
 
 cimport cython
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport int32s, require, structs, uint8s, uint32s
+from cabaccli.codec._checks cimport View, int32s, require, structs, uint8s, uint16s, uint32s, view_of
 from cabaccli.codec.learned._engine cimport Coder
 from cabaccli.codec.learned.network cimport Network, set_shared
 from cabaccli.codec.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
 from cabaccli.codec.pixels.hashing cimport HASHES, NOWHERE, HashEntry, mix
 from cabaccli.codec.pixels.regression cimport RUN, TAPS, Fit, Regression, close_run
 from cabaccli.codec.pixels.repeats cimport (
-    FLAT_CONTEXTS, FLAT_START, NEIGHBOURS, ORDERS, Repeats, code_flat, gather_candidates, is_flat,
-    try_candidates, update_sources,
+    NEIGHBOURS, ORDERS, Repeats, gather_candidates, try_candidates, update_sources,
 )
 from cabaccli.codec.pixels.residuals cimport RESIDUAL_ROWS, Residuals, code_sample
+from cabaccli.codec.pixels.runs cimport (
+    FLAT_ADAPTATION, MATCH_ADAPTATION, MAX_MATCH_PROBABILITY, Runs, adapt, code_copy, flat_probability,
+    is_flat, match_of, match_probability, start_runs,
+)
 
 
 cdef enum:
     MARGIN = 4  # pixels above, left and right of the picture
+    QUICK_SWEEP_STEP = 4
 
 
 globals().update(
@@ -27,10 +31,42 @@ globals().update(
 )
 
 
+def convert(pixels, int channel, table, samples, int index, bint subtracted, bint storing):
+    """Between a channel of the pixels and one of the samples, through a table; perhaps less the first."""
+    cdef View outer = view_of(pixels, "BH", 3, storing), inner = view_of(samples, "i", 3, True)
+    cdef Py_ssize_t last = len(table) - 1, across = outer.strides[1], count = inner.shape[2], x, y
+    cdef const uint16_t* entries = uint16s(table, last + 1)
+    cdef bint wide = outer.itemsize == 2
+    cdef int32_t mask = -subtracted, value
+    cdef int32_t* sample
+    cdef char* pixel
+    require(outer.shape[0] == inner.shape[0] and outer.shape[1] == inner.shape[1],
+            "samples of the pixels' shape")
+    require(0 <= channel < outer.shape[2] and 0 <= index < count and last >= 0, "a channel and its table")
+    require(inner.strides[2] == sizeof(int32_t) and inner.strides[1] == count * inner.strides[2],
+            "contiguous rows")
+    with nogil:
+        for y in range(outer.shape[0]):
+            pixel = outer.data + y * outer.strides[0] + channel * outer.strides[2]
+            sample = <int32_t*>(inner.data + y * inner.strides[0])
+            for x in range(outer.shape[1]):
+                if not storing:
+                    value = (<uint16_t*>(pixel + x * across))[0] if wide else <uint8_t>pixel[x * across]
+                    sample[x * count + index] = entries[min(value, last)] - (sample[x * count] & mask)
+                    continue
+                value = entries[min(max(sample[x * count + index] + (sample[x * count] & mask), 0), last)]
+                if wide:
+                    (<uint16_t*>(pixel + x * across))[0] = <uint16_t>value
+                else:
+                    pixel[x * across] = <char>value
+
+
 @cython.final
 cdef class PixelCoder(Coder):
     cdef Network repeat_network, sample_network
     cdef Repeats repeats
+    cdef Runs runs
+    cdef bint quick
     cdef Residuals residuals
     cdef int32_t* samples
     cdef int width, height, channels, stride
@@ -64,6 +100,8 @@ cdef class PixelCoder(Coder):
         cdef int channel, source, i, row = self.stride * self.channels
         residuals.channels, residuals.stride = self.channels, self.stride
         residuals.subtracted, residuals.graphic = memory.subtracted, memory.graphic
+        self.quick = memory.quick
+        residuals.sweep_step = QUICK_SWEEP_STEP if self.quick else 1
         residuals.spreads = int32s(memory.spreads, row) + MARGIN * self.channels
         for i in range(<int>RESIDUAL_ROWS):
             residuals.rows[i] = int32s(memory.residuals[i], row) + MARGIN * self.channels
@@ -91,17 +129,22 @@ cdef class PixelCoder(Coder):
         for i in range(<int>NEIGHBOURS):
             right, down = memory.neighbours[i]
             repeats.neighbours[i] = self.offset_of(right, down)
-        for i in range(<int>FLAT_CONTEXTS):
-            repeats.flat_probabilities[i] = FLAT_START
+        start_runs(&self.runs)
         return 0
 
-    cdef int32_t* pixel_at(self, int32_t position) noexcept nogil:
+    cdef inline int32_t* pixel_at(self, int32_t position) noexcept nogil:
         return self.samples + <Py_ssize_t>position * self.channels
 
-    cdef void copy_pixel(self, int32_t target, int32_t source) noexcept nogil:
-        cdef int channel
-        for channel in range(self.channels):
-            self.pixel_at(target)[channel] = self.pixel_at(source)[channel]
+    cdef inline void copy_pixel(self, int32_t target, int32_t source) noexcept nogil:
+        cdef int32_t* out = self.pixel_at(target)
+        cdef const int32_t* pixel = self.pixel_at(source)
+        cdef Py_ssize_t channel, channels = self.channels
+        if channels == 3:  # a copy of known length needs no loop
+            out[0], out[1], out[2] = pixel[0], pixel[1], pixel[2]
+        else:
+            for channel in range(<Py_ssize_t>MAX_CHANNELS):
+                if channel < channels:
+                    out[channel] = pixel[channel]
         if self.residuals.graphic:
             self.repeats.colours[target] = self.repeats.colours[source]
 
@@ -115,18 +158,12 @@ cdef class PixelCoder(Coder):
         for channel in range(self.channels):
             code_sample(&self.coder, &self.sample_network, &self.residuals, pixel, x, y, channel)
 
-    cdef void code_graphic_pixel(self, int32_t position, int x, int y) noexcept nogil:
+    cdef void code_unforeseen(self, int32_t position, int x, int y, int32_t refused) noexcept nogil:
         cdef Repeats* repeats = &self.repeats
-        cdef bint flat = is_flat(repeats, position, x)
-        cdef int32_t source
         cdef uint32_t colour = 0
         cdef int failures, channel
-        if flat and code_flat(&self.coder, repeats, position):
-            self.copy_pixel(position, position - 1)
-            repeats.outcomes[x] = 0
-            return
-        source = try_candidates(&self.coder, &self.repeat_network, repeats, position, x,
-                                gather_candidates(repeats, position, x), flat, &failures)
+        cdef int32_t source = try_candidates(&self.coder, &self.repeat_network, repeats, position, x,
+                                             gather_candidates(repeats, position, x), refused, &failures)
         if source != NOWHERE:
             self.copy_pixel(position, source)
         else:
@@ -137,10 +174,39 @@ cdef class PixelCoder(Coder):
         update_sources(repeats, position, x)
         repeats.outcomes[x] = failures
 
+    cdef inline bint code_graphic_pixel(self, int32_t position, int x, int y,
+                                        bint follows_flat) noexcept nogil:
+        """Returns whether it continued a flat run."""
+        cdef Repeats* repeats = &self.repeats
+        cdef uint32_t* probability
+        cdef int32_t source = NOWHERE
+        if is_flat(repeats, position, x, follows_flat):
+            source = position - 1
+            if code_copy(&self.coder, repeats, flat_probability(&self.runs, repeats, position),
+                         FLAT_ADAPTATION, position, source):
+                self.copy_pixel(position, source)
+                repeats.outcomes[x] = 0
+                return True
+        elif self.quick:
+            source = match_of(repeats, position, x)
+            if source != NOWHERE:
+                probability = match_probability(&self.runs, repeats, position, x, source)
+                if probability[0] >= MAX_MATCH_PROBABILITY:
+                    self.code_unforeseen(position, x, y, NOWHERE)
+                    adapt(probability, repeats.colours[position] != repeats.colours[source], MATCH_ADAPTATION)
+                    return False
+                if code_copy(&self.coder, repeats, probability, MATCH_ADAPTATION, position, source):
+                    self.copy_pixel(position, source)
+                    repeats.outcomes[x], repeats.displacements[x] = 0, position - source
+                    return False
+        self.code_unforeseen(position, x, y, source)
+        return False
+
     cdef void code_row(self, int y) noexcept nogil:
         cdef int32_t start = (y + MARGIN) * self.stride + MARGIN
         cdef int32_t* oldest = self.residuals.rows[2]
         cdef int x, i, j
+        cdef bint flat = False
         self.residuals.rows[2] = self.residuals.rows[1]
         self.residuals.rows[1] = self.residuals.rows[0]
         self.residuals.rows[0] = oldest
@@ -151,12 +217,13 @@ cdef class PixelCoder(Coder):
             if self.coder.failed:
                 return
             if self.residuals.graphic:
-                self.code_graphic_pixel(start + x, x, y)
+                flat = self.code_graphic_pixel(start + x, x, y, flat and y > 0)
             else:
                 self.code_samples(start + x, x, y)
             if x % RUN == RUN - 1 or x == self.width - 1:
                 for i in range(self.channels):
-                    close_run(self.residuals.regressions + i, x)
+                    if self.residuals.regressions[i].filled:
+                        close_run(self.residuals.regressions + i, x)
             if y == 0:  # the margin above takes the latest pixel, so that north stands in for west
                 for i in range(1, MARGIN + 1):
                     for j in range(MARGIN + 1):

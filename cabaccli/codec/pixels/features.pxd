@@ -54,7 +54,7 @@ cdef struct RepeatFeatures:
     Support sources[SOURCES]
     int32_t strength, agreeing, dissenting
     int32_t outcomes[3]  # west, north and north-east
-    int32_t attempt, after_flat
+    int32_t attempt, after_run
     int32_t west_gradient, north_gradient, from_planar, from_nearest  # of the first channel
 
 

@@ -59,4 +59,5 @@ cdef inline void count_outcome(HitCount* count, bint hit) noexcept nogil:
 
 cdef inline int32_t strength_of(const HitCount* count) noexcept nogil:
     """Hits for each miss by the Krichevsky-Trofimov estimate, in 1/32. Never 0."""
-    return 1 + 32 * (2 * count.hits + 1) // (2 * count.misses + 1)
+    # Below 2^24 a float's quotient is exact enough, and much quicker.
+    return 1 + <int32_t>(<float>(32 * (2 * count.hits + 1)) / <float>(2 * count.misses + 1))

@@ -46,11 +46,20 @@ class PixelMemory:
     """One segment's samples and adaptive state. `picture` is the part of `samples` inside the margins."""
 
     def __init__(
-        self, model: int, height: int, width: int, largest: Sequence[int], *, subtracted: bool, graphic: bool
+        self,
+        model: int,
+        height: int,
+        width: int,
+        largest: Sequence[int],
+        *,
+        subtracted: bool,
+        graphic: bool,
+        quick: bool = False,
     ) -> None:
         margin = _pixels.MARGIN
         channels, stride = len(largest), width + 2 * margin
         self.largest, self.subtracted, self.graphic = largest, subtracted, graphic
+        self.quick = quick
         self.repeat_network = NetworkState(load_network(FAMILY, model, "repeats"), _pixels.REPEATS)
         self.sample_network = NetworkState(load_network(FAMILY, model, "samples"), _pixels.SAMPLES)
         self.samples = np.zeros((height + margin, stride, channels), np.int32)
@@ -67,6 +76,12 @@ class PixelMemory:
             self.outcomes = np.zeros(stride, np.uint8)
             self.tables = structs(_pixels.HASH_TABLE_BYTES, _pixels.ORDERS)
             self.colours_seen = structs(_pixels.HASH_TABLE_BYTES)
+
+
+def working_bytes(shape: tuple[int, ...]) -> int:
+    """About what a segment's `PixelMemory` takes."""
+    height, width, channels = shape
+    return 4 * height * width * (channels + 1) + (_pixels.ORDERS + 1) * _pixels.HASH_TABLE_BYTES
 
 
 def code_pixels(memory: PixelMemory, payload: bytes | None) -> Coder:

@@ -4,9 +4,9 @@ import zlib
 
 import numpy as np
 
+from cabaccli.codec import _survey
 from cabaccli.errors import damaged
 
-STRIP_PIXELS = 1 << 18
 # A table of values pays for itself only where each is used this often, and enough are missing.
 MIN_USES = 16
 MAX_FULLNESS = 0.98
@@ -14,10 +14,9 @@ MAX_FULLNESS = 0.98
 
 def values_worth_packing(samples: np.ndarray, max_value: int) -> np.ndarray:
     """For one channel, whether each value stays in its alphabet."""
-    used = np.zeros(max_value + 1, bool)
-    rows = max(1, STRIP_PIXELS // samples.shape[1])
-    for top in range(0, len(samples), rows):
-        used |= np.bincount(samples[top : top + rows].ravel(), minlength=len(used)) > 0
+    counts = np.zeros(max_value + 1, np.int32)
+    _survey.count_values(samples[np.newaxis], 0, counts)
+    used = counts > 0
     values = np.flatnonzero(used)
     if samples.size < MIN_USES * len(values) or len(values) > MAX_FULLNESS * (values[-1] - values[0] + 1):
         used[:] = True

@@ -6,7 +6,7 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memset
 
-from cabaccli.codec.simd.vectors cimport GROUP, accumulate, clamp, clamp32
+from cabaccli.codec.simd.vectors cimport GROUP, accumulate, clamp, clamp32, quotient
 
 
 cdef enum:
@@ -18,6 +18,7 @@ cdef enum:
     RIDGE = 256
     ONE_BITS = 14
     MAX_TAP_WEIGHT = 1 << 16
+    MAX_CHANGE = 1 << 20
 
 
 cdef struct Fit:
@@ -41,25 +42,29 @@ cdef inline Fit* fit_at(const Regression* regression, int x) noexcept nogil:
     return regression.fits + (x // RUN) % regression.fit_count
 
 
-cdef inline void refit(Regression* regression, Fit* fit, bint first_row) noexcept nogil:
+cdef inline void refit(Regression* regression, Fit* fit, bint first_row, int start,
+                       int step) noexcept nogil:
+    """Sweeps over every `step`th weight from `start`."""
     cdef const Fit* left = fit - (fit != regression.fits)
     cdef const Fit* right = fit + (fit + 1 != regression.fits + regression.fit_count)
     cdef int32_t row[GROUP]
     cdef int32_t weights[GROUP]
     cdef int64_t error
-    cdef int i, j
+    cdef Py_ssize_t i = start, j
     for j in range(<int>GROUP):
         if first_row:
             weights[j] = left.weights[j]
         else:
             weights[j] = (2 * fit.weights[j] + left.weights[j] + right.weights[j] + 2) >> 2
     weights[TAPS] = -(1 << ONE_BITS)
-    for i in range(<int>TAPS):
+    while i < TAPS:
         error = <int64_t>RIDGE * weights[i]
         for j in range(<int>GROUP):
             row[j] = left.moments[i][j] + fit.moments[i][j] + right.moments[i][j]
             error += <int64_t>row[j] * weights[j]
-        weights[i] = clamp(weights[i] - error // (row[i] + 16 * RIDGE), MAX_TAP_WEIGHT)
+        weights[i] = clamp(weights[i] - quotient(error, row[i] + 16 * RIDGE, 2 * MAX_TAP_WEIGHT),
+                           MAX_TAP_WEIGHT)
+        i += step
     for j in range(<int>TAPS):
         fit.weights[j] = weights[j]
 
@@ -87,7 +92,7 @@ cdef inline void observe(Regression* regression, int32_t target, int32_t gain,
         energy += scaled[j] * scaled[j]
     regression.filled += 1
     scaled[TAPS] = 0
-    change = clamp((8 * <int64_t>nlms_error * gain) // energy, 1 << 20)
+    change = clamp(quotient(8 * <int64_t>nlms_error * gain, energy, MAX_CHANGE), MAX_CHANGE)
     for j in range(<int>GROUP):
         kept = regression.nlms_weights[j] - ((regression.nlms_weights[j] + 16) >> 5)
         regression.nlms_weights[j] = clamp32(kept + ((scaled[j] * change + 128) >> 8), MAX_TAP_WEIGHT)
@@ -97,8 +102,6 @@ cdef inline void close_run(Regression* regression, int x) noexcept nogil:
     cdef Fit* fit = fit_at(regression, x)
     cdef int16_t values[TAPS][RUN]
     cdef int i, j
-    if regression.filled == 0:
-        return
     for i in range(<int>TAPS):
         for j in range(<int>RUN):
             values[i][j] = regression.run[j >> 1][i][j & 1]

@@ -9,13 +9,13 @@ from cabaccli.codec._checks cimport invariant
 from cabaccli.codec.learned.network cimport (
     Activations, Heads, Network, code_bin, evaluate_deep, heads_for, set_inputs,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bit
+from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.pixels.features cimport PATTERNS, SOURCES, RepeatFeatures, repeat_offset_context
 from cabaccli.codec.pixels.hashing cimport (
     HASHES, NOWHERE, HashEntry, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
     update_entry,
 )
-from cabaccli.codec.simd.vectors cimport magnitude
+from cabaccli.codec.simd.vectors cimport count_equal, magnitude, prefetch
 
 
 cdef enum:
@@ -24,13 +24,10 @@ cdef enum:
     FOLLOW_ABOVE = 5
     FIRST_NEIGHBOUR = 6  # then the four nearest
     NEIGHBOURS = 24
-    COMPARED = 12  # neighbours, for a candidate's likeness
+    FULL_LIKENESS = 14
     LIKENESSES = 16
     TRIES = 5
     COUNT_CONTEXTS = 256
-    FLAT_CONTEXTS = 4
-    FLAT_ADAPTATION = 11
-    FLAT_START = 1 << 24
     PREVIOUS = -1  # the offset of the pixel to the west
 
 
@@ -53,7 +50,6 @@ cdef struct Repeats:
     uint8_t* outcomes  # likewise: how many candidates failed
     HashEntry* tables  # [order][hash]
     HitCount counts[SOURCES][COUNT_CONTEXTS]
-    uint32_t flat_probabilities[FLAT_CONTEXTS]  # of a change, in 1/2^32
 
     # For the current pixel, by source.
     int32_t candidates[SOURCES]
@@ -79,34 +75,13 @@ cdef inline int32_t displaced(const Repeats* repeats, int32_t position, int32_t 
     return candidate if displacement > 0 and candidate >= 3 * repeats.stride else NOWHERE
 
 
-cdef inline bint is_flat(const Repeats* repeats, int32_t position, int x) noexcept nogil:
-    """All surroundings are one colour, and no displacement foresees another."""
-    cdef const uint32_t* here = repeats.colours + position
-    cdef int32_t candidate
-    cdef int i
-    for i in range(1, <int>COMPARED):
-        if here[repeats.neighbours[i]] != here[PREVIOUS]:
-            return False
-    for i in range(2):
-        candidate = displaced(repeats, position, repeats.displacements[x - i])
-        if candidate != NOWHERE and repeats.colours[candidate] != here[PREVIOUS]:
-            return False
-    return True
-
-
-cdef inline bint code_flat(RangeCoder* coder, Repeats* repeats, int32_t position) noexcept nogil:
-    """Most of a screenshot is flat, and one adaptive probability codes that far faster than a network."""
-    cdef const uint32_t* here = repeats.colours + position
-    cdef uint32_t* probability = repeats.flat_probabilities + (
-        2 * (here[3 - repeats.stride] != here[PREVIOUS]) + (here[4 - repeats.stride] != here[PREVIOUS])
-    )
-    cdef bint changes = coder.encoding and not is_same_pixel(repeats, position, position - 1)
-    changes = code_bit(coder, max(<int32_t>(probability[0] >> 16), 1), changes)
-    if changes:
-        probability[0] += (0xFFFFFFFFU - probability[0]) >> FLAT_ADAPTATION
-    else:
-        probability[0] -= probability[0] >> FLAT_ADAPTATION
-    return not changes
+cdef inline int likeness_of(const Repeats* repeats, int32_t position, int32_t candidate) noexcept nogil:
+    """How many of the twelve nearest are alike around both, with west and north counted twice."""
+    cdef const uint32_t* here = repeats.colours + position - 2
+    cdef const uint32_t* there = repeats.colours + candidate - 2
+    cdef Py_ssize_t up = repeats.stride
+    cdef int alike = (here[0] == there[0]) + 2 * (here[1] == there[1]) + (here[2 - up] == there[2 - up])
+    return alike + count_equal(here - up, there - up, 5) + count_equal(here - 2 * up, there - 2 * up, 5)
 
 
 cdef inline int pattern_of(const uint32_t* here, const int32_t* near) noexcept nogil:
@@ -137,7 +112,7 @@ cdef inline int gather_candidates(Repeats* repeats, int32_t position, int x) noe
     cdef const uint32_t* here = repeats.colours + position
     cdef const int32_t* near = repeats.neighbours
     cdef uint32_t key = 0
-    cdef int source, i, used = 0, context, alike, pattern = pattern_of(here, near)
+    cdef int source, used = 0, context, alike, pattern = pattern_of(here, near)
     cdef int32_t candidate
     for source in range(<int>ORDERS):
         while used < hashed_neighbours(source):
@@ -145,7 +120,8 @@ cdef inline int gather_candidates(Repeats* repeats, int32_t position, int x) noe
             used += 1
         repeats.entries[source] = entry_for(repeats.tables + source * HASHES, key)
         repeats.checks[source] = <uint16_t>key
-    for source in range(<int>SOURCES):
+        prefetch(repeats.entries[source])
+    for source in range(SOURCES - 1, -1, -1):  # the hash entries last, since they come from far off
         alike = 0
         if source >= FIRST_NEIGHBOUR:
             candidate = position + near[source - FIRST_NEIGHBOUR]
@@ -160,8 +136,10 @@ cdef inline int gather_candidates(Repeats* repeats, int32_t position, int x) noe
                     candidate = repeats.entries[source].target
                 context = confidence_of(repeats.entries[source])
             if candidate != NOWHERE:
-                for i in range(<int>COMPARED):
-                    alike += (repeats.colours[candidate + near[i]] == here[near[i]]) << (i <= NORTH)
+                if source < FOLLOW_ABOVE and candidate == repeats.candidates[source + 1]:
+                    alike = repeats.likeness[source + 1]
+                else:
+                    alike = likeness_of(repeats, position, candidate)
             context = LIKENESSES * context + alike
         invariant(0 <= candidate < position and context < COUNT_CONTEXTS)
         repeats.candidates[source], repeats.likeness[source] = candidate, alike
@@ -204,16 +182,16 @@ cdef inline void describe_candidate(RepeatFeatures* features, const Repeats* rep
 
 
 cdef inline int32_t try_candidates(RangeCoder* coder, Network* network, Repeats* repeats, int32_t position,
-                                   int x, int pattern, bint after_flat, int* failures) noexcept nogil:
-    """Returns the position that the pixel repeats, or NOWHERE."""
+                                   int x, int pattern, int32_t refused, int* failures) noexcept nogil:
+    """Returns the position that the pixel repeats, or NOWHERE. It is known not to repeat `refused`."""
     cdef RepeatFeatures features
     cdef int32_t candidate
     cdef int attempt, source, best
     cdef bint is_right
     cdef Activations activations
     cdef Heads heads
-    if after_flat:
-        rule_out(repeats, repeats.colours[position - 1])
+    if refused != NOWHERE:
+        rule_out(repeats, repeats.colours[refused])
     for attempt in range(<int>TRIES):
         best = 0
         for source in range(1, <int>SOURCES):
@@ -223,7 +201,7 @@ cdef inline int32_t try_candidates(RangeCoder* coder, Network* network, Repeats*
             break
         candidate = repeats.candidates[best]
         describe_candidate(&features, repeats, position, x, best)
-        features.attempt, features.after_flat = 4 * attempt, 8 * after_flat
+        features.attempt, features.after_run = 4 * attempt, 8 * (refused != NOWHERE)
         set_inputs(network, &activations, &features, 1, pattern)
         evaluate_deep(network, &activations)
         heads = heads_for(network, &activations, 0, 0, repeat_offset_context(pattern, best))

@@ -37,6 +37,7 @@ cdef struct Residuals:
     int channels, stride
     bint subtracted  # channels 1 and 2 are stored less channel 0
     bint graphic
+    int sweep_step
     int32_t largest[MAX_CHANNELS]
     Regression regressions[MAX_CHANNELS]
     int32_t* rows[RESIDUAL_ROWS]  # the residuals of this row and the two above, [x][channel]
@@ -117,7 +118,7 @@ cdef inline void describe_neighbours(ScaledSampleFeatures* features, const Resid
                                      const int32_t* here, int x, int channel, int32_t prediction,
                                      int32_t sign) noexcept nogil:
     """`prediction` is of the stored value."""
-    cdef int n = state.channels, up = state.stride * n, at = x * n + channel, i, other
+    cdef Py_ssize_t n = state.channels, up = state.stride * n, at = x * n + channel, i, other
     cdef const int32_t* row = state.rows[0] + at
     cdef const int32_t* above = state.rows[1] + at
     cdef const int32_t* higher = state.rows[2] + at
@@ -140,7 +141,7 @@ cdef inline void describe_neighbours(ScaledSampleFeatures* features, const Resid
         + magnitude(above[3 * n])
     )
     for i in range(2):
-        other = (channel + 2 * n - 1 - i) % n
+        other = channel - 1 - i + (n if channel <= i else 0)
         features.earlier_residuals[i] = sign * row[other - channel] if i < channel else 0
         features.earlier_magnitudes[i] = magnitude(features.earlier_residuals[i])
         features.earlier_activities[i] = activity_at(state, x * n + other) if i + 1 < n else 0
@@ -180,7 +181,7 @@ cdef inline void code_sample(RangeCoder* coder, Network* network, Residuals* sta
     cdef Heads heads
 
     if regression.filled == 0:
-        refit(regression, fit, y == 0)
+        refit(regression, fit, y == 0, y & (state.sweep_step - 1), state.sweep_step)
     for i in range(<int>TAPS):
         regression.taps[i] = 2 * pixel[regression.offsets[i]] - state.means[regression.channels[i]]
     regression.taps[TAPS] = 0

@@ -31,10 +31,6 @@ cdef extern from "cabaccli/codec/simd/lanes.h" nogil:
     size_t count_below(const int16_t* sorted, int16_t value)
 
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
-
-
 cdef inline Lanes limited(Lanes x, Lanes limit) noexcept nogil:
     return least(greatest(x, -limit), limit)
 

@@ -85,6 +85,13 @@ static inline void weigh_windows(int32_t *out, const int16_t *const *rows, int r
     }
 }
 
+/* Of the first `count` of 8. */
+static inline int count_equal(const uint32_t *a, const uint32_t *b, int count) {
+    int equal = 0;
+    for (int i = 0; i < count; i++) equal += a[i] == b[i];
+    return equal;
+}
+
 /* For the encoder's DCT: the weighted sum of `count` rows of 64. */
 static inline void weighted_rows(float *restrict out, const float *rows, const float *weights, int count) {
     for (int x = 0; x < 64; x++) out[x] = 0;

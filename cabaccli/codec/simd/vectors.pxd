@@ -24,11 +24,13 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
                   const int32_t* b, Py_ssize_t b_stride, int rows, int inner, int columns)
     void weigh_windows(int32_t* out, const int16_t** rows, int row_count, int windows, int channels,
                        const int16_t* weights)
+    int count_equal(const uint32_t* a, const uint32_t* b, int count)
     void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 
 cdef extern from * nogil:
     bint unlikely(bint condition)  # Cython defines this hint
+    void prefetch "__builtin_prefetch"(const void* address)
 
 
 cdef inline int32_t clamp(int64_t x, int32_t limit) noexcept nogil:
@@ -41,6 +43,14 @@ cdef inline int32_t clamp(int64_t x, int32_t limit) noexcept nogil:
 cdef inline int32_t clamp32(int32_t x, int32_t limit) noexcept nogil:
     """Without a branch: for limits that are often reached, and loops that should vectorize."""
     return min(max(x, -limit), limit)
+
+
+cdef inline int64_t quotient(int64_t dividend, int64_t divisor, int32_t limit) noexcept nogil:
+    """Rounded toward zero, and exact up to `limit`. Many processors divide 64-bit integers slowly."""
+    cdef int64_t size = -dividend if dividend < 0 else dividend
+    cdef int64_t result = <int64_t>min(size * ((1 - 1e-15) / divisor), <double>limit)
+    result += size - result * divisor >= divisor
+    return -result if dividend < 0 else result
 
 
 cdef inline int32_t magnitude(int32_t x) noexcept nogil:

@@ -47,6 +47,11 @@ static inline int32_t add_lanes(__m256i sum) {
     return _mm_cvtsi128_si32(_mm_add_epi32(x, _mm_shuffle_epi32(x, 0xB1)));
 }
 
+static inline int count_equal(const uint32_t *a, const uint32_t *b, int count) {
+    int equal = _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(load(a), load(b))));
+    return __builtin_popcount(equal & ((1 << count) - 1));
+}
+
 #ifdef CABAC_AVX512
 #include "avx512.h"
 #else

@@ -31,11 +31,11 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    1: Effort("small", TapCounts(12, 9), 48),
-    2: Effort("small", TapCounts(18, 12), 16),
-    3: Effort("medium", TapCounts(12, 9), 48),
-    4: Effort("medium", TapCounts(18, 12), 32),
-    5: Effort("medium", TapCounts(18, 12), 12),
+    1: Effort("tiny", TapCounts(6, 5), 96),
+    2: Effort("small", TapCounts(12, 9), 64),
+    3: Effort("small", TapCounts(18, 12), 32),
+    4: Effort("medium", TapCounts(12, 9), 32),
+    5: Effort("medium", TapCounts(18, 12), 16),
     6: Effort("large", TapCounts(18, 12), 12),
     7: Effort("large", TapCounts(18, 12), 4),
     8: Effort("large", TapCounts(18, 12), 1),
@@ -72,7 +72,9 @@ def _code_planes(
 ) -> None:
     slices, channels = shape[0], shape[3]
     slots = slot_count(slices, channels)
-    ready = {key: (each.taps(), each.weights(), each.precision) for key, each in predictors.items()}
+    ready = {
+        key: (each.taps(), each.weights(), each.precision, each.followed) for key, each in predictors.items()
+    }
     for index, references, key in _references_by_plane(slices, channels):
         alphabet = alphabets[index % channels]
         used = [plane % slots for plane in (index, *references)]
@@ -106,7 +108,7 @@ def encode(tile: np.ndarray, effort: Effort, model: int = MODEL, hook: Hook | No
     if hook:
         hook(coder)
     _code_planes(coder, tile.shape, planes, alphabets, predictors)
-    parts = [each.to_bytes() for each in (*alphabets, *predictors.values())]
+    parts = [each.to_bytes() for each in alphabets] + [each.to_bytes() for each in predictors.values()]
     return b"".join([varints([model, network]), *parts, coder.payload()])
 
 

@@ -52,6 +52,7 @@ class TileCoder:
         taps: np.ndarray,
         weights: np.ndarray,
         precision: int,
+        followed: int,
         largest: int,
         start: int,
     ) -> None: ...

@@ -5,7 +5,8 @@ from libc.stdint cimport int16_t, int32_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s, view_of
-from cabaccli.codec.simd.lanes cimport LANES, TAP_BITS, load_lanes, prefetch, splat, store_lanes
+from cabaccli.codec.simd.lanes cimport LANES, TAP_BITS, load_lanes, splat, store_lanes
+from cabaccli.codec.simd.vectors cimport prefetch
 from cabaccli.codec.wavefront.features cimport (
     FEATURE_BITS, BasicFeatures, FarTaps, Features, NearTaps, lanes_in,
 )
@@ -207,6 +208,7 @@ cdef class TileCoder:
         """From the bottom up, since a row's NLMS weights are read by the row below before they change."""
         cdef Run runs[CHUNK_RUNS]
         cdef Run* run
+        cdef Symbol* symbol
         cdef int16_t* tables = self.lines.tables
         cdef int16_t* coded = self.lines.coded
         cdef Py_ssize_t top = first_row(index, self.width), bottom = last_row(index, self.height), y, row
@@ -223,9 +225,11 @@ cdef class TileCoder:
                 if self.encoding:
                     store_lanes(coded + y, flipped(run, load_lanes(diagonal.samples + y) - run.centre))
             if self.encoding:
+                symbol = self.symbols + self.symbol_count
                 for row in range(min(end - 1, bottom), max(start, top) - 1, -1):
-                    self.symbols[self.symbol_count] = Symbol(tables[row], coded[row])
-                    self.symbol_count += 1
+                    symbol.table, symbol.residual = tables[row], coded[row]
+                    symbol += 1
+                self.symbol_count = symbol - self.symbols
             else:
                 decode_residuals(&self.decoder, self.tables, tables, coded, max(start, top),
                                  min(end - 1, bottom))
@@ -240,7 +244,7 @@ cdef class TileCoder:
             end = start
 
     cdef void walk(self, int16_t* samples, const int16_t* first, const int16_t* second,
-                   int16_t start) noexcept nogil:
+                   const int16_t* followed, int16_t start) noexcept nogil:
         cdef Py_ssize_t size = plane_size(self.height, self.width), at
         cdef const int16_t* zeros = self.lines.zeros[PAST] + <int>ROW_MARGIN
         cdef Diagonal diagonal
@@ -253,6 +257,7 @@ cdef class TileCoder:
         for index in range(diagonal_count(self.height, self.width)):
             at = index * PITCH
             diagonal.samples, diagonal.innovations = samples + at, samples + size + at
+            diagonal.followed = zeros if followed == NULL else followed + at
             diagonal.first_samples = zeros if first == NULL else first + at
             diagonal.first_innovations = zeros if first == NULL else first + size + at
             diagonal.second_samples = zeros if second == NULL else second + at
@@ -273,7 +278,8 @@ cdef class TileCoder:
             diagonal.samples[self.height] = diagonal.samples[self.height + offset_of(0, -1)]
             diagonal.innovations[self.height] = 0
 
-    def code_plane(self, plane, list slots, taps, weights, int precision, int largest, int start):
+    def code_plane(self, plane, list slots, taps, weights, int precision, int followed, int largest,
+                   int start):
         """`slots` are the plane's, then its references'. `taps` is [tap][index in `slots`, right, down]."""
         cdef Predictor* predictor = &self.predictor
         cdef int16_t* planes[1 + MAX_REFERENCES]
@@ -284,7 +290,8 @@ cdef class TileCoder:
         bind_words(&words, plane, not self.encoding)
         self.references = len(slots) - 1
         require(words.view.shape[0] == self.height and words.view.shape[1] == self.width, "the tile's shape")
-        require(0 <= self.references <= MAX_REFERENCES and count < MAX_TAPS, "fewer references or taps")
+        require(0 <= followed <= self.references <= MAX_REFERENCES and count < MAX_TAPS,
+                "fewer references or taps")
         require(0 <= precision <= MAX_PRECISION and 0 <= largest < 2 * BIAS, "another precision or range")
         require(not self.encoding or self.symbol_count < self.symbol_capacity, "fewer planes")
         memset(planes, 0, sizeof(planes))
@@ -305,7 +312,8 @@ cdef class TileCoder:
         with nogil:
             if self.encoding:
                 move_plane(&words, planes[0], False)
-            self.walk(planes[0], planes[1], planes[2], <int16_t>(start - BIAS))
+            self.walk(planes[0], planes[1], planes[2], planes[followed] if followed else NULL,
+                      <int16_t>(start - BIAS))
             if not self.encoding:
                 move_plane(&words, planes[0], True)
 

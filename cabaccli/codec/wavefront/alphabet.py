@@ -11,6 +11,17 @@ from cabaccli.fields import Reader, blob, inflate, signed_varints, varints
 
 # Ranks bend the relations between samples, so they must save this many bits a sample beyond their table.
 LEAST_SAVING = 0.02
+SAMPLED_ROW_STEP = 8
+
+
+def _ranked(samples: np.ndarray, low: int, high: int) -> tuple[np.ndarray, float]:
+    """The values in use, less `low`, and about how many bits their ranks would save."""
+    counts = np.zeros(high - low + 1, np.int32)
+    _survey.count_values(samples, low, counts)
+    values = np.flatnonzero(counts > 0)
+    # A common value beyond a gap, such as a fill, says little about the others.
+    uses = np.minimum(counts[values[1:]], counts[values[:-1]]) - 1
+    return values, float(uses @ np.log2(values[1:] - values[:-1])) - LEAST_SAVING * samples.size
 
 
 class Alphabet(NamedTuple):
@@ -22,18 +33,21 @@ class Alphabet(NamedTuple):
     @classmethod
     def of(cls, samples: np.ndarray) -> "Alphabet":
         """`samples` is [slice, y, x]."""
-        low, high = _survey.value_range(samples)
-        first = int(samples[0, 0, 0]) - low
-        counts = np.zeros(high - low + 1, np.int32)
-        _survey.count_values(samples, low, counts)
-        if not counts.all():
-            values = np.flatnonzero(counts)
-            uses = counts[values]
-            saving = (uses[1:] - 1) @ np.log2(np.diff(values)) - LEAST_SAVING * samples.size
-            ranked = cls(low, len(values) - 1, int(values.searchsorted(first)), values.astype(np.uint16))
-            if saving > 0 and saving > 8 * len(ranked.to_bytes()):
-                return ranked
-        return cls(low, high - low, first, None)
+        if samples.itemsize == 1:  # not worth a pass over the samples
+            low = -128 * (samples.dtype.kind == "i")
+            high = low + 255
+        else:
+            low, high = _survey.value_range(samples)
+        first = int(samples[0, 0, 0])
+        plain = cls(low, high - low, first - low, None)
+        # Some rows have all the gaps that the whole has, so they can rule ranks out.
+        if _ranked(samples[:, ::SAMPLED_ROW_STEP], low, high)[1] <= 0:
+            return plain
+        values, saving = _ranked(samples, low, high)
+        least = int(values[0])
+        start = int(values.searchsorted(first - low))
+        ranked = cls(low + least, len(values) - 1, start, (values - least).astype(np.uint16))
+        return ranked if saving > 0 and saving > 8 * len(ranked.to_bytes()) else plain
 
     def ranks(self) -> np.ndarray | None:
         if self.values is None:

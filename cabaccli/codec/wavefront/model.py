@@ -12,7 +12,7 @@ from cabaccli.errors import damaged
 
 FAMILY, MODEL = "wavefront", 1
 # A network's place here is its number in a file.
-NETWORKS = ("small", "medium", "large")
+NETWORKS = ("tiny", "small", "medium", "large")
 
 
 def _twins(values: np.ndarray) -> np.ndarray:

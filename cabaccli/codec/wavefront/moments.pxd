@@ -13,6 +13,7 @@ cdef enum:
     RUNS = 16
     BATCH = RUN * RUNS
     MAX_TERM = 2047  # so that a batch's sums fit 32 bits
+    FLOOR_MEANS = 2  # added to each activity, so that the flattest samples do not decide alone
     ACTIVITY_TERMS = 6  # the first terms are the target and its nearest neighbours
 
 
@@ -57,7 +58,7 @@ cdef inline void add_batch(double* moments, Batch* batch, const Term* terms, int
             activities[k] += magnitude(batch.taps[i][k] - origin[k])
     for k in range(<int>BATCH):
         product += activities[k]
-    floor = 3 + product * <float>(0.25 / <double>BATCH)
+    floor = 3 + product * (<float>FLOOR_MEANS / <float>BATCH)
     for k in range(<int>BATCH):
         gains[k] = <float>MAX_TERM / (activities[k] + floor)
     for i in range(count):

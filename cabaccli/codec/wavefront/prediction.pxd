@@ -26,14 +26,14 @@ cdef enum:
     LEAST_SCALE = 4
     MAX_SCALE = 2047
     MAX_SHIFT = 4 << SUM_BITS  # in scales
-    SPREAD_DECAY = 3
+    SPREAD_DECAY = 2
     HISTORY = 8  # diagonals of residuals that are kept
 
     MAX_TAPS = 56
     MAX_NLMS_TAPS = 16
     NLMS_LEAK = 32512  # half of 1 − 1/128, for a sum of two weights
-    NLMS_STEP = 6 << 20  # 2^25 times the step size
-    NLMS_LEAST_ENERGY = 4096
+    NLMS_STEP = 15 << 20  # 2^24 times the step size
+    NLMS_LEAST_ENERGY = 8192
 
 
 cdef struct Model:
@@ -54,6 +54,7 @@ cdef struct Diagonal:
     # Everything points at row 0.
     int16_t* samples
     int16_t* innovations  # residuals over their scale
+    const int16_t* followed  # the samples of a reference that this plane rises and falls with, or zeros
     const int16_t* first_samples  # of the first reference
     const int16_t* first_innovations
     const int16_t* second_samples
@@ -78,6 +79,13 @@ cdef struct Run:
 
 cdef inline Lanes sample_at(const int16_t* here, int right, int down) noexcept nogil:
     return load_lanes(here + offset_of(right, down))
+
+
+cdef inline Lanes neighbour_at(const Diagonal* diagonal, Py_ssize_t y, int right, int down) noexcept nogil:
+    """Moved as the followed plane moves from there to here, so that the detail they share drops out."""
+    cdef const int16_t* followed = diagonal.followed + y
+    return sample_at(diagonal.samples + y, right,
+                     down) + (load_lanes(followed) - sample_at(followed, right, down))
 
 
 cdef inline Lanes residual_at(const Diagonal* diagonal, Py_ssize_t y, int right, int down) noexcept nogil:
@@ -133,7 +141,6 @@ cdef inline Lanes unscaled(Scale scale, Lanes shift) noexcept nogil:
 cdef inline Lanes gather_basic(Run* run, const Predictor* predictor, const Diagonal* diagonal,
                                Py_ssize_t y) noexcept nogil:
     """Also sets the scale and the near taps. Returns 128 log2 of the scale in samples."""
-    cdef const int16_t* here = diagonal.samples + y
     cdef BasicFeatures* basic = &run.features.basic
     cdef NearTaps* taps = &run.features.near_taps
     cdef Lanes west = residual_at(diagonal, y, -1, 0), north = residual_at(diagonal, y, 0, -1)
@@ -157,8 +164,8 @@ cdef inline Lanes gather_basic(Run* run, const Predictor* predictor, const Diago
     taps.north_east_residual, taps.north_west_residual = scaled(scale, north_east), scaled(scale, north_west)
     taps.first_innovation = load_lanes(diagonal.first_innovations + y)
     taps.second_innovation = load_lanes(diagonal.second_innovations + y)
-    west, north = sample_at(here, -1, 0), sample_at(here, 0, -1)
-    north_east, north_west = sample_at(here, 1, -1), sample_at(here, -1, -1)
+    west, north = neighbour_at(diagonal, y, -1, 0), neighbour_at(diagonal, y, 0, -1)
+    north_east, north_west = neighbour_at(diagonal, y, 1, -1), neighbour_at(diagonal, y, -1, -1)
     taps.west = less_prediction(scale, west, base, fraction)
     taps.north = less_prediction(scale, north, base, fraction)
 
@@ -179,15 +186,14 @@ cdef inline Lanes gather_basic(Run* run, const Predictor* predictor, const Diago
 cdef inline void gather_further(Run* run, const Predictor* predictor, const Diagonal* diagonal,
                                 Py_ssize_t y) noexcept nogil:
     """Also sets the far taps."""
-    cdef const int16_t* here = diagonal.samples + y
     cdef const int16_t* first = diagonal.first_samples + y
     cdef FarTaps* taps = &run.features.far_taps
     cdef Scale scale = run.scale
     cdef Lanes base = run.base, fraction = run.features.further.phase, centre = load_lanes(first)
-    taps.north_east = less_prediction(scale, sample_at(here, 1, -1), base, fraction)
-    taps.north_west = less_prediction(scale, sample_at(here, -1, -1), base, fraction)
-    taps.west_west = less_prediction(scale, sample_at(here, -2, 0), base, fraction) >> 1
-    taps.north_north = less_prediction(scale, sample_at(here, 0, -2), base, fraction) >> 1
+    taps.north_east = less_prediction(scale, neighbour_at(diagonal, y, 1, -1), base, fraction)
+    taps.north_west = less_prediction(scale, neighbour_at(diagonal, y, -1, -1), base, fraction)
+    taps.west_west = less_prediction(scale, neighbour_at(diagonal, y, -2, 0), base, fraction) >> 1
+    taps.north_north = less_prediction(scale, neighbour_at(diagonal, y, 0, -2), base, fraction) >> 1
     taps.first_west_innovation = sample_at(diagonal.first_innovations + y, -1, 0)
     taps.first_north_innovation = sample_at(diagonal.first_innovations + y, 0, -1)
     taps.first_from_west = scaled_difference(scale, centre, sample_at(first, -1, 0)) >> 1
@@ -247,7 +253,9 @@ cdef inline Lanes predict(Run* run, const Model* model, const Predictor* predict
         gather_further(run, predictor, diagonal, y)
     if model.features > lanes_in(sizeof(Features) - sizeof(FineFeatures)):
         gather_fine(run, diagonal, y)
-    correction = nlms_correction(run, diagonal.nlms_weights + y, model.nlms_taps)
+    correction = splat(0)
+    if model.nlms_taps:
+        correction = nlms_correction(run, diagonal.nlms_weights + y, model.nlms_taps)
     run.features.basic.correction = correction << (FEATURE_BITS - SUM_BITS)
     run.corrected = run.fraction + unscaled(run.scale, correction)
     evaluate(&model.network, <const Lanes*>&run.features, outputs)
@@ -286,12 +294,14 @@ cdef inline void learn(const Run* run, const Model* model, const Predictor* pred
     cdef Py_ssize_t i
     residual = limited(residual - run.corrected, splat(MAX_RESIDUAL))
     innovation = scaled(run.scale, residual)
-    spread = run.spread + ((absolute(residual) - run.spread + 3) >> SPREAD_DECAY)
+    spread = run.spread + ((absolute(residual) - run.spread + 1) >> SPREAD_DECAY)
     store_lanes(diagonal.samples + y, extended(x, width, sample, diagonal.samples + y - PITCH))
     store_lanes(diagonal.residuals[0] + y, extended(x, width, residual, diagonal.residuals[1] + y))
     store_lanes(diagonal.spreads[0] + y, extended(x, width, spread, diagonal.spreads[1] + y))
     store_lanes(diagonal.innovations + y, innovation & ~(x >> 15) & is_greater(splat(width), x))
-    gain = multiply_high(innovation, run.nlms_gain)
+    if model.nlms_taps == 0:
+        return
+    gain = multiply_high(innovation, run.nlms_gain) << 1
     for i in range(model.nlms_taps):
         store_lanes(weights, load_lanes(weights) + multiply_high(taps[i], gain))
         weights += <int>PITCH

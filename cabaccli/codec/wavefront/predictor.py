@@ -33,6 +33,7 @@ REFERENCE_TAPS = [
 ONE_BITS = _wavefront.TAP_BITS
 
 RIDGE = 1e-5
+FOLLOWING_SLOPE = 0.4
 # Residuals keep their bits of fraction while, at this many times their mean, they stay in range.
 TYPICAL_RESIDUAL = 384
 FEWEST_WEIGHT_BITS, SPARE_WEIGHT_BITS = 6, 5
@@ -47,26 +48,29 @@ class Predictor(NamedTuple):
     counts: TapCounts
     references: int
     precision: int  # the residuals' bits of fraction
+    followed: int  # the reference that the plane rises and falls with, from 1; or 0
     weight_bits: int
     # Of every tap but each plane's first, which is such that the plane's own sum to 1 and the others' to 0.
     stored: list[int]
 
     def to_bytes(self) -> bytes:
-        return bytes([*self.counts, self.precision << 4 | self.weight_bits]) + signed_varints(self.stored)
+        return bytes([*self.counts, self.precision, self.followed, self.weight_bits]) + signed_varints(
+            self.stored
+        )
 
     @classmethod
     def read(cls, reader: Reader, references: int) -> "Predictor":
-        own, reference, both = reader.take(3)
-        precision, weight_bits = both >> 4, both & 15
+        own, reference, precision, followed, weight_bits = reader.take(5)
         if not (
             1 <= own <= len(OWN_TAPS)
             and 1 <= reference <= len(REFERENCE_TAPS)
             and precision <= _wavefront.MAX_PRECISION
+            and followed <= references
             and weight_bits <= ONE_BITS
         ):
             raise damaged("a predictor makes no sense")
         stored = reader.signed_varints(own - 1 + references * (reference - 1))
-        return cls(TapCounts(own, reference), references, precision, weight_bits, stored)
+        return cls(TapCounts(own, reference), references, precision, followed, weight_bits, stored)
 
     def taps(self) -> np.ndarray:
         return _taps(self.counts, self.references)
@@ -104,7 +108,7 @@ def fit(groups: list[list[Plane]], counts: TapCounts, samples: int) -> Predictor
     if height <= _wavefront.REACH + 1 or width <= 2 * _wavefront.REACH:
         # With no room for a fit: the mean of west and north, or the one of them that exists.
         counts = TapCounts(2, 1)
-        return Predictor(counts, references, 2, 1, [0 if height == 1 else 2 if width == 1 else 1])
+        return Predictor(counts, references, 2, 0, 1, [0 if height == 1 else 2 if width == 1 else 1])
     terms, free = _terms(counts, references)
     batches = max(1, samples // _wavefront.BATCH)
     groups = groups[:: -(-len(groups) // batches)]
@@ -122,5 +126,8 @@ def fit(groups: list[list[Plane]], counts: TapCounts, samples: int) -> Predictor
         max(int(TYPICAL_RESIDUAL / (gradient * left + 1)).bit_length() - 1, 0), _wavefront.MAX_PRECISION
     )
     weight_bits = min(max(SPARE_WEIGHT_BITS + int(2 / left).bit_length(), FEWEST_WEIGHT_BITS), ONE_BITS)
+    # A reference's weight at the sample itself is minus the sum of its others.
+    slopes = -weights[counts.own - 1 :].reshape(references, counts.reference - 1).sum(axis=1)
+    followed = 1 + int(slopes.argmax()) if references and slopes.sum() > FOLLOWING_SLOPE else 0
     stored = np.rint(np.clip(weights, -3, 3) * (1 << weight_bits)).astype(int).tolist()
-    return Predictor(counts, references, precision, weight_bits, stored)
+    return Predictor(counts, references, precision, followed, weight_bits, stored)

@@ -114,7 +114,7 @@ cdef inline uint8_t* encode_symbols(Tables tables, const Symbol* symbols, Py_ssi
     """Writes backward from `position`, at most a word a symbol and two a state. Returns where it got to."""
     cdef uint64_t states[STATES]
     cdef uint64_t state, raw, raw_bits, spill
-    cdef int64_t frequency, quotient, remainder, error
+    cdef int64_t frequency, quotient, remainder, short_by
     cdef const int16_t* before
     cdef const Tokens* tokens
     cdef Py_ssize_t index, token
@@ -131,13 +131,13 @@ cdef inline uint8_t* encode_symbols(Tables tables, const Symbol* symbols, Py_ssi
         spill = -<uint64_t>(state >> (63 - PROBABILITY_BITS - raw_bits) >= <uint64_t>frequency)
         position = prepend_word(position, state) + (~spill & WORD_BYTES)
         state >>= spill & 32
-        # A 64-bit division is slow. The quotient is below 2^48, so a double's is off by one at most.
-        quotient = <int64_t>(<double><int64_t>state * (1.0 / frequency))
+        # A 64-bit division is slow. The quotient is below 2^48, so this is right or one short.
+        quotient = <int64_t>(<double><int64_t>state * ((1 - 1e-15) / frequency))
         remainder = <int64_t>(state - <uint64_t>quotient * frequency)
-        error = (remainder >= frequency) - (remainder < 0)
+        short_by = remainder >= frequency
         states[index & (STATES - 1)] = (
-            ((<uint64_t>(quotient + error) << raw_bits | raw) << PROBABILITY_BITS)
-            + remainder - error * frequency + before[0] + 1
+            ((<uint64_t>(quotient + short_by) << raw_bits | raw) << PROBABILITY_BITS)
+            + remainder - (frequency & -short_by) + before[0] + 1
         )
     for index in range(STATES - 1, -1, -1):
         position = prepend_word(prepend_word(position, states[index]), states[index] >> 32)
