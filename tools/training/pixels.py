@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cabaccli.codec.pixels import Channels, choose_alphabets, has_repeats, method_for
+from cabaccli.codec.pixels import Channels, choose_alphabets, has_repeats, style_for
 from cabaccli.codec.pixels.memory import FAMILY, _pixels, code_pixels
 from cabaccli.options import MAX_EFFORT
 from cabaccli.picture import Colour
@@ -59,7 +59,7 @@ def train(folder: Path, number: int, steps: int) -> None:
     repeats, samples = [], []
     for pixels, colour in variants(folder):
         channels = Channels(colour, choose_alphabets(pixels, np.iinfo(pixels.dtype).max))
-        memory = channels.memory(number, pixels.shape, method_for(pixels, MAX_EFFORT))
+        memory = channels.memory(number, pixels.shape, style_for(pixels, MAX_EFFORT))
         channels.load(pixels, memory.picture)
         network.record(memory.repeat_network, 0.15, CAPACITY)
         network.record(memory.sample_network, 0.12, CAPACITY)

@@ -5,13 +5,22 @@ import numpy as np
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
 from cabaccli.codec.pixels import packing
-from cabaccli.codec.pixels.memory import MODEL, PixelMemory, _pixels, code_pixels, working_bytes
+from cabaccli.codec.pixels.memory import (
+    GRAPHIC,
+    MODEL,
+    PHOTOGRAPH,
+    QUICK_GRAPHIC,
+    STYLES,
+    PixelMemory,
+    Style,
+    _pixels,
+    code_pixels,
+    working_bytes,
+)
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
 
-# A segment's first byte.
-PHOTOGRAPH, GRAPHIC, QUICK_GRAPHIC = range(3)
 QUICK_VERSION = 2
 MAX_QUICK_EFFORT = 7
 
@@ -33,16 +42,8 @@ class Channels:
         self.alphabets = alphabets[self.order]
         self.largest = (self.alphabets.sum(axis=1) - 1).tolist()
 
-    def memory(self, model: int, shape: tuple[int, ...], method: int) -> PixelMemory:
-        return PixelMemory(
-            model,
-            shape[0],
-            shape[1],
-            self.largest,
-            subtracted=self.subtracted,
-            graphic=method != PHOTOGRAPH,
-            quick=method == QUICK_GRAPHIC,
-        )
+    def memory(self, model: int, shape: tuple[int, ...], style: Style) -> PixelMemory:
+        return PixelMemory(model, shape, self.largest, self.subtracted, style)
 
     def load(self, pixels: np.ndarray, samples: np.ndarray) -> None:
         self._convert(pixels, [np.cumsum(used) - 1 for used in self.alphabets], samples, storing=False)
@@ -68,7 +69,7 @@ def has_repeats(pixels: np.ndarray) -> bool:
     return bool(GRAPHIC_USES * np.count_nonzero(np.diff(np.sort(colours, axis=None))) < colours.size)
 
 
-def method_for(pixels: np.ndarray, effort: int) -> int:
+def style_for(pixels: np.ndarray, effort: int) -> Style:
     """A quick effort comes here only with a graphic."""
     if effort <= MAX_QUICK_EFFORT:
         return QUICK_GRAPHIC
@@ -94,14 +95,14 @@ def encode_bands(
     channels = Channels(colour, alphabets)
 
     def work(rows: slice) -> bytes:
-        method = method_for(pixels[rows], effort)
-        memory = channels.memory(MODEL, pixels[rows].shape, method)
+        style = style_for(pixels[rows], effort)
+        memory = channels.memory(MODEL, pixels[rows].shape, style)
         channels.load(pixels[rows], memory.picture)
-        return bytes([method]) + code_pixels(memory, None).payload()
+        return bytes([STYLES.index(style)]) + code_pixels(memory, None).payload()
 
     bands = segment_rows(len(pixels), 1, count)
     segments = list(_within_budget(workers, pixels, bands).map(work, bands))
-    version = QUICK_VERSION if any(segment[0] == QUICK_GRAPHIC for segment in segments) else 1
+    version = QUICK_VERSION if effort <= MAX_QUICK_EFFORT else 1
     return Streams(bytes([MODEL]) + packing.alphabets_to_bytes(alphabets), [], segments, version)
 
 
@@ -119,9 +120,9 @@ def decode(
 
     def work(job: tuple[slice, bytes]) -> None:
         rows, segment = job
-        if not segment or segment[0] > QUICK_GRAPHIC or (rows.stop - rows.start) * width > MAX_SEGMENT_PIXELS:
+        if not segment or segment[0] >= len(STYLES) or (rows.stop - rows.start) * width > MAX_SEGMENT_PIXELS:
             raise damaged("a segment makes no sense")
-        memory = channels.memory(streams.parameters[0], out[rows].shape, segment[0])
+        memory = channels.memory(streams.parameters[0], out[rows].shape, STYLES[segment[0]])
         check_end(code_pixels(memory, segment[1:]))
         channels.store(memory.picture, out[rows])
 

@@ -5,12 +5,11 @@ from cabaccli.codec.learned.model import NetworkShape
 from cabaccli.codec.pixels.memory import PixelMemory
 
 FIT_BYTES: int
-HASH_TABLE_BYTES: int
+HASH_ENTRY_BYTES: int
 MARGIN: int
 ORDERS: int
 REPEATS: NetworkShape
 RESIDUAL_ROWS: int
-RUN: int
 SAMPLES: NetworkShape
 TAPS: int
 

@@ -8,7 +8,7 @@ from cabaccli.codec._checks cimport View, int32s, require, structs, uint8s, uint
 from cabaccli.codec.learned._engine cimport Coder
 from cabaccli.codec.learned.network cimport Network, set_shared
 from cabaccli.codec.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
-from cabaccli.codec.pixels.hashing cimport HASHES, NOWHERE, HashEntry, mix
+from cabaccli.codec.pixels.hashing cimport NOWHERE, HashEntry, HashTable, mix
 from cabaccli.codec.pixels.regression cimport RUN, TAPS, Fit, Regression, close_run
 from cabaccli.codec.pixels.repeats cimport (
     NEIGHBOURS, ORDERS, Repeats, gather_candidates, try_candidates, update_sources,
@@ -22,13 +22,17 @@ from cabaccli.codec.pixels.runs cimport (
 
 cdef enum:
     MARGIN = 4  # pixels above, left and right of the picture
-    QUICK_SWEEP_STEP = 4
 
 
 globals().update(
-    FIT_BYTES=sizeof(Fit), HASH_TABLE_BYTES=HASHES * sizeof(HashEntry), MARGIN=MARGIN, ORDERS=ORDERS,
-    REPEATS=repeat_shape(), RESIDUAL_ROWS=RESIDUAL_ROWS, RUN=RUN, SAMPLES=sample_shape(), TAPS=TAPS,
+    FIT_BYTES=sizeof(Fit), HASH_ENTRY_BYTES=sizeof(HashEntry), MARGIN=MARGIN, ORDERS=ORDERS,
+    REPEATS=repeat_shape(), RESIDUAL_ROWS=RESIDUAL_ROWS, SAMPLES=sample_shape(), TAPS=TAPS,
 )
+
+
+cdef HashTable hash_table(room, int bits) except *:
+    require(0 < bits < 32, "another size of table")
+    return HashTable(<HashEntry*>structs(room, sizeof(HashEntry), <Py_ssize_t>1 << bits), bits)
 
 
 def convert(pixels, int channel, table, samples, int index, bint subtracted, bint storing):
@@ -66,7 +70,7 @@ cdef class PixelCoder(Coder):
     cdef Network repeat_network, sample_network
     cdef Repeats repeats
     cdef Runs runs
-    cdef bint quick
+    cdef bint matching
     cdef Residuals residuals
     cdef int32_t* samples
     cdef int width, height, channels, stride
@@ -84,7 +88,7 @@ cdef class PixelCoder(Coder):
         self.stride = self.width + 2 * MARGIN
         self.samples = int32s(memory.samples, self.positions() * self.channels)
         self.bind_residuals(memory)
-        if memory.graphic:
+        if memory.style.graphic:
             self.bind_repeats(memory)
 
     cdef Py_ssize_t positions(self) noexcept:
@@ -99,16 +103,16 @@ cdef class PixelCoder(Coder):
         cdef Regression* regression
         cdef int channel, source, i, row = self.stride * self.channels
         residuals.channels, residuals.stride = self.channels, self.stride
-        residuals.subtracted, residuals.graphic = memory.subtracted, memory.graphic
-        self.quick = memory.quick
-        residuals.sweep_step = QUICK_SWEEP_STEP if self.quick else 1
+        residuals.subtracted, residuals.graphic = memory.subtracted, memory.style.graphic
+        self.matching, residuals.sweep_step = memory.style.matching, memory.style.sweep_step
+        require(residuals.sweep_step > 0 and memory.fit_count > 0, "fits to sweep")
         residuals.spreads = int32s(memory.spreads, row) + MARGIN * self.channels
         for i in range(<int>RESIDUAL_ROWS):
             residuals.rows[i] = int32s(memory.residuals[i], row) + MARGIN * self.channels
         for channel in range(self.channels):
             residuals.largest[channel] = memory.largest[channel]
             regression = &residuals.regressions[channel]
-            regression.fit_count = memory.fit_count
+            regression.fit_count, regression.fit_bits = memory.fit_count, memory.style.fit_bits
             regression.fits = <Fit*>structs(memory.fits[channel], sizeof(Fit), regression.fit_count)
             for i in range(<int>TAPS):
                 source, right, down = memory.taps[channel][i]
@@ -120,12 +124,13 @@ cdef class PixelCoder(Coder):
     cdef int bind_repeats(self, memory) except -1:
         cdef Repeats* repeats = &self.repeats
         cdef int i
-        self.residuals.colours_seen = <HashEntry*>structs(memory.colours_seen, sizeof(HashEntry), HASHES)
+        self.residuals.colours_seen = hash_table(memory.tables[ORDERS], memory.style.hash_bits)
         repeats.samples, repeats.channels, repeats.stride = self.samples, self.channels, self.stride
         repeats.colours = uint32s(memory.colours, self.positions())
         repeats.displacements = int32s(memory.displacements, self.stride) + <int>MARGIN
         repeats.outcomes = uint8s(memory.outcomes, self.stride) + <int>MARGIN
-        repeats.tables = <HashEntry*>structs(memory.tables, sizeof(HashEntry), ORDERS * HASHES)
+        for i in range(<int>ORDERS):
+            repeats.tables[i] = hash_table(memory.tables[i], memory.style.hash_bits)
         for i in range(<int>NEIGHBOURS):
             right, down = memory.neighbours[i]
             repeats.neighbours[i] = self.offset_of(right, down)
@@ -187,7 +192,7 @@ cdef class PixelCoder(Coder):
                 self.copy_pixel(position, source)
                 repeats.outcomes[x] = 0
                 return True
-        elif self.quick:
+        elif self.matching:
             source = match_of(repeats, position, x)
             if source != NOWHERE:
                 probability = match_probability(&self.runs, repeats, position, x, source)

@@ -2,10 +2,10 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
+from cabaccli.codec.simd.vectors cimport small_quotient
+
 
 cdef enum:
-    HASH_BITS = 18
-    HASHES = 1 << HASH_BITS
     NOWHERE = 0
     CONFIDENCES = 16
     MAX_HITS = 4000
@@ -18,6 +18,11 @@ cdef struct HashEntry:
     uint8_t hits, misses
 
 
+cdef struct HashTable:
+    HashEntry* entries
+    int bits
+
+
 cdef struct HitCount:
     uint16_t hits, misses
 
@@ -27,8 +32,8 @@ cdef inline uint32_t mix(uint32_t state, uint32_t value) noexcept nogil:
     return state ^ (state >> 15)
 
 
-cdef inline HashEntry* entry_for(HashEntry* table, uint32_t key) noexcept nogil:
-    return table + (key >> (32 - HASH_BITS))
+cdef inline HashEntry* entry_for(const HashTable* table, uint32_t key) noexcept nogil:
+    return table.entries + (key >> (32 - table.bits))
 
 
 cdef inline void update_entry(HashEntry* entry, uint16_t check, int32_t target, bint hit) noexcept nogil:
@@ -59,5 +64,4 @@ cdef inline void count_outcome(HitCount* count, bint hit) noexcept nogil:
 
 cdef inline int32_t strength_of(const HitCount* count) noexcept nogil:
     """Hits for each miss by the Krichevsky-Trofimov estimate, in 1/32. Never 0."""
-    # Below 2^24 a float's quotient is exact enough, and much quicker.
-    return 1 + <int32_t>(<float>(32 * (2 * count.hits + 1)) / <float>(2 * count.misses + 1))
+    return 1 + small_quotient(32 * (2 * count.hits + 1), 2 * count.misses + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ else:
 
 FAMILY, MODEL = "pixels", 1
 
-# Columns farther apart than this many runs share a fit, which bounds the memory of very wide pictures.
+# Columns farther apart than this many fits share one, which bounds the memory of very wide pictures.
 MAX_FITS = 2048
 
 # (right, down) of the pixels before the current one, nearest first.
@@ -42,46 +42,52 @@ def taps_of(channel: int, channels: int) -> list[tuple[int, int, int]]:
     return own[:4] + taps + own[4:]
 
 
+class Style(NamedTuple):
+    graphic: bool  # pixels may repeat earlier ones
+    matching: bool = False  # a well-matched pixel skips the network
+    hash_bits: int = 18
+    fit_bits: int = 3  # 2 to this is the columns that share a fit
+    sweep_step: int = 1  # a refit moves one weight in so many
+
+
+# A style's place here is a segment's first byte.
+PHOTOGRAPH, GRAPHIC, QUICK_GRAPHIC = STYLES = Style(False), Style(True), Style(True, True, 16, 5, 4)
+
+
 class PixelMemory:
     """One segment's samples and adaptive state. `picture` is the part of `samples` inside the margins."""
 
     def __init__(
-        self,
-        model: int,
-        height: int,
-        width: int,
-        largest: Sequence[int],
-        *,
-        subtracted: bool,
-        graphic: bool,
-        quick: bool = False,
+        self, model: int, shape: tuple[int, ...], largest: Sequence[int], subtracted: bool, style: Style
     ) -> None:
-        margin = _pixels.MARGIN
-        channels, stride = len(largest), width + 2 * margin
-        self.largest, self.subtracted, self.graphic = largest, subtracted, graphic
-        self.quick = quick
+        (height, width, channels), margin = shape, _pixels.MARGIN
+        stride = width + 2 * margin
+        self.largest, self.subtracted, self.style = largest, subtracted, style
         self.repeat_network = NetworkState(load_network(FAMILY, model, "repeats"), _pixels.REPEATS)
         self.sample_network = NetworkState(load_network(FAMILY, model, "samples"), _pixels.SAMPLES)
         self.samples = np.zeros((height + margin, stride, channels), np.int32)
         self.picture = self.samples[margin:, margin:-margin]
         self.residuals = np.zeros((_pixels.RESIDUAL_ROWS, stride, channels), np.int32)
         self.spreads = np.zeros((stride, channels), np.int32)
-        self.fit_count = min(-(-width // _pixels.RUN), MAX_FITS)
+        self.fit_count = min(-(-width >> style.fit_bits), MAX_FITS)
         self.fits = [structs(_pixels.FIT_BYTES, self.fit_count) for _ in range(channels)]
         self.taps = [taps_of(channel, channels) for channel in range(channels)]
-        if graphic:
+        if style.graphic:
             self.neighbours = NEIGHBOURS
             self.colours = np.zeros(self.samples.shape[:2], np.uint32)
             self.displacements = np.zeros(stride, np.int32)
             self.outcomes = np.zeros(stride, np.uint8)
-            self.tables = structs(_pixels.HASH_TABLE_BYTES, _pixels.ORDERS)
-            self.colours_seen = structs(_pixels.HASH_TABLE_BYTES)
+            # One for each order of candidate, and one for the likely values.
+            self.tables = [
+                structs(_pixels.HASH_ENTRY_BYTES, 1 << style.hash_bits) for _ in range(_pixels.ORDERS + 1)
+            ]
 
 
 def working_bytes(shape: tuple[int, ...]) -> int:
     """About what a segment's `PixelMemory` takes."""
     height, width, channels = shape
-    return 4 * height * width * (channels + 1) + (_pixels.ORDERS + 1) * _pixels.HASH_TABLE_BYTES
+    tables = (_pixels.ORDERS + 1) * _pixels.HASH_ENTRY_BYTES << GRAPHIC.hash_bits
+    return 4 * height * width * (channels + 1) + tables
 
 
 def code_pixels(memory: PixelMemory, payload: bytes | None) -> Coder:

@@ -29,7 +29,7 @@ cdef struct Fit:
 cdef struct Regression:
     # One channel's predictor.
     Fit* fits
-    int fit_count
+    int fit_count, fit_bits  # 2 to the second is the columns of a fit
     int32_t offsets[GROUP]  # of each tap, and of the channel whose local mean it is measured from
     int32_t channels[GROUP]
     int32_t taps[GROUP]
@@ -39,7 +39,8 @@ cdef struct Regression:
 
 
 cdef inline Fit* fit_at(const Regression* regression, int x) noexcept nogil:
-    return regression.fits + (x // RUN) % regression.fit_count
+    cdef int index = x >> regression.fit_bits
+    return regression.fits + (index if index < regression.fit_count else index % regression.fit_count)
 
 
 cdef inline void refit(Regression* regression, Fit* fit, bint first_row, int start,

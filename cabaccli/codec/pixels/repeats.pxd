@@ -12,7 +12,7 @@ from cabaccli.codec.learned.network cimport (
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.pixels.features cimport PATTERNS, SOURCES, RepeatFeatures, repeat_offset_context
 from cabaccli.codec.pixels.hashing cimport (
-    HASHES, NOWHERE, HashEntry, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
+    NOWHERE, HashEntry, HashTable, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
     update_entry,
 )
 from cabaccli.codec.simd.vectors cimport count_equal, magnitude, prefetch
@@ -48,7 +48,7 @@ cdef struct Repeats:
     int32_t neighbours[NEIGHBOURS]  # offsets, nearest first
     int32_t* displacements  # by column: the row above from the current pixel on, this row before it
     uint8_t* outcomes  # likewise: how many candidates failed
-    HashEntry* tables  # [order][hash]
+    HashTable tables[ORDERS]
     HitCount counts[SOURCES][COUNT_CONTEXTS]
 
     # For the current pixel, by source.
@@ -118,7 +118,7 @@ cdef inline int gather_candidates(Repeats* repeats, int32_t position, int x) noe
         while used < hashed_neighbours(source):
             key = mix(key, here[near[used]])
             used += 1
-        repeats.entries[source] = entry_for(repeats.tables + source * HASHES, key)
+        repeats.entries[source] = entry_for(&repeats.tables[source], key)
         repeats.checks[source] = <uint16_t>key
         prefetch(repeats.entries[source])
     for source in range(SOURCES - 1, -1, -1):  # the hash entries last, since they come from far off

@@ -14,12 +14,13 @@ from cabaccli.codec.pixels.features cimport (
     sample_offset_context,
 )
 from cabaccli.codec.pixels.hashing cimport (
-    CONFIDENCES, HashEntry, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of, update_entry,
+    CONFIDENCES, HashEntry, HashTable, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
+    update_entry,
 )
 from cabaccli.codec.pixels.regression cimport (
     ONE_BITS, TAPS, Fit, Regression, fit_at, observe, refit, weighted_sum,
 )
-from cabaccli.codec.simd.vectors cimport clamp, magnitude, top_bit
+from cabaccli.codec.simd.vectors cimport clamp, magnitude, small_quotient, top_bit
 
 
 cdef enum:
@@ -43,7 +44,7 @@ cdef struct Residuals:
     int32_t* rows[RESIDUAL_ROWS]  # the residuals of this row and the two above, [x][channel]
     int32_t* spreads  # [x][channel], a running mean of their magnitude
     int32_t means[MAX_CHANNELS]  # of west and north, doubled
-    HashEntry* colours_seen  # what followed the same earlier channels; a target is the value plus one
+    HashTable colours_seen  # what followed the same earlier channels; a target is the value plus one
     HitCount likely_counts[LIKELY_VALUES][MAX_CHANNELS][CONFIDENCES]
 
 
@@ -66,7 +67,7 @@ cdef inline void find_likely(Likely* likely, Residuals* state, const int32_t* pi
         key = mix(mix(key, west), north - corner)
     for earlier in range(channel):
         key = mix(key, pixel[earlier])
-    likely.entry, likely.check = entry_for(state.colours_seen, key), <uint16_t>key
+    likely.entry, likely.check = entry_for(&state.colours_seen, key), <uint16_t>key
     likely.values[SEEN_BEFORE] = likely.entry.target - 1 if likely.entry.check == likely.check else MISSING
     median = min(max(west + north - corner, min(west, north)), max(west, north))
     likely.values[MEDIAN] = min(max(median + base, 0), state.largest[channel])
@@ -169,7 +170,8 @@ cdef inline void code_sample(RangeCoder* coder, Network* network, Residuals* sta
     cdef SampleFeatures features
     cdef ScaledSampleFeatures* scaled = &features.scaled
     cdef int32_t* here = pixel + channel
-    cdef int n = state.channels, at = x * n + channel, i, raw_bits
+    cdef Py_ssize_t n = state.channels, at = x * n + channel, i
+    cdef int raw_bits
     cdef int channel_class = min(channel, CHANNEL_CLASSES - 1)
     cdef Fit* fit = fit_at(regression, x)
     cdef int32_t base = pixel[0] if state.subtracted and 0 < channel < 3 else 0
@@ -182,7 +184,7 @@ cdef inline void code_sample(RangeCoder* coder, Network* network, Residuals* sta
 
     if regression.filled == 0:
         refit(regression, fit, y == 0, y & (state.sweep_step - 1), state.sweep_step)
-    for i in range(<int>TAPS):
+    for i in range(<Py_ssize_t>TAPS):
         regression.taps[i] = 2 * pixel[regression.offsets[i]] - state.means[regression.channels[i]]
     regression.taps[TAPS] = 0
     fitted = 8 * state.means[channel] + 16 * base + clamp(
@@ -204,9 +206,9 @@ cdef inline void code_sample(RangeCoder* coder, Network* network, Residuals* sta
     if graphic:
         find_likely(&likely, state, pixel, channel, base)
     describe_likely(&features, &likely, centre, sign)
-    features.lightness = 64 * centre // (largest + 1)
-    features.darkness = 64 * (largest - centre) // (largest + 1)
-    features.first_channel_lightness = 64 * pixel[0] // (state.largest[0] + 1) if channel else 0
+    features.lightness = small_quotient(64 * centre, largest + 1)
+    features.darkness = small_quotient(64 * (largest - centre), largest + 1)
+    features.first_channel_lightness = small_quotient(64 * pixel[0], state.largest[0] + 1) if channel else 0
     features.at_picture_edge, features.has_raw_bits = 8 * (x == 0 or y == 0), 8 * (raw_bits > 0)
     set_inputs(network, &activations, &features, 8 << raw_bits,
                sample_input_bias(graphic, channel_class, sign))
@@ -227,5 +229,5 @@ cdef inline void code_sample(RangeCoder* coder, Network* network, Residuals* sta
     here[0] = value - base
     state.rows[0][at] = residual = 16 * value - prediction
     state.spreads[at] = magnitude(residual) + ((3 * (state.spreads[at - n] + state.spreads[at])) >> 3)
-    observe(regression, 2 * here[0] - state.means[channel], (1 << 21) // (spread + 32),
+    observe(regression, 2 * here[0] - state.means[channel], small_quotient(1 << 21, spread + 32),
             16 * value - fitted - correction)

@@ -53,5 +53,10 @@ cdef inline int64_t quotient(int64_t dividend, int64_t divisor, int32_t limit) n
     return -result if dividend < 0 else result
 
 
+cdef inline int32_t small_quotient(int32_t dividend, int32_t divisor) noexcept nogil:
+    """Of numbers from 0 to 2^24. There a float's is exact enough, and much quicker."""
+    return <int32_t>(<float>dividend / <float>divisor)
+
+
 cdef inline int32_t magnitude(int32_t x) noexcept nogil:
     return -x if x < 0 else x
