@@ -2,17 +2,22 @@
 
 from hashlib import sha256
 
+from cabaccli import api, format
 from cabaccli.picture import Picture
 
 
 def content_hash(content):
     """Of a JPEG's bytes, or of samples in row order, little-endian."""
     if not isinstance(content, bytes):
-        content = content.astype(content.dtype.newbyteorder("<")).tobytes()
+        content = (content.byteswap() if content.dtype.str[0] == ">" else content).tobytes()
     return sha256(content).hexdigest()
 
 
-def fingerprint(result):
+def fingerprint(data, threads=None):
+    if format.holds_array(data):
+        array = api.decode_array(data, threads=threads)
+        return {"sha256": content_hash(array), "shape": list(array.shape), "dtype": array.dtype.str}
+    result = api.decompress(data, threads)
     metadata = {key: value.hex() for key, value in result.metadata.items()}
     if not isinstance(result, Picture):
         return {"sha256": content_hash(result.data), "metadata": metadata}

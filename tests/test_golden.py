@@ -13,7 +13,6 @@ from cabaccli import errors, format
 from cabaccli.codec.jpeg import general
 from cabaccli.codec.learned import model
 from cabaccli.codec.simd._cpu import instruction_sets
-from cabaccli.decoder import decompress
 from cabaccli.options import SCHEMES
 
 FOLDER = Path(os.environ.get("CABAC_GOLDEN", Path(__file__).with_name("golden")))
@@ -33,7 +32,7 @@ def test_content_is_the_same_under_every_build_and_thread_count(name, monkeypatc
     for build in instruction_sets():
         monkeypatch.setenv("CABAC_SIMD", build)
         for threads in (1, 2, 5):
-            assert fingerprint(decompress(FILES[name], threads)) == RECORDS[name], (build, threads)
+            assert fingerprint(FILES[name], threads) == RECORDS[name], (build, threads)
 
 
 @pytest.mark.parametrize("name", GOOD)
@@ -44,11 +43,11 @@ def test_the_reference_decoder_agrees(name):
 @pytest.mark.parametrize("name", REFUSED)
 def test_bad_files_are_refused(name):
     with pytest.raises(getattr(errors, RECORDS[name]["refused"])):
-        decompress(FILES[name])
+        fingerprint(FILES[name])
 
 
 def test_every_coding_is_covered_in_every_scheme_colour_and_depth():
-    files = [format.read(FILES[name]) for name in GOOD]
+    files = [format.read(FILES[name]) for name in GOOD if not format.holds_array(FILES[name])]
     for coding in format.CODINGS:
         own = [file for file in files if file.header.coding == coding]
         headers = [file.header for file in own]
@@ -74,5 +73,5 @@ def test_every_model_file_is_needed_by_a_golden_file(monkeypatch):
             if hasattr(function, "cache_clear"):
                 function.cache_clear()
     for name in GOOD:
-        decompress(FILES[name])
+        fingerprint(FILES[name])
     assert opened == set(model.FOLDER.glob("*.weights"))

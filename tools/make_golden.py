@@ -27,6 +27,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT / "tests"))
 
 import jpeg_cases as jpegs  # noqa: E402
+from array_cases import cases  # noqa: E402
 from golden_files import fingerprint  # noqa: E402
 from pictures import chunks_of, with_header, with_streams  # noqa: E402
 
@@ -40,7 +41,7 @@ PIPELINES: dict[str, dict] = {
     "dct8-learned": {"transform": "dct8"},
     "adaptive": {"transform": "adaptive"},
     "lossless-huffpos": {"lossless": True, "scheme": "huffpos"},
-    "lossless-learned": {"lossless": True},
+    "lossless-learned": {"lossless": True, "effort": MAX_EFFORT},
 }
 
 
@@ -122,6 +123,20 @@ def picture_recipes() -> Iterator[tuple[str, Recipe]]:
     for name, metadata in {"stored": MTIME, "deflated": {"comment": b"sample " * 40, "é": b""}}.items():
         yield f"metadata-{name}", partial(coded, replace(photo(8, 8), metadata=metadata), scheme="ueg")
     yield "unknown-optional-chunk", lambda: with_chunk(b"z")
+
+
+def tile_recipes() -> Iterator[tuple[str, Recipe]]:
+    for effort in (1, 2, 5, 7):
+        yield f"lossless-tiles-effort-{effort}", partial(coded, photo(), lossless=True, effort=effort)
+    for kind in ("12-bit", "16-bit-rgb-alpha", "cmyk-alpha"):
+        yield f"lossless-tiles-{kind}", partial(coded, pictures()[kind], lossless=True)
+    yield "lossless-tiles-segments", partial(in_segments, coded, photo(70, 9), lossless=True)
+    yield (
+        "lossless-quick-graphic",
+        partial(coded, Picture(detail("diagram", 40, 80, step=3), "rgb", 255), lossless=True),
+    )
+    for name, array in cases(16).items():
+        yield f"array-{name}", partial(api.encode_array, array)
 
 
 def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
@@ -208,7 +223,7 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
 
 def recipes() -> Iterator[tuple[str, Recipe, type[CabacError] | None]]:
     """Each file's name, how to make it, and the error that it must raise."""
-    good = dict([*picture_recipes(), *jpeg_recipes()])
+    good = dict([*picture_recipes(), *tile_recipes(), *jpeg_recipes()])
     yield from ((name, recipe, None) for name, recipe in good.items())
     yield from ((f"refused-{name}", recipe, error) for name, recipe, error in refused_recipes(good))
 
@@ -225,7 +240,7 @@ def main(folder: Path) -> None:
         if file.exists():
             continue
         data = recipe()
-        expected = {"refused": error.__name__} if error else fingerprint(api.decompress(data))
+        expected = {"refused": error.__name__} if error else fingerprint(data)
         for path, content in ((file, data), (record, json.dumps(expected).encode() + b"\n")):
             with path.open("xb") as output:
                 output.write(content)

@@ -13,9 +13,11 @@ from reference import container
 
 
 def decode(data):
-    """A picture's samples as an H×W×C array, or the bytes of an exact file."""
+    """A picture's samples as an H×W×C array, an array, or the bytes of an exact file."""
     if data[8:10] == b"\x02H" and data[11:12] == b"\x05":
         return _page("exact").decode(data)
+    if (chunks := container.read_chunks(data))[0][1][:1] == b"\x04":
+        return _page("arrays").decode(chunks)
     header, _, alpha, streams = container.read(data)
     if header.coding == "exact":
         result = content = _page("jpeg").decode(streams, header.scheme, header.size)
@@ -42,6 +44,8 @@ def _colours(streams, header):
 
 
 def _samples(streams, header):
+    if (header.coding, header.scheme, streams.parameters[:1]) == ("lossless", "learned", b"\0"):
+        return _page("tiles").decode_picture(streams, header)
     lossless = "pixels" if header.scheme == "learned" else "predictive"
     return _page(lossless if header.coding == "lossless" else header.coding).decode(streams, header)
 

@@ -17,6 +17,8 @@ def require(condition, problem):
 
 
 class Reader:
+    MOST_VARINT_BYTES = 6
+
     def __init__(self, data):
         self.data = bytes(data)
         self.position = 0
@@ -35,7 +37,7 @@ class Reader:
     def varint(self):
         groups = [self.byte()]
         while groups[-1] & 0x80:
-            require(len(groups) < 6, "varint too long")
+            require(len(groups) < self.MOST_VARINT_BYTES, "varint too long")
             groups.append(self.byte())
         require(groups[-1] or len(groups) == 1, "varint not in its shortest form")
         return sum((group & 0x7F) << 7 * index for index, group in enumerate(groups))

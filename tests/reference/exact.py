@@ -6,7 +6,7 @@ import zlib
 import imagecodecs
 import numpy as np
 
-from reference import recipes
+from reference import recipes, tiles
 from reference.container import SIGNATURE, Reader, read_metadata, require
 
 SAMPLE_TYPES = ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"]
@@ -108,20 +108,10 @@ def read_array(plan):
     dtype, shape = np.dtype(plan.one_of(SAMPLE_TYPES)), plan.varints(4)
     method, palette, data = plan.one_of(["samples", "greys", "colours", "bytes"]), plan.blob(), plan.coded()
     if method == "samples":
-        return decode_samples(data, shape, dtype)
+        return tiles.decode_joined(data, shape, dtype)
     if method == "bytes":
         return np.frombuffer(decompress(Reader(data)), dtype.newbyteorder("<")).reshape(shape)
     channels = 1 if method == "greys" else 3
     indices = {palette[at : at + channels]: at // channels for at in range(0, len(palette), channels)}
-    colours = decode_samples(data, [*shape[:3], channels], dtype).reshape(-1, channels)
+    colours = tiles.decode_joined(data, [*shape[:3], channels], dtype).reshape(-1, channels)
     return np.array([indices[colour.tobytes()] for colour in colours], dtype).reshape(shape)
-
-
-def decode_samples(data, shape, dtype):
-    """By the package itself, so this step checks nothing: the tiles have no plain decoder."""
-    from cabaccli.codec import arrays
-    from cabaccli.codec.pipeline import Workers
-
-    out = np.empty(shape, dtype)
-    arrays.decode(data, out, Workers(1))
-    return out

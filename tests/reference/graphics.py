@@ -55,13 +55,14 @@ class HashEntry:
 class LikelyValues:
     """`find` sets up one sample's likely values, which the other methods then use."""
 
-    def __init__(self):
+    def __init__(self, key_shift):
+        self.key_shift = key_shift
         self.table, self.all_counts = defaultdict(HashEntry), defaultdict(HitCount)
 
     def find(self, earlier, w, n, nw, base, largest):
         c = len(earlier)
         self.key = hash_of([c, *earlier] if c else [0, w, n - nw])
-        self.entry = self.table[self.key >> 14]
+        self.entry = self.table[self.key >> self.key_shift]
         seen = self.entry.target - 1 if self.entry.is_known(self.key) else None
         median = clamp(sorted([w, n, w + n - nw])[1] + base, 0, largest)
         self.values = [seen, median]
@@ -107,6 +108,7 @@ class Repeats:
         self.displacements, self.outcomes = defaultdict(int), defaultdict(int)
         self.tables, self.counts = defaultdict(HashEntry), defaultdict(HitCount)
         self.flat_states = defaultdict(lambda: 2**24)
+        self.match_states = defaultdict(lambda: 2**26)
 
     def alike(self, a, b):
         return self.hashes[a] == self.hashes[b]
@@ -118,20 +120,51 @@ class Repeats:
 
     def read_pixel(self, at, x, y):
         band = self.band
-        around = [at + offset for offset in band.near[:24]]
-        flat = all(self.alike(other, at - 1) for other in [*around[:12], *self.follow(at, x).values()])
+        around = [at + offset for offset in band.near[:12]]
+        flat = all(self.alike(other, at - 1) for other in [*around, *self.follow(at, x).values()])
         if flat and not self.read_change(at):
             band.copy(at - 1, at)
             self.outcomes[x] = 0
             return
+        match = self.follow(at, x).get(4) if band.quick and not flat else None
+        if match is None or not all(self.alike(match + offset, at + offset) for offset in band.near[:12]):
+            self.read_unforeseen(at, x, y, at - 1 if flat else None)
+            return
+        which = self.match_context(at, x, match)
+        m = self.match_states[which]
+        if m >= 2**26:
+            self.read_unforeseen(at, x, y, None)
+            changes = not self.alike(match, at)
+        elif changes := band.coder.bit(max(m >> 16, 1)):
+            self.read_unforeseen(at, x, y, match)
+        else:
+            band.copy(match, at)
+            self.outcomes[x], self.displacements[x] = 0, at - match
+        self.match_states[which] = m + ((2**32 - 1 - m) >> 9) if changes else m - (m >> 9)
 
+    def match_context(self, at, x, match):
+        up, other = self.band.stride, self.follow(at, x).get(5, 0)
+        return (
+            self.alike(match, at - 1),
+            self.alike(match, at - up),
+            self.alike(at - 1, at - up - 1),
+            other == match,
+            self.alike(other, match),
+            all(self.alike(match + offset, at + offset) for offset in (3 - up, 4 - up)),
+            all(self.alike(match + offset, at + offset) for offset in (-3 * up, -3)),
+            not any(self.outcomes[x + right] for right in (-1, 0, 1)),
+        )
+
+    def read_unforeseen(self, at, x, y, refused):
+        band = self.band
+        around = [at + offset for offset in band.near[:24]]
         w, n, ne, nw, ww, nn = around[:6]
         pairs = [(w, n), (w, nw), (n, nw), (n, ne), (w, ww), (n, nn)]
         pattern = sum(self.alike(*pair) << bit for bit, pair in enumerate(pairs))
         keys = [hash_of(self.hashes[other] for other in around[:order]) for order in (2, 4, 12, 24)]
-        entries = [self.tables[source, key >> 14] for source, key in enumerate(keys)]
+        entries = [self.tables[source, key >> band.key_shift] for source, key in enumerate(keys)]
         candidates = self.gather(at, x, pattern, keys, entries)
-        outcome = self.attempt(at, x, pattern, flat, candidates)
+        outcome = self.attempt(at, x, pattern, refused, candidates)
         if outcome == 5:
             band.read_samples(at, x, y)
 
@@ -170,12 +203,14 @@ class Repeats:
             candidates[source] = Candidate(at + offset, self.counts[source, pattern, before == 5, above == 5])
         return candidates
 
-    def attempt(self, at, x, pattern, flat, candidates):
+    def attempt(self, at, x, pattern, refused, candidates):
         """Copies the pixel from a candidate if one is right, and returns the outcome."""
         band = self.band
         w, n, _, nw = (band.samples[at + offset][0] for offset in band.near[:4])
         left = [
-            source for source in candidates if not (flat and self.alike(candidates[source].position, at - 1))
+            source
+            for source in candidates
+            if not (refused and self.alike(candidates[source].position, refused))
         ]
         for attempt in range(5):
             if not left:
@@ -187,7 +222,10 @@ class Repeats:
             for source in left:
                 features[2 * source + (source in others)] = candidates[source].strength()
             features += [strength, 2 * (len(left) - len(others)), 2 * len(others)]
-            features += [4 * self.outcomes[x + right] for right in (-1, 0, 1)] + [4 * attempt, 8 * flat]
+            features += [4 * self.outcomes[x + right] for right in (-1, 0, 1)] + [
+                4 * attempt,
+                8 * bool(refused),
+            ]
             features += [4 * abs(difference) for difference in (w - nw, n - nw, g - w - n + nw)]
             features.append(4 * min(abs(g - w), abs(g - n)))
             hidden = self.network.evaluate(features, 1, pattern)

@@ -29,8 +29,8 @@ def decode(streams, header):
     for (top, bottom), segment in zip(edges, streams.segments, strict=True):
         require((bottom - top) * header.width <= 2**23, "band too large")
         reader = Reader(segment)
-        graphic = reader.one_of([0, 1])
-        band = Band(learned.RangeDecoder(reader.rest()), model, header.width, largest, is_rgb, graphic)
+        style = reader.one_of([0, 1, 2])
+        band = Band(learned.RangeDecoder(reader.rest()), model, header.width, largest, is_rgb, style)
         stored = np.array([band.read_row(y) for y in range(bottom - top)], np.int64)
         band.coder.done()
         for c, channel in enumerate(order):
@@ -57,23 +57,24 @@ def read_alphabets(data, channels, size):
 class Predictor:
     """One channel's taps, fits and NLMS weights."""
 
-    def __init__(self, c, n, near, width):
+    def __init__(self, c, n, near, width, quick):
+        self.columns, self.sweep_step = (32, 4) if quick else (8, 1)
         self.taps = [(c, offset) for offset in near[:4]]
         for k in [(c - 1) % n, (c - 2) % n][: n - 1]:
             self.taps += [(k, offset) for offset in ([0, *near[:7]] if k < c else near[:4])]
         self.taps = (self.taps + [(c, offset) for offset in near[4:]])[:31]
-        self.count = min((width + 7) // 8, MAX_FITS)
+        self.count = min((width + self.columns - 1) // self.columns, MAX_FITS)
         self.weights = np.zeros((self.count, 31), np.int64)
         self.moments = np.zeros((self.count, 31, 32), np.int64)
         self.nlms_weights, self.run = np.zeros(31, np.int64), []
 
     def weights_at(self, x, y):
-        fit = x // 8 % self.count
+        fit = x // self.columns % self.count
         if not self.run:
             left, right = max(fit - 1, 0), min(fit + 1, self.count - 1)
             w = self.weights[left] if y == 0 else (self.weights[[left, fit, fit, right]].sum(axis=0) + 2) >> 2
             w, m = np.append(w, -(2**14)), self.moments[[left, fit, right]].sum(axis=0)
-            for i in range(31):
+            for i in range(y % self.sweep_step, 31, self.sweep_step):
                 w[i] = limit(int(w[i]) - quot(int(256 * w[i] + m[i] @ w), int(m[i, i]) + 4096), 2**16)
             self.weights[fit] = w[:31]
         return self.weights[fit]
@@ -88,23 +89,24 @@ class Predictor:
 
     def close_run(self, x):
         if self.run:
-            moments = self.moments[x // 8 % self.count]
+            moments = self.moments[x // self.columns % self.count]
             moments += sum(np.outer(z[:31], z) for z in self.run) - (moments >> 4)
             self.run = []
 
 
 class Band:
-    def __init__(self, coder, model, width, largest, is_rgb, graphic):
+    def __init__(self, coder, model, width, largest, is_rgb, style):
         self.coder, self.network = coder, Network(coder, model, "samples")
-        self.width, self.largest, self.is_rgb, self.graphic = width, largest, is_rgb, graphic
+        self.width, self.largest, self.is_rgb, self.graphic = width, largest, is_rgb, style > 0
+        self.quick = style == 2
         self.n, self.stride = len(largest), width + 8
         self.near = [right - up * self.stride for right, up in zip(RIGHT, UP, strict=True)]
-        self.predictors = [Predictor(c, self.n, self.near, width) for c in range(self.n)]
+        self.predictors = [Predictor(c, self.n, self.near, width, self.quick) for c in range(self.n)]
         # These three are by position.
         self.samples, self.residuals = defaultdict(lambda: [0] * self.n), defaultdict(lambda: [0] * self.n)
         self.hashes = defaultdict(int)
-        self.spreads = defaultdict(int)
-        self.repeats, self.likely = graphics.Repeats(self, model), graphics.LikelyValues()
+        self.spreads, self.key_shift = defaultdict(int), 16 if self.quick else 14
+        self.repeats, self.likely = graphics.Repeats(self, model), graphics.LikelyValues(self.key_shift)
 
     def copy(self, source, target):
         self.samples[target], self.hashes[target] = self.samples[source], self.hashes[source]

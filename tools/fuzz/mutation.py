@@ -53,7 +53,7 @@ def mutate_contents(data: bytes, random: Random) -> bytes:
     elif random.random() < 0.25:
         _mutate_header(contents, random)
     else:
-        _mutate_streams(random.choice([contents.streams, contents.alpha or contents.streams]), random)
+        mutate_streams(random.choice([contents.streams, contents.alpha or contents.streams]), random)
     return format.write(contents)
 
 
@@ -95,7 +95,7 @@ def _mutate_header(contents: format.Contents, random: Random) -> None:
     contents.header = replace(header, **dict(random.sample(list(changes.items()), random.randint(1, 2))))
 
 
-def _mutate_streams(streams: Streams, random: Random) -> None:
+def mutate_streams(streams: Streams, random: Random) -> None:
     pieces = random.choice([streams.segments, streams.segments, streams.codebooks or streams.segments])
     if not pieces or random.random() < 0.2:
         streams.parameters = _overwrite(streams.parameters, random)

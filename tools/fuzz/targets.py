@@ -19,7 +19,7 @@ from cabaccli.codec.learned import model
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
-from fuzz import exact
+from fuzz import arrays, exact
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
 MAX_PIXELS = 1 << 14
@@ -64,7 +64,7 @@ def describe_file(data: bytes) -> None:
 
 
 def files_of(coding: str, learned: bool, files: list[bytes]) -> list[bytes]:
-    files = [file for file in files if not format.is_streamed(file)]
+    files = [file for file in files if not format.is_streamed(file) and not format.holds_array(file)]
     headers = [format.read(file).header for file in files]
     return [
         file
@@ -127,6 +127,8 @@ TARGETS = {
     "jpeg-unpack": _decoder("exact", False, 6),
     "jpeg-grid": _decoder("exact", True, 4),
     "jpeg-pack": Target(pack_jpeg, mutate_bytes, jpeg_seeds, 7),
+    "array-decode": Target(arrays.decode_file, arrays.mutate_file, arrays.seeds, 10),
+    "array-encode": Target(arrays.code_array, mutate_bytes, arrays.array_seeds, 5),
     "exact-unpack": Target(exact.unpack_file, exact.mutate_file, exact.packed_seeds, 8),
     "exact-recipes": Target(exact.undo_and_redo, mutate_bytes, exact.stream_seeds, 6),
     "exact-pack": Target(exact.pack_file, mutate_bytes, exact.original_seeds, 8),

@@ -19,7 +19,7 @@ from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
 from cabaccli.streams import Streams
 
-SETTINGS = Settings("learned")
+SETTINGS = Settings("learned", effort=9)
 LAYOUTS = [(colour, alpha) for colour in ("grey", "rgb", "lab", "cmyk") for alpha in (False, True)]
 KINDS = ["photo", "noise", "extreme", "flat", "drawing", "palette", "gaps"]
 
@@ -70,8 +70,8 @@ def check_both(picture):
     return streams
 
 
-def force(monkeypatch, graphic):
-    monkeypatch.setattr(coder, "has_repeats", lambda rows: graphic)
+def force(monkeypatch, style):
+    monkeypatch.setattr(coder, "style_for", lambda rows, effort: memory.STYLES[style])
 
 
 @settings(max_examples=150)
@@ -87,7 +87,7 @@ def test_pixels_come_back(kind, height, width, layout, bits):
     assert decoded(encoded(picture), picture) == picture.pixels.tolist()
 
 
-@pytest.mark.parametrize("graphic", [False, True])
+@pytest.mark.parametrize("style", range(len(memory.STYLES)))
 @pytest.mark.parametrize(
     "case",
     [
@@ -106,8 +106,8 @@ def test_pixels_come_back(kind, height, width, layout, bits):
     ],
     ids=lambda case: "-".join(map(str, case)),
 )
-def test_every_build_writes_what_is_specified(case, graphic, monkeypatch, in_every_build):
-    force(monkeypatch, graphic)
+def test_every_build_writes_what_is_specified(case, style, monkeypatch, in_every_build):
+    force(monkeypatch, style)
     picture = picture_of(*case)
     streams = check_both(picture)
     assert all(in_every_build(lambda: encoded(picture) == streams))
@@ -120,11 +120,11 @@ def test_long_records_are_as_specified(monkeypatch):
     check_both(Picture(np.tile(np.uint8([[[0], [9]]]), (46, 48, 1)), "grey", 255))
 
 
-@pytest.mark.parametrize("graphic", [0, 1])
+@pytest.mark.parametrize("style", range(len(memory.STYLES)))
 @pytest.mark.parametrize("layout", [("rgb", False, 65535), ("grey", True, 5)], ids=str)
-def test_nonsense_decodes_as_specified(nonsense, graphic, layout, in_every_build):
+def test_nonsense_decodes_as_specified(nonsense, style, layout, in_every_build):
     like = picture_of("flat", 7, 10, *layout)
-    streams = Streams(bytes([memory.MODEL]), [], [bytes([graphic]) + nonsense])
+    streams = Streams(bytes([memory.MODEL]), [], [bytes([style]) + nonsense])
     expected = specified(streams, like)
     assert all(in_every_build(lambda: decoded(streams, like) == expected))
 
@@ -164,7 +164,7 @@ def test_segments_do_not_depend_on_threads(monkeypatch):
 
 
 def test_a_very_wide_picture_comes_back():
-    picture = picture_of("photo", 3, memory._pixels.RUN * memory.MAX_FITS + 21, "grey")
+    picture = picture_of("photo", 3, (1 << memory.PHOTOGRAPH.fit_bits) * memory.MAX_FITS + 21, "grey")
     assert decoded(encoded(picture), picture) == picture.pixels.tolist()
 
 
