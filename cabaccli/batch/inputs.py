@@ -3,31 +3,45 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 
 from cabaccli import images
-from cabaccli.batch.task import STREAM, SUFFIX, Result, Task
+from cabaccli.batch.entries import (
+    APPLE_DOUBLE,
+    FILE,
+    FOLDER,
+    FOLDER_LINK,
+    LINK,
+    SPECIAL,
+    is_apple_double,
+    is_excluded,
+    listing,
+    starts_with,
+)
+from cabaccli.batch.layout import (
+    ANNEX,
+    is_annexed,
+    is_compressed,
+    nominal_path,
+    original_folder,
+    original_name,
+)
+from cabaccli.batch.task import STREAM, Result, Task, Visit
+from cabaccli.format import MAGIC
 from cabaccli.system.atomic import is_draft
 from cabaccli.system.terminal import explain
 
 APPROXIMATION = ".decoded"
-# What a folder's entry is. All but the first two are also the reason for skipping it.
-FILE, FOLDER, FOLDER_LINK, SPECIAL = "file", "folder", "a link to a folder", "not a regular file"
-APPLE_DOUBLE = "macOS's AppleDouble metadata"
-APPLE_DOUBLE_MAGIC = b"\x00\x05\x16\x07"  # RFC 1740
+# More reasons for skipping an entry.
+EXCLUDED, OUTPUT_FOLDER, COMPRESSED, DRAFT = "excluded", "the output folder", "already compressed", "a draft"
 
 
-def is_compressed(name: str) -> bool:
-    return name.lower().endswith(SUFFIX)
+def any_file(name: str) -> bool:
+    return True
 
 
 def is_uncompressed(name: str) -> bool:
     return not is_compressed(name) and not is_draft(name)
-
-
-def original_name(name: str) -> str:
-    return name[: -len(SUFFIX)] if is_compressed(name) else name
 
 
 def claims_to_be_image(name: str, head: bytes) -> bool:
@@ -36,7 +50,7 @@ def claims_to_be_image(name: str, head: bytes) -> bool:
 
 
 class Inputs:
-    """`wanted` picks, by name, the files to take from folders."""
+    """`wanted` picks, by name, the files to take from folders. With `any_file`, no link is followed."""
 
     def __init__(
         self,
@@ -44,55 +58,113 @@ class Inputs:
         recursive: bool,
         wanted: Callable[[str], bool],
         find_namesakes: bool = False,
+        exclude: Sequence[str] = (),
     ) -> None:
         self.names = list(dict.fromkeys(names))
         self.recursive = recursive
         self._wanted, self._find_namesakes = wanted, find_namesakes
+        self.exclude = exclude
+        self.is_archive, self.takes_all = wanted is is_compressed, wanted is any_file
+        # Whether each folder is a task too, before and after all that it holds.
+        self.visits_folders = False
+        # Keep a batch from taking its own outputs.
+        self.output_folder: str | None = None
+        self.among_outputs = False
         self._folders = {name for name in self.names if name != STREAM and os.path.isdir(name)}
         self.walks = recursive and bool(self._folders)
         self.several = len(self.names) > 1 or self.walks
-        self._identities: set[tuple[int, int]] | None = None
 
     @cached_property
     def root(self) -> str:
         """The deepest folder that all inputs share. Mirroring from there keeps inputs of one name apart."""
-        paths = {name: os.path.abspath(name) for name in self.names}
+        paths = {name: self._full_path(name) for name in self.names}
         return os.path.commonpath(
             {path if name in self._folders else os.path.dirname(path) for name, path in paths.items()}
         )
 
+    def _full_path(self, name: str) -> str:
+        path = os.path.abspath(name)
+        return nominal_path(path) if self.is_archive and name not in self._folders else path
+
     def __iter__(self) -> Iterator[Task]:
         namesakes = self._namesakes(os.path.abspath(name) for name in self.names if name not in self._folders)
         for name in self.names:
-            path = os.path.abspath(name)
+            path = self._full_path(name)
             relative = path[len(self.root) :].lstrip(os.sep)
-            if name not in self._folders:
-                skipped = APPLE_DOUBLE if self.several and _is_apple_double(name) else None
-                yield Task(name, relative, namesakes=namesakes.get(path, ()), result=Result(skipped=skipped))
+            if relative and is_excluded(self.exclude, name, relative, name in self._folders, self.is_archive):
+                yield Task(name, relative, result=Result(skipped=EXCLUDED))
+            elif name not in self._folders:
+                passed_over = self.several and not self.takes_all and is_apple_double(name)
+                result = Result(skipped=APPLE_DOUBLE if passed_over else None)
+                alias = "" if path == os.path.abspath(name) else path
+                yield Task(name, relative, alias, namesakes=namesakes.get(path, ()), result=result)
             elif self.recursive:
                 yield from self._walk(name, relative)
             else:
                 yield Task(name, result=Result(error="this is a folder; add -r to take the files in it"))
 
     def _walk(self, top: str, relative_top: str) -> Iterator[Task]:
-        pending = [(top, relative_top)]
+        pending = [Task(top, relative_top)]
         while pending:
-            folder, relative = pending.pop()
-            try:
-                entries = listing(folder)  # before any output is written
-            except OSError as error:
-                yield Task(folder, result=Result(error=explain(error)))
+            folder = pending.pop()
+            if folder.visit:
+                yield folder
                 continue
-            namesakes = self._namesakes(name for name, kind in entries if kind == FILE and self._wanted(name))
+            try:
+                status = os.stat(folder.name)
+                entries = listing(folder.name, self.takes_all)  # before any output is written
+            except OSError as error:
+                yield Task(folder.name, result=Result(error=explain(error)))
+                continue
+            is_annex = self.is_archive and os.path.basename(folder.name) == ANNEX
+            if self.visits_folders and not is_annex:
+                yield Task(folder.name, folder.relative, visit=Visit(status, not entries, False))
+                pending.append(Task(folder.name, folder.relative, visit=Visit(status, not entries, True)))
             below = []
-            for name, kind in entries:
-                paths = os.path.join(folder, name), os.path.join(relative, name)
+            for kind, task in self._tasks_in(folder, entries, is_annex):
                 if kind == FOLDER:
-                    below.append(paths)
-                elif kind == FOLDER_LINK or self._wanted(name):
-                    result = Result(skipped=None if kind == FILE else kind)
-                    yield Task(*paths, found=True, namesakes=namesakes.get(name, ()), result=result)
+                    below.append(task)
+                else:
+                    yield task
             pending += reversed(below)
+
+    def _tasks_in(
+        self, folder: Task, entries: list[tuple[str, str]], is_annex: bool
+    ) -> Iterator[tuple[str, Task]]:
+        files = (name for name, kind in entries if kind == FILE and self._wanted(name))
+        namesakes = {} if is_annex else self._namesakes(files)
+        for name, kind in entries:
+            if kind not in (FOLDER, FOLDER_LINK) and not is_annex and not self._wanted(name):
+                continue
+            shown = original_folder(name) if self.is_archive and kind == FOLDER else name
+            path, relative = os.path.join(folder.name, name), os.path.join(folder.relative, shown)
+            task = Task(path, relative, found=True, namesakes=namesakes.get(name, ()))
+            if is_annex and kind != FOLDER:
+                task.alias, task.relative = nominal_path(path), nominal_path(relative)
+            if is_excluded(self.exclude, task.nominal, task.relative, kind == FOLDER, self.is_archive):
+                if self.is_archive:
+                    continue
+                kind = EXCLUDED
+            elif kind == FOLDER and self._is_output_folder(path):
+                kind = OUTPUT_FOLDER
+            elif kind == FILE:
+                kind = self._as_output(path) or FILE
+            if kind not in (FILE, FOLDER):
+                task.result.skipped = kind
+            if self.takes_all and kind in (LINK, SPECIAL):
+                task.warn(f"left out, as it is {kind}")
+            yield kind, task
+
+    def _is_output_folder(self, path: str) -> bool:
+        return self.output_folder is not None and _identity(path) == _identity(self.output_folder) != (0, 0)
+
+    def _as_output(self, path: str) -> str | None:
+        """Why a file that lies where outputs go is taken for one."""
+        if not (self.takes_all and self.among_outputs):
+            return None
+        if is_draft(os.path.basename(path)):
+            return DRAFT
+        return COMPRESSED if is_compressed(nominal_path(path)) and starts_with(path, MAGIC) else None
 
     def _namesakes(self, paths: Iterable[str]) -> dict[str, tuple[str, ...]]:
         """For each path that differs from others only in its suffixes, the base names of them all."""
@@ -104,41 +176,23 @@ class Inputs:
 
     def include(self, path: str) -> bool:
         """Whether an existing file is one of the inputs, under any name."""
-        if self._identities is None:
-            self._identities = {_identity(0 if name == STREAM else name) for name in self.names} - {(0, 0)}
         if _identity(path) in self._identities:
             return True
-        if not (self.recursive and self._wanted(os.path.basename(path))):
-            return False
-        folder = os.path.realpath(os.path.dirname(path))
+        is_wanted = self._wanted(os.path.basename(path)) or (self.is_archive and is_annexed(path))
+        return is_wanted and not self._as_output(path) and self.cover(os.path.dirname(path))
+
+    def cover(self, folder: str) -> bool:
+        """Whether the walk reaches an existing folder."""
+        folder = os.path.realpath(folder)
         while _identity(folder) not in self._identities:
             folder, child = os.path.dirname(folder), folder
-            if folder == child:
+            if folder == child or self._is_output_folder(child):
                 return False
-        return True
+        return self.recursive
 
-
-def listing(folder: str) -> list[tuple[str, str]]:
-    """Each entry's name and kind, sorted so that every run has one order."""
-    with os.scandir(folder) as entries:
-        return sorted((entry.name, _kind(entry)) for entry in entries)
-
-
-def _kind(entry: os.DirEntry[str]) -> str:
-    with suppress(OSError):
-        if entry.is_dir():
-            return FOLDER_LINK if entry.is_symlink() else FOLDER
-        if not entry.is_file() and os.path.exists(entry.path):
-            return SPECIAL
-    return APPLE_DOUBLE if _is_apple_double(entry.path) else FILE
-
-
-def _is_apple_double(path: str) -> bool:
-    """On a foreign disk, macOS keeps the attributes of photo.jpg in ._photo.jpg."""
-    if os.path.basename(path).startswith("._") and os.path.isfile(path):
-        with suppress(OSError), open(path, "rb") as file:
-            return file.read(len(APPLE_DOUBLE_MAGIC)) == APPLE_DOUBLE_MAGIC
-    return False
+    @cached_property
+    def _identities(self) -> set[tuple[int, int]]:
+        return {_identity(0 if name == STREAM else name) for name in self.names} - {(0, 0)}
 
 
 def _bare(path: str) -> str:

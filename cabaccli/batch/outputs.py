@@ -3,11 +3,14 @@
 import os
 import stat
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 import click
 
+from cabaccli.batch.folders import Folders
 from cabaccli.batch.inputs import Inputs
+from cabaccli.batch.layout import archived_folder, is_annexed
 from cabaccli.batch.task import STREAM, Result, Task
 from cabaccli.errors import CabacError
 from cabaccli.system.atomic import Drafts, exists_error, writing
@@ -16,7 +19,15 @@ from cabaccli.system.terminal import is_terminal
 
 
 class Outputs:
-    def __init__(self, inputs: Inputs, output: str | None, force: bool, skip_existing: bool) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        output: str | None,
+        force: bool,
+        skip_existing: bool,
+        remove: bool = False,
+        dry_run: bool = False,
+    ) -> None:
         if force and skip_existing:
             raise click.UsageError("-f and --skip-existing contradict each other; give one")
         if output == "":
@@ -39,7 +50,26 @@ class Outputs:
             raise click.UsageError("standard input has no name to use in a folder; give -o a file")
         if output and self.streamed and _reaches_terminal(output):
             raise click.UsageError("binary data will not go to a terminal; redirect it, or give -o a file")
-        self._claims = Claims() if inputs.several else None
+        if remove and (STREAM in inputs.names or self.streamed):
+            raise click.UsageError("--rm cannot check what goes through a pipe; name files, or drop --rm")
+        self.dry_run, self._remover = dry_run, None
+        if remove:
+            from cabaccli.batch.removal import Remover
+
+            self._remover = Remover()
+        self._claims = Claims(_planned_key if dry_run else _key) if inputs.several else None
+        self._folders = Folders(force or skip_existing, makes_all=inputs.takes_all)
+        if inputs.walks:
+            self._steer_walk()
+
+    def _steer_walk(self) -> None:
+        inputs = self._inputs
+        if not self.folder or os.path.realpath(self.folder) == os.path.realpath(inputs.root):
+            inputs.among_outputs = True
+            return
+        inputs.visits_folders = inputs.takes_all or inputs.is_archive
+        if inputs.takes_all or (inputs.is_archive and not os.path.exists(self.folder)):
+            inputs.output_folder = self.folder
 
     @property
     def how_to_resume(self) -> str:
@@ -47,37 +77,52 @@ class Outputs:
 
     def direct(self, task: Task) -> None:
         task.output, task.force, task.resuming = self.file, self._force, self._skip_existing
+        task.removes, task.dry_run = bool(self._remover), self.dry_run
         if self.folder:
-            task.folder = os.path.join(self.folder, os.path.dirname(task.relative)).rstrip(os.sep) or os.sep
+            below = task.relative if task.visit else os.path.dirname(task.relative)
+            below = below if self._inputs.is_archive else archived_folder(below)
+            task.folder = os.path.join(self.folder, below).rstrip(os.sep) or os.sep
             task.mirrored = True
         else:
-            task.folder = os.path.dirname(self.file or task.name)
-        if not self.streamed:
+            task.folder = os.path.dirname(self.file or task.nominal)
+        if not task.visit and not self.streamed:
             task.drafts = Drafts(task.locate(task.folder))
+        elif task.visit and not task.visit.leaving and not self.dry_run:
+            self._folders.enter(task)
 
     def settle(self, task: Task, result: Result) -> None:
-        """Gives a finished draft its name, or records in `result` why not."""
-        if result.target is None or result.error or result.skipped:
-            return
+        """Gives a finished draft its name, then deletes its source if asked; or says in `result` why not."""
         try:
+            if task.visit and task.visit.leaving and not self.dry_run:
+                with writing(task.folder):
+                    self._folders.leave(task, task.visit)
+            if result.target is None or result.error or result.skipped:
+                return
             with writing(result.target):
                 self._place(task, result, result.target)
+            if self._remover:
+                if result.proof:
+                    self._remover.remove(task, result.target, result.proof)
+                result.fields["removed"] = self.dry_run or bool(result.proof)
         except CabacError as error:
             result.error = str(error)
 
     def _place(self, task: Task, result: Result, target: str) -> None:
-        if os.path.lexists(target):
-            if self._inputs.include(target):
-                raise CabacError(f"the output {target} is also an input; choose another with -o")
-            if self._claims and (owner := self._claims.owner(target)):
-                raise CabacError(f"{target} is already the output of {owner}; run this one alone, with -o")
+        exists = os.path.lexists(target)
+        if exists and self._inputs.include(target):
+            raise CabacError(f"the output {target} is also an input; choose another with -o")
+        if (exists or self.dry_run) and self._claims and (owner := self._claims.owner(target)):
+            raise CabacError(f"{target} is already the output of {owner}; run this one alone, with -o")
+        if exists:
             if os.path.isdir(target):
                 raise CabacError(f"the output {target} is a folder; choose another with -o")
             if self._skip_existing:
                 result.skipped = f"{target} exists"
-        if not result.skipped:
+        if not result.skipped and "dry_run" not in result.fields:
             if result.draft is None or task.drafts is None:
                 raise exists_error(target)
+            if is_annexed(target) and not task.output:
+                os.makedirs(os.path.dirname(target), exist_ok=True)
             task.drafts.publish(result.draft, target, self._force)
         if self._claims:
             self._claims.add(target, task.name)
@@ -90,17 +135,22 @@ class Outputs:
 class Claims:
     """Which input each output belongs to, in a table that spills to disk so that memory stays bounded."""
 
-    def __init__(self) -> None:
+    def __init__(self, key: Callable[[str], bytes]) -> None:
         import sqlite3
 
+        self._key = key
         self._table = sqlite3.connect("")
         self._table.execute("CREATE TABLE claims (output BLOB PRIMARY KEY, input BLOB) WITHOUT ROWID")
 
     def add(self, target: str, source: str) -> None:
-        self._table.execute("INSERT OR IGNORE INTO claims VALUES (?, ?)", (_key(target), os.fsencode(source)))
+        self._table.execute(
+            "INSERT OR IGNORE INTO claims VALUES (?, ?)", (self._key(target), os.fsencode(source))
+        )
 
     def owner(self, target: str) -> str | None:
-        row = self._table.execute("SELECT input FROM claims WHERE output = ?", (_key(target),)).fetchone()
+        row = self._table.execute(
+            "SELECT input FROM claims WHERE output = ?", (self._key(target),)
+        ).fetchone()
         return os.fsdecode(row[0]) if row else None
 
     def close(self) -> None:
@@ -112,6 +162,11 @@ def _key(path: str) -> bytes:
     folder, name = os.path.split(path)
     status = os.lstat(path)
     return os.fsencode(f"{status.st_dev} {status.st_ino} {os.stat(folder or '.').st_ino} {name.casefold()}")
+
+
+def _planned_key(path: str) -> bytes:
+    folder, name = os.path.split(path)
+    return os.fsencode(os.path.join(os.path.realpath(folder), name))
 
 
 def _names_folder(path: str) -> bool:

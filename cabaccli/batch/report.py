@@ -36,6 +36,7 @@ class Report:
         self._summary, self._stream, self._as_json, self._quiet = summary, stream, as_json, quiet
         self.shows_progress = not quiet and is_terminal(sys.stderr)
         self.counts: Counter[str] = Counter()
+        self.dry_run = False
         self._bar: Any = None
         self._lock = threading.Lock()
         self._started = time.perf_counter()
@@ -53,6 +54,12 @@ class Report:
             self._bar.update(max(0, min(fraction, 1) - self._bar.n))
 
     def add(self, task: Task, result: Result) -> None:
+        if task.visit and not result.error:
+            if task.visit.leaving and task.visit.is_empty and task.relative:
+                self.counts["empty folders"] += 1
+            return
+        if result.fields.get("removed"):
+            self.counts["removed"] += 1
         outcome = "failed" if result.error else "skipped" if result.skipped else "done"
         self.counts[outcome] += 1
         if outcome == "done" and "mode" in result.fields:
@@ -85,9 +92,19 @@ class Report:
 
             write_line(self._stream, json.dumps(_finite(_record(task, result))))
         elif not self._quiet and not result.error:
-            fields = {"input": name, **result.fields}
-            for line in [f"{name}: skipped, {result.skipped}"] if result.skipped else self._summary(fields):
+            for line in self._lines(name, result):
                 write_line(self._stream, printable(line))
+
+    def _lines(self, name: str, result: Result) -> Iterable[str]:
+        fields = result.fields
+        fate = f"; {'would be ' * self.dry_run}deleted" if fields.get("removed") else ""
+        if result.skipped:
+            is_told = result.warnings and result.target is None
+            return [] if is_told else [f"{name}: skipped, {result.skipped}{fate}"]
+        if self.dry_run:
+            output = "standard output" if fields["output"] == STREAM else fields["output"]
+            return [f"{name}: would write {output}{fate}"]
+        return (line + fate for line in self._summary({"input": name, **fields}))
 
     def hide_progress(self) -> None:
         if self._bar is not None:
@@ -98,11 +115,15 @@ class Report:
         if self._quiet or self._as_json:
             return
         counts = self.counts
-        parts = [f"{counted(counts['done'], 'file')} done"]
+        parts = [f"{counted(counts['done'], 'file')} {'to do' if self.dry_run else 'done'}"]
         if self._counts_modes and counts["done"]:
             parts[0] += f" ({', '.join(f'{counts[mode]} {mode}' for mode in MODES if counts[mode])})"
+        if counts["empty folders"]:
+            parts.append(counted(counts["empty folders"], "empty folder"))
+        if counts["removed"]:
+            parts.append(f"{counts['removed']} {'to delete' if self.dry_run else 'deleted'}")
         parts += [f"{counts[outcome]} {outcome}" for outcome in ("skipped", "failed") if counts[outcome]]
-        if counts["output_bytes"]:
+        if counts["output_bytes"] and not self.dry_run:
             parts.append(size_change(counts["input_bytes"], counts["output_bytes"]))
         if counts["skipped_bytes"]:
             cure = " (--exact takes any file)" * bool(counts[NOT_AN_IMAGE])
@@ -129,7 +150,10 @@ def _record(task: Task, result: Result) -> dict[str, Any]:
         fields = {}  # they describe a file that was not written
     elif result.skipped:
         fields = {"output": result.target, "skipped": result.skipped}
+        fields |= {key: value for key, value in result.fields.items() if key == "removed"}
     record = {"input": task.name, "ok": not result.error, "error": result.error, **fields}
+    if task.dry_run:
+        record["dry_run"] = True
     return record | {"warnings": result.warnings} if result.warnings else record
 
 

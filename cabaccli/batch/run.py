@@ -54,6 +54,15 @@ class InProcess:
         pass
 
 
+def _take_files(tasks: Iterator[Task], most: int) -> tuple[list[Task], int]:
+    """The tasks up to so many files, and how many of them are files."""
+    taken, files = [], 0
+    while files < most and (task := next(tasks, None)):
+        taken.append(task)
+        files += not task.visit
+    return taken, files
+
+
 @dataclass
 class Batch:
     inputs: Inputs
@@ -70,6 +79,7 @@ class Batch:
         data_on_stdout = self.outputs and self.outputs.file == STREAM
         stream = sys.stderr if data_on_stdout else sys.stdout
         report = Report(summary, stream, self.as_json, self.quiet, self.counts_modes)
+        report.dry_run = bool(self.outputs and self.outputs.dry_run)
         try:
             self._run_tasks(job, report)
             passed = audit(report) if audit else True
@@ -90,17 +100,17 @@ class Batch:
     def _run_tasks(self, job: Job, report: Report) -> None:
         cores = self.jobs or available_cores()
         tasks = iter(self.inputs)
-        first = list(islice(tasks, cores))
+        first, files = _take_files(tasks, cores)
         if self.inputs.several:
             gc.set_threshold(COLLECT_AFTER)
-        runner = self._runner(job, len(first))
+        runner = self._runner(job, files)
         try:
             if report.shows_progress and not self.scheduler and not self.inputs.several:
                 first[0].progress = report.advance
             elif report.shows_progress:
-                report.count_files(sum(1 for _ in self.inputs))
+                report.count_files(sum(not task.visit for task in self.inputs))
             # Files take the cores first; those left over become threads within each image.
-            at_once = 1 if isinstance(runner, InProcess) else max(1, len(first))
+            at_once = 1 if isinstance(runner, InProcess) else max(1, files)
             threads = (self.jobs or 1) if self.scheduler else cores // at_once
             self._drain(self._prepared(chain(first, tasks), threads), runner, report)
         finally:
@@ -146,11 +156,11 @@ class Batch:
             while True:
                 for task in islice(tasks, max(0, runner.window - len(flying))):
                     flying.append(task)
-                    futures.append(runner.submit(task))
+                    futures.append(None if task.visit else runner.submit(task))
                 if not flying:
                     return
-                task = flying[0]
-                result = runner.result(task, futures.popleft())
+                task, future = flying[0], futures.popleft()
+                result = task.result if task.visit else runner.result(task, future)
                 interrupts.check()
                 if self.outputs:
                     self.outputs.settle(task, result)

@@ -7,16 +7,31 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
+from cabaccli.errors import CabacError
 from cabaccli.options import Progress
-from cabaccli.system.atomic import Access, Drafts, finish, writing
+from cabaccli.system.atomic import Access, Drafts, Fingerprint, finish, writing
 from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.terminal import explain
 
 STREAM = "-"
-SUFFIX = ".cabac"
 NOT_AN_IMAGE = "not an image"  # a reason to skip an input
+
+
+class Proof(NamedTuple):
+    """The two files that were found to hold the same, as they were then."""
+
+    source: Fingerprint
+    output: Fingerprint
+
+
+class Visit(NamedTuple):
+    """A walk's arrival at a folder, or its leaving. `status` is from before any change."""
+
+    status: os.stat_result
+    is_empty: bool
+    leaving: bool
 
 
 @dataclass
@@ -30,10 +45,15 @@ class Result:
     # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
     target: str | None = None
     draft: int | None = None
+    proof: Proof | None = None
 
 
 class TargetExists(Exception):
     """Ends a job early. The batch decides whether that is a failure."""
+
+
+class Planned(Exception):
+    """Ends a dry run's job, once its output is known."""
 
 
 @dataclass
@@ -41,6 +61,10 @@ class Task:
     name: str
     # The path below the folder that all inputs share.
     relative: str = ""
+    # Its path with the suffix, if it is a compressed file that lies in an annex without one.
+    alias: str = ""
+    # Set if this is a folder, which no job sees.
+    visit: Visit | None = None
     # Met in a folder, rather than named by the user.
     found: bool = False
     # The inputs in its folder, itself included, whose names differ only in their suffixes.
@@ -53,6 +77,8 @@ class Task:
     force: bool = False
     # With --skip-existing: the job checks an output that exists, since the input will be passed over.
     resuming: bool = False
+    removes: bool = False
+    dry_run: bool = False
     # The working folder, for workers that have another.
     home: str = ""
     threads: int = 1
@@ -62,6 +88,13 @@ class Task:
     access: Access | None = None
     mtime: int | None = None
     size: int | None = None
+    mode: int | None = None
+    fingerprint: Fingerprint | None = None
+
+    @property
+    def nominal(self) -> str:
+        """The path that outputs are named after."""
+        return self.alias or self.name
 
     def locate(self, path: str) -> str:
         return os.path.join(self.home, path) if self.home else path
@@ -85,6 +118,8 @@ class Task:
                 self.access = Access.of(file.fileno(), status)
                 if not piped:
                     self.mtime, self.size = status.st_mtime_ns, status.st_size
+                    self.mode = Access.of(file.fileno(), status, 0o7777).mode
+                    self.fingerprint = Fingerprint.of(status)
             yield file
 
     def read(self, file: BinaryIO, head: bytes) -> bytes:
@@ -102,9 +137,20 @@ class Task:
             self.result.target = target
             if not self.force and os.path.lexists(self.locate(target)):
                 raise TargetExists
+        if self.dry_run:
+            raise Planned
+
+    def refuse_removal(self, because: str) -> None:
+        """For a job whose output will not give the input's bytes back."""
+        if self.removes:
+            raise CabacError(f"--rm is only for exact files, and {because}")
 
     def write(
-        self, content: bytes | Callable[[BinaryIO], None], mtime: int | None, as_it_comes: bool = False
+        self,
+        content: bytes | Callable[[BinaryIO], None],
+        mtime: int | None,
+        as_it_comes: bool = False,
+        mode: int | None = None,
     ) -> int:
         """Returns the number of bytes written. With `as_it_comes`, a pipe need not wait for them all."""
         target = self.result.fields["output"]
@@ -112,7 +158,7 @@ class Task:
             if not self.drafts:
                 return _pour(content, target, as_it_comes)
             if self.mirrored:
-                _mirror(self.locate(self.folder), os.path.dirname(self.locate(self.name)), self.relative)
+                mirror(self.locate(self.folder), os.path.dirname(self.locate(self.nominal)), self.relative)
             attempt, file = self.drafts.create(self.access)
             with file:
                 if callable(content):
@@ -120,7 +166,10 @@ class Task:
                 else:
                     file.write(content)
                 finish(file, self.force and os.path.lexists(self.locate(target)))
-                if self.access:
+                if mode is not None:
+                    access = self.access or Access.of(file.fileno(), os.fstat(file.fileno()))
+                    access.restoring(mode).grant(file.fileno())
+                elif self.access:
                     self.access.grant(file.fileno())
                 if mtime is not None:
                     with suppress(OSError, OverflowError):
@@ -146,6 +195,8 @@ def perform(job: Job, task: Task) -> Result:
             result.fields["seconds"] = round(time.perf_counter() - started, 6)
     except TargetExists:
         pass
+    except Planned:
+        result.fields |= {"input_bytes": task.size or 0, "dry_run": True}
     except BrokenPipeError:
         raise
     except Exception as error:
@@ -178,10 +229,10 @@ class _CountedPipe(io.FileIO):
         return count
 
 
-def _mirror(folder: str, source: str, relative: str) -> None:
+def mirror(folder: str, source: str, relative: str) -> None:
     """Makes an output folder and its parents, each no more open than the one it stands for."""
     if not folder or os.path.isdir(folder):
         return
     if relative := os.path.dirname(relative):
-        _mirror(os.path.dirname(folder), os.path.dirname(os.path.abspath(source)), relative)
+        mirror(os.path.dirname(folder), os.path.dirname(os.path.abspath(source)), relative)
     os.makedirs(folder, os.stat(source or ".").st_mode & 0o777 | 0o700, exist_ok=True)

@@ -64,33 +64,45 @@ def compress(
     output: str | None,
     force: bool,
     skip_existing: bool,
+    remove: bool,
+    dry_run: bool,
     recursive: bool,
+    exclude: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
     **coding: Any,
 ) -> None:
-    """Compress images: photo.png becomes photo.png.cabac, and is never deleted.
+    """Compress images: photo.png becomes photo.png.cabac. Only --rm deletes an input.
 
     A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
     is given. With --exact, any file is kept byte for byte. An INPUT of - is standard input.
     """
-    from cabaccli.batch.inputs import Inputs, is_uncompressed
+    from cabaccli.batch.inputs import Inputs, any_file, is_uncompressed
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
+    if remove and no_verify:
+        raise click.UsageError("--rm deletes only what is verified, so it contradicts --no-verify; drop one")
+    if remove and coding["lossless"] and not exact:
+        raise click.UsageError("--rm needs every byte kept; give --exact in place of --lossless")
+    if exact or remove:
+        _check_keeps_bytes(coding | {"frame": frame, "strip": strip}, "--exact" if exact else "--rm")
     if exact:
         from cabaccli.batch.jobs.exact import compress_exactly
 
-        _check_keeps_bytes(coding | {"frame": frame, "strip": strip})
         job = partial(compress_exactly, options.Options(verify=not no_verify, **coding))
     else:
         from cabaccli.batch.jobs.compress import compress_file
 
         job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
-    inputs = Inputs(names, recursive, is_uncompressed)
-    outputs = Outputs(inputs, output, force, skip_existing)
+    if remove:
+        from cabaccli.batch.removal import with_proof
+
+        job = partial(with_proof, job, True, coding["max_pixels"])
+    inputs = Inputs(names, recursive, any_file if exact else is_uncompressed, exclude=exclude)
+    outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run)
     if (q := coding["q"]) and JPEG_QUALITIES[0] <= q <= JPEG_QUALITIES[1]:
         warn(
             f"-q is a step, not a JPEG quality: larger is coarser, and {q:g} is very coarse; "
@@ -99,11 +111,11 @@ def compress(
     Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)
 
 
-def _check_keeps_bytes(given: dict[str, Any]) -> None:
+def _check_keeps_bytes(given: dict[str, Any], rival: str) -> None:
     for name in ("q", "size", "psnr", "transform", "tune", "luma", "frame", "strip"):
         if given[name] is not None and given[name] is not False:
             flag = "-q" if name == "q" else f"--{name}"
-            raise click.UsageError(f"{flag} changes what is kept, so it contradicts --exact; drop one")
+            raise click.UsageError(f"{flag} changes what is kept, so it contradicts {rival}; drop one")
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:

@@ -33,7 +33,10 @@ def decompress(
     output: str | None,
     force: bool,
     skip_existing: bool,
+    remove: bool,
+    dry_run: bool,
     recursive: bool,
+    exclude: tuple[str, ...],
     max_pixels: int,
     **running: Any,
 ) -> None:
@@ -42,17 +45,22 @@ def decompress(
     Exact and lossless files get their name back. A lossy photo.png.cabac becomes photo.decoded.png.
     A FILE of - is standard input.
     """
-    from cabaccli.batch.inputs import Inputs, is_compressed
+    from cabaccli.batch.inputs import Inputs
     from cabaccli.batch.jobs.decompress import decompress_file
+    from cabaccli.batch.layout import is_compressed
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
-    inputs = Inputs(names, recursive, is_compressed, find_namesakes=True)
-    outputs = Outputs(inputs, output, force, skip_existing)
+    inputs = Inputs(names, recursive, is_compressed, find_namesakes=True, exclude=exclude)
+    outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run)
     named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
     if format and named and format != named:
         raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")
     job = partial(decompress_file, format or named, max_pixels)
+    if remove:
+        from cabaccli.batch.removal import with_proof
+
+        job = partial(with_proof, job, False, max_pixels)
     Batch(inputs, outputs, **running).run(job, summary)
 
 

@@ -16,14 +16,20 @@ WIDTH = 100
 @shared.inputs("FILE")
 @click.option("--codebooks", is_flag=True, help="Show the codebooks too.")
 @shared.recursive
+@shared.exclude
 @shared.as_json
-def info(names: tuple[str, ...], codebooks: bool, recursive: bool, as_json: bool) -> None:
+def info(
+    names: tuple[str, ...], codebooks: bool, recursive: bool, exclude: tuple[str, ...], as_json: bool
+) -> None:
     """Show what files hold, and where their bytes went. Nothing is decoded."""
-    from cabaccli.batch.inputs import Inputs, is_compressed
+    from cabaccli.batch.inputs import Inputs
     from cabaccli.batch.jobs.info import describe_file
+    from cabaccli.batch.layout import is_compressed
     from cabaccli.batch.run import Batch
 
-    batch = Batch(Inputs(names, recursive, is_compressed), None, 1, None, as_json, quiet=False)
+    batch = Batch(
+        Inputs(names, recursive, is_compressed, exclude=exclude), None, 1, None, as_json, quiet=False
+    )
     batch.run(partial(describe_file, codebooks), summary)
 
 

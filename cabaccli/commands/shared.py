@@ -87,6 +87,9 @@ frame = click.option(
     "--frame", type=AtLeast(0), metavar="N", help="Take this frame or page, counting from 0."
 )
 recursive = click.option("-r", "--recursive", is_flag=True, help="Take the files in folders, at any depth.")
+exclude = click.option(
+    "--exclude", multiple=True, metavar="GLOB", help="Leave out these names or paths; repeatable."
+)
 
 output_options = together(
     click.option(
@@ -98,9 +101,17 @@ output_options = together(
     ),
     force,
     click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists, to resume."),
+    click.option(
+        "--rm",
+        "remove",
+        is_flag=True,
+        help="Delete each input once its exact output is verified and on disk.",
+    ),
+    click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing."),
 )
 batch_options = together(
     recursive,
+    exclude,
     jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."),
     max_pixels,

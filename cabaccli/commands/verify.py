@@ -16,23 +16,28 @@ from cabaccli.commands import shared
     metavar="ORIGINAL",
     help="Compare with this image, or with the originals in this folder.",
 )
+@click.option("--exact", is_flag=True, help="Accept only exact files, and no original missing from a folder.")
 @shared.frame
 @shared.batch_options
 def verify(
     names: tuple[str, ...],
     against: str | None,
+    exact: bool,
     frame: int | None,
     recursive: bool,
+    exclude: tuple[str, ...],
     max_pixels: int,
     **running: Any,
 ) -> None:
     """Check every checksum and decode in full, writing nothing.
 
     With --against, an exact file must have its original's bytes, a lossless one its samples, and a lossy one
-    must have been made from it. With -r, every image in that folder must be in the archive.
+    must have been made from it. With -r, every image in that folder must be in the archive, and with
+    --exact every file and empty folder.
     """
-    from cabaccli.batch.inputs import Inputs, is_compressed
+    from cabaccli.batch.inputs import Inputs
     from cabaccli.batch.jobs.verify import verify_file
+    from cabaccli.batch.layout import is_compressed
     from cabaccli.batch.originals import audit_archive
     from cabaccli.batch.run import Batch
 
@@ -40,11 +45,13 @@ def verify(
         raise click.UsageError("--against is empty; name a file or a folder")
     if frame is not None and not against:
         raise click.UsageError("--frame picks a frame of the original; add --against")
-    inputs = Inputs(names, recursive, is_compressed)
+    if frame is not None and exact:
+        raise click.UsageError("--exact compares whole files, so it contradicts --frame; drop one")
+    inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
     if against == "-" and (inputs.several or "-" in names or running["scheduler"]):
         raise click.UsageError("standard input can be the original of only one named file, on this machine")
-    job = partial(verify_file, against, frame, max_pixels)
-    audit = partial(audit_archive, inputs, against) if against and inputs.walks else None
+    job = partial(verify_file, against, exact, frame, max_pixels)
+    audit = partial(audit_archive, inputs, against, exact) if against and inputs.walks else None
     Batch(inputs, None, counts_modes=True, **running).run(job, summary, audit)
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -20,13 +21,19 @@ class Access(NamedTuple):
     group: int
 
     @classmethod
-    def of(cls, descriptor: int, status: os.stat_result) -> "Access":
-        mode = status.st_mode & 0o666
+    def of(cls, file: int | str, status: os.stat_result, bits: int = 0o666) -> "Access":
+        mode = status.st_mode & bits
         with suppress(OSError, AttributeError):
             # With an access list, the mode bits no longer tell who is shut out.
-            os.getxattr(descriptor, "system.posix_acl_access")
-            mode &= 0o600
+            os.getxattr(file, "system.posix_acl_access")
+            mode &= 0o700
         return cls(mode, status.st_gid)
+
+    def restoring(self, stored: int) -> "Access":
+        """A stored mode, less set-uid and its like. It opens a file to no one whom this access shuts out."""
+        withheld = stored & ~self.mode & 0o066
+        unreadable = (withheld & 0o044) >> 2  # who may not read may not run
+        return Access(stored & 0o777 & ~withheld & ~unreadable, self.group)
 
     def grant(self, descriptor: int) -> None:
         if not hasattr(os, "fchown"):
@@ -45,6 +52,29 @@ class Access(NamedTuple):
             os.fchmod(descriptor, mode)
 
 
+class Fingerprint(NamedTuple):
+    """Tells whether a file has changed. It has no device, whose number differs between machines."""
+
+    inode: int
+    size: int
+    modified: int
+    changed: int
+    links: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> "Fingerprint":
+        return cls(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_nlink)
+
+    def has_content_of(self, status: os.stat_result) -> bool:
+        return (self.inode, self.size, self.modified) == (status.st_ino, status.st_size, status.st_mtime_ns)
+
+    def is_untouched(self, status: os.stat_result) -> bool:
+        """Also notices a writer that put the time back. Deleting another hard link is no change."""
+        return self.has_content_of(status) and (
+            self.changed == status.st_ctime_ns or status.st_nlink < self.links
+        )
+
+
 class Drafts:
     """The drafts of one output. Whoever made this can remove them, whichever process wrote them.
 
@@ -55,7 +85,7 @@ class Drafts:
         self._stem = os.path.join(folder, DRAFT_PREFIX + os.urandom(8).hex())
         self._last = 0
 
-    def _path(self, attempt: int) -> str:
+    def path(self, attempt: int) -> str:
         return f"{self._stem}-{attempt}{DRAFT_SUFFIX}"
 
     def create(self, access: Access | None) -> tuple[int, BinaryIO]:
@@ -64,7 +94,7 @@ class Drafts:
         for attempt in count():
             with suppress(FileExistsError):
                 file = open(  # noqa: SIM115
-                    self._path(attempt), "x+b", opener=lambda path, flags: os.open(path, flags, mode)
+                    self.path(attempt), "x+b", opener=lambda path, flags: os.open(path, flags, mode)
                 )
                 break
         return attempt, file
@@ -72,7 +102,7 @@ class Drafts:
     def publish(self, attempt: int, target: str, replace: bool) -> None:
         """Without `replace`, fails even if the target appeared a moment ago."""
         self._last = attempt
-        draft = self._path(attempt)
+        draft = self.path(attempt)
         if not replace:
             try:
                 os.link(draft, target)
@@ -85,7 +115,7 @@ class Drafts:
     def discard(self) -> None:
         for attempt in count():
             try:
-                os.unlink(self._path(attempt))
+                os.unlink(self.path(attempt))
             except OSError:
                 if attempt > self._last:
                     return
@@ -125,7 +155,20 @@ def sync(descriptor: int) -> bool:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
             raise
         return False
+    if sys.platform == "darwin":  # there, fsync stops at the drive's cache
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
     return True
+
+
+def sync_folder(path: str) -> bool:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        return sync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager

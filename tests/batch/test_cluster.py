@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from command_line import ENVIRONMENT, FAST, PROGRAM, draw, files, spawn
+from trees import awkward_tree, snapshot
 
 distributed = pytest.importorskip("distributed")
 
@@ -63,6 +64,13 @@ def test_a_batch_outlives_a_worker(cabac, cluster):
     cabac("compress", "-r", "in", "-o", "local", *FAST, "-j1")
     assert files("out") == files("local")
     assert all(Path("out", name).read_bytes() == Path("local", name).read_bytes() for name in files("out"))
+
+
+def test_a_tree_moves_there_and_back_though_a_worker_dies(cabac, cluster):
+    tree, remote = awkward_tree("in"), ("-r", "--scheduler", cluster[0])
+    assert spawn("compress", "--exact", "--rm", "in", "-o", "archive", *remote).status == 0
+    assert spawn("decompress", "--rm", "archive", "-o", "out", *remote).status == 0
+    assert (snapshot("out"), files("in"), files("archive")) == (tree, [], [])
 
 
 def test_the_loss_of_the_last_worker_is_told(cabac, cluster):

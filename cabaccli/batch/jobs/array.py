@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cabaccli import api
-from cabaccli.batch.inputs import original_name
+from cabaccli.batch.layout import original_name
 from cabaccli.batch.task import Task
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.images.npy import write_array

@@ -6,8 +6,9 @@ from cabaccli import api, images
 from cabaccli.batch.inputs import claims_to_be_image
 from cabaccli.batch.jobs.existing import check_compressed
 from cabaccli.batch.jobs.geography import has_nodata
-from cabaccli.batch.jobs.stored import Source, file_checksum, mtime_entry
-from cabaccli.batch.task import NOT_AN_IMAGE, SUFFIX, TargetExists, Task
+from cabaccli.batch.jobs.stored import Source, file_checksum, file_entries, mtime_entry
+from cabaccli.batch.layout import SUFFIX
+from cabaccli.batch.task import NOT_AN_IMAGE, TargetExists, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import may_turn_lossless
 from cabaccli.errors import LimitError, UnsupportedError
@@ -46,6 +47,8 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
         if not images.is_image(head):
             images.read_picture(head)  # says why not, before an endless stream is read
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)
+        if not exact:
+            task.refuse_removal("only a JPEG is exact by default; add --exact")
 
         def could_be_lossless() -> bool:
             return may_turn_lossless(
@@ -62,7 +65,7 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
         streamed = not exact and task.size is not None and task.size > HEAD_BYTES
         data = b"" if streamed else task.read(file, head)
     size = len(data) or task.size or 0
-    metadata = {} if strip else mtime_entry(task.mtime)
+    metadata = file_entries(task) if exact else {} if strip else mtime_entry(task.mtime)
 
     if exact:
         compressed = api.compress_jpeg(data, options, metadata, task.progress)

@@ -7,7 +7,7 @@ from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.array import decompress_array_file
 from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
-from cabaccli.batch.jobs.stored import open_compressed, stored_mtime
+from cabaccli.batch.jobs.stored import CONVERTS, INEXACT, open_compressed, stored_mode, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
 from cabaccli.errors import UnsupportedError
 from cabaccli.exact.picture import first_picture
@@ -17,7 +17,7 @@ from cabaccli.picture import Picture
 def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
     """`asked` is the format that --format or the suffix of -o names."""
     with open_compressed(task) as data:
-        if task.output and not task.resuming:
+        if task.output and not task.resuming and not task.dry_run:
             task.aim(task.output)
         if not isinstance(data, bytes):
             from cabaccli.batch.jobs.exact import decompress_exactly
@@ -25,10 +25,15 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
             decompress_exactly(data, asked, max_pixels, task)
             return
     if container.holds_array(data):
+        task.refuse_removal(INEXACT)
         decompress_array_file(data, asked, task)
         return
     contents = container.read(data)
     header, metadata, size = contents.header, contents.metadata, len(data)
+    if header.mode != "exact":
+        task.refuse_removal(INEXACT)
+    elif asked not in (None, "jpeg"):
+        task.refuse_removal(CONVERTS)
 
     def aim(wish: names.Restored, picture: Picture | None) -> str:
         try:
@@ -41,23 +46,23 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
         return wish.format
 
     if isinstance(header, container.JpegHeader):
-        format = aim(names.exact_name(task.name, asked), None)
+        format = aim(names.exact_name(task.nominal, asked), None)
     elif task.output and task.drafts and not asked and (suffix := os.path.splitext(task.output)[1]):
         raise UnsupportedError(f"cannot write {suffix} files; end -o with .png or .tiff, or give --format")
-    elif task.resuming:  # what is done already is not decoded again
+    elif task.resuming or task.dry_run:  # what is done already is not decoded again
         sample = names.stand_in(header, metadata)
-        aim(names.picture_name(task.name, header.mode, sample, asked), sample)
+        aim(names.picture_name(task.nominal, header.mode, sample, asked), sample)
 
     decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
     del data, contents
     mtime = stored_mtime(metadata)
     if isinstance(decoded, api.ExactJpeg) and format == "jpeg":
-        written = task.write(decoded.data, mtime)
+        written = task.write(decoded.data, mtime, mode=stored_mode(metadata))
     else:
         if isinstance(decoded, api.ExactJpeg):
             decoded = first_picture(decoded.data, max_pixels, task.warn, "decompress to .jpg")
         else:
-            format = aim(names.picture_name(task.name, header.mode, decoded, asked), decoded)
+            format = aim(names.picture_name(task.nominal, header.mode, decoded, asked), decoded)
         written = task.write(partial(images.write_picture, decoded, format=format, warn=task.warn), mtime)
         if format not in ("tiff", "npy") and is_georeferenced(metadata):
             task.warn(f"map software cannot place a {format.upper()} image; give --format tiff for a GeoTIFF")

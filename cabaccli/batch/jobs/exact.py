@@ -11,8 +11,9 @@ from typing import BinaryIO
 from cabaccli import images
 from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.existing import check_compressed, check_restored_file
-from cabaccli.batch.jobs.stored import mtime_entry, stored_mtime
-from cabaccli.batch.task import STREAM, SUFFIX, TargetExists, Task
+from cabaccli.batch.jobs.stored import CONVERTS, file_entries, stored_mode, stored_mtime
+from cabaccli.batch.layout import compressed_name
+from cabaccli.batch.task import STREAM, TargetExists, Task
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.container import ChunkReader
@@ -33,7 +34,7 @@ def compress_exactly(options: Options, task: Task) -> None:
     results = []
     with task.open() as file:
         try:
-            task.aim(os.path.basename(task.name) + SUFFIX)
+            task.aim(compressed_name(task.locate(task.name), task.locate(task.folder)))
         except TargetExists:
             if task.resuming:
                 check_compressed(task, "exact", lambda: False)
@@ -44,7 +45,7 @@ def compress_exactly(options: Options, task: Task) -> None:
                 file,
                 output.write,
                 replace(options, threads=task.threads),
-                mtime_entry(task.mtime),
+                file_entries(task),
                 task.progress,
                 spool_folder=task.locate(task.folder or ".") if task.drafts else None,
                 # A plain JPEG whose name has no suffix would come back with one.
@@ -75,11 +76,13 @@ def compress_exactly(options: Options, task: Task) -> None:
 def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, task: Task) -> None:
     """Gives the original, unless `asked` is a format that it is not in."""
     blocks: Iterable[Buffer] = restore(reader, Workers(task.threads, task.progress))
-    wish = names.file_name(task.name, asked)
+    wish = names.file_name(task.nominal, asked)
     converts = bool(wish.format)
     if asked and converts:
         head, blocks = peek(blocks)
         converts = not _is_in_format(head, asked)
+    if converts:
+        task.refuse_removal(CONVERTS)
     try:
         task.aim(names.name_among_namesakes(task, wish, asked))
     except TargetExists:
@@ -91,7 +94,12 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
         picture = picture_in(blocks, reader.size, max_pixels, task.warn)
         written = task.write(partial(images.write_picture, picture, format=asked, warn=task.warn), mtime)
     else:
-        written = task.write(lambda output: output.writelines(blocks), mtime, as_it_comes=True)
+        written = task.write(
+            lambda output: output.writelines(blocks),
+            mtime,
+            as_it_comes=True,
+            mode=stored_mode(reader.metadata),
+        )
     task.result.fields |= {
         "mode": "exact",
         "format": asked or ORIGINAL_FORMAT,

@@ -10,8 +10,9 @@ import numpy as np
 
 from cabaccli import format as container
 from cabaccli import images
-from cabaccli.batch.inputs import APPROXIMATION, original_name
+from cabaccli.batch.inputs import APPROXIMATION
 from cabaccli.batch.jobs.geography import is_georeferenced
+from cabaccli.batch.layout import original_name
 from cabaccli.batch.task import Task
 from cabaccli.errors import CabacError
 from cabaccli.images.formats import FORMATS

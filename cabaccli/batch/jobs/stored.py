@@ -14,6 +14,11 @@ from cabaccli.format import HEAD_BYTES, MAGIC, is_streamed
 
 MTIME_KEY = "mtime"
 MTIME_BYTES = 8
+MODE_KEY = "mode"
+MODE_BYTES = 2
+# Reasons to refuse --rm.
+CONVERTS = "another format would not keep its bytes; drop --rm, or restore the original"
+INEXACT = "this one is not; drop --rm"
 READ_BYTES = 1 << 20
 _SOURCE = struct.Struct("<II")
 
@@ -59,6 +64,20 @@ def mtime_entry(nanoseconds: int | None) -> dict[str, bytes]:
     if nanoseconds is None or nanoseconds.bit_length() >= 8 * MTIME_BYTES:
         return {}
     return {MTIME_KEY: nanoseconds.to_bytes(MTIME_BYTES, "little", signed=True)}
+
+
+def file_entries(task: Task) -> dict[str, bytes]:
+    """What an exact file keeps of its original, besides the bytes."""
+    if task.mode is None:
+        return mtime_entry(task.mtime)
+    if task.mode & ~0o777:
+        task.warn("its set-uid, set-gid or sticky bit is not kept")
+    return mtime_entry(task.mtime) | {MODE_KEY: (task.mode & 0o777).to_bytes(MODE_BYTES, "little")}
+
+
+def stored_mode(metadata: dict[str, bytes]) -> int | None:
+    entry = metadata.get(MODE_KEY, b"")
+    return int.from_bytes(entry, "little") if len(entry) == MODE_BYTES else None
 
 
 def stored_mtime(metadata: dict[str, bytes]) -> int | None:

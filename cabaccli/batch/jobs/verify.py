@@ -7,9 +7,9 @@ import numpy as np
 
 from cabaccli import api, images
 from cabaccli import format as container
-from cabaccli.batch.inputs import original_name
 from cabaccli.batch.jobs.array import verify_array_file
 from cabaccli.batch.jobs.stored import Source, file_checksum, open_compressed
+from cabaccli.batch.layout import original_name
 from cabaccli.batch.task import STREAM, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import LOSSLESS_METADATA
@@ -30,7 +30,7 @@ NO_MATCH = {"psnr": None, "identical": False, "match": None}
 COARSE_PSNR = 28
 
 
-def verify_file(against: str | None, frame: int | None, max_pixels: int, task: Task) -> None:
+def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels: int, task: Task) -> None:
     fields = task.result.fields
     if against:
         fields |= NO_MATCH
@@ -42,6 +42,8 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
 
             verify_exactly(data, against, task)
             return
+    if exact:
+        _check_is_exact("lossless" if container.holds_array(data) else container.read(data).header.mode)
     if container.holds_array(data):
         verify_array_file(data, against, task)
         return
@@ -61,6 +63,8 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
             if source == decoded.data:
                 fields |= {"identical": True, "match": "bytes"}
                 return
+            if exact:
+                raise CabacError(f"their bytes differ; {HINT}")
         # What a picture would leave out says nothing about an exact file.
         warn = ignore if header.mode == "exact" else task.warn
         original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=warn)
@@ -79,6 +83,11 @@ def verify_file(against: str | None, frame: int | None, max_pixels: int, task: T
     comparison.name_lost_metadata()
     fields["identical"] = comparison.is_equal and "luma" not in fields
     fields["match"] = "samples" if fields["identical"] else "approximate"
+
+
+def _check_is_exact(mode: str) -> None:
+    if mode != "exact":
+        raise CabacError(f"it is {mode}, so it lacks its original's bytes; compress that with --exact -f")
 
 
 def _opened(against: str, task: Task) -> bytes | Path:

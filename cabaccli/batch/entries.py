@@ -1,0 +1,70 @@
+"""What a folder holds, and which of it --exclude leaves out."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from fnmatch import fnmatchcase
+
+from cabaccli.batch.layout import SUFFIX, original_name
+
+# What a folder's entry is. All but the first two are also the reason for skipping it.
+FILE, FOLDER, FOLDER_LINK, SPECIAL = "file", "folder", "a link to a folder", "not a regular file"
+LINK = "a symbolic link"
+APPLE_DOUBLE = "macOS's AppleDouble metadata"
+APPLE_DOUBLE_MAGIC = b"\x00\x05\x16\x07"  # RFC 1740
+
+
+def listing(folder: str, literal: bool = False) -> list[tuple[str, str]]:
+    """Each entry's name and kind, sorted so that every run has one order.
+
+    With `literal`, no link is followed, and every regular file is a FILE.
+    """
+    with os.scandir(folder) as entries:
+        return sorted((entry.name, _literal_kind(entry) if literal else _kind(entry)) for entry in entries)
+
+
+def _literal_kind(entry: os.DirEntry[str]) -> str:
+    with suppress(OSError):
+        return (
+            LINK if entry.is_symlink() else FOLDER if entry.is_dir() else FILE if entry.is_file() else SPECIAL
+        )
+    return FILE  # opening it will say what is wrong
+
+
+def _kind(entry: os.DirEntry[str]) -> str:
+    with suppress(OSError):
+        if entry.is_dir():
+            return FOLDER_LINK if entry.is_symlink() else FOLDER
+        if not entry.is_file() and os.path.exists(entry.path):
+            return SPECIAL
+    return APPLE_DOUBLE if is_apple_double(entry.path) else FILE
+
+
+def is_apple_double(path: str) -> bool:
+    """On a foreign disk, macOS keeps the attributes of photo.jpg in ._photo.jpg."""
+    return os.path.basename(path).startswith("._") and starts_with(path, APPLE_DOUBLE_MAGIC)
+
+
+def starts_with(path: str, signature: bytes) -> bool:
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return file.read(len(signature)) == signature
+    return False
+
+
+def is_excluded(globs: Sequence[str], path: str, relative: str, is_folder: bool, compressed: bool) -> bool:
+    """A glob matches a name, the path below the inputs, or the path as typed. One ending in / needs a folder.
+
+    A compressed file also goes by its original's name, so that one glob serves every command.
+    """
+    if not globs:
+        return False
+    own = [os.path.basename(relative), relative, os.path.normpath(path)]
+    originals = [original_name(name) for name in own] if compressed and not is_folder else own
+    for glob in globs:
+        # *.cabac means originals of that name, not the whole archive.
+        names = originals if fnmatchcase(SUFFIX, glob) else own + originals
+        fits = is_folder or not glob.endswith("/")
+        if fits and any(fnmatchcase(name, os.path.normpath(glob)) for name in names):
+            return True
+    return False

@@ -1,0 +1,56 @@
+"""How an archive's paths stand for its originals'. Only paths do: no file stores a name."""
+
+import os
+import re
+from contextlib import suppress
+
+SUFFIX = ".cabac"
+# A file that cannot take the suffix keeps its own name, in a folder of this name.
+ANNEX = ".cabac-names"
+USUAL_NAME_BYTES = 255
+# An original folder that could pass for an annex gains an underscore in the archive.
+_LIKE_ANNEX = re.compile(re.escape(ANNEX) + "_*")
+
+
+def is_compressed(name: str) -> bool:
+    return name.lower().endswith(SUFFIX)
+
+
+def original_name(name: str) -> str:
+    return name[: -len(SUFFIX)] if is_compressed(name) else name
+
+
+def compressed_name(source: str, folder: str) -> str:
+    """The path below `folder` for any file: also one whose name is long, or with the suffix is a folder's."""
+    name = os.path.basename(source)
+    if len(os.fsencode(name + SUFFIX)) > _longest_name(folder) or os.path.isdir(source + SUFFIX):
+        return os.path.join(ANNEX, name)
+    return name + SUFFIX
+
+
+def _longest_name(folder: str) -> int:
+    folder = os.path.abspath(folder)
+    while not os.path.exists(folder) and folder != os.path.dirname(folder):
+        folder = os.path.dirname(folder)
+    with suppress(OSError, AttributeError):
+        if 0 < (longest := os.pathconf(folder, "PC_NAME_MAX")) < USUAL_NAME_BYTES:
+            return longest
+    return USUAL_NAME_BYTES
+
+
+def is_annexed(path: str) -> bool:
+    return os.path.basename(os.path.dirname(path)) == ANNEX
+
+
+def nominal_path(path: str) -> str:
+    """Where a compressed file would be, if its name could take the suffix."""
+    folder, name = os.path.split(path)
+    return os.path.join(os.path.dirname(folder), name + SUFFIX) if is_annexed(path) else path
+
+
+def archived_folder(relative: str) -> str:
+    return os.sep.join(name + "_" * bool(_LIKE_ANNEX.fullmatch(name)) for name in relative.split(os.sep))
+
+
+def original_folder(name: str) -> str:
+    return name.removesuffix("_") if _LIKE_ANNEX.fullmatch(name) else name

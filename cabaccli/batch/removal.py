@@ -1,0 +1,99 @@
+"""--rm. A worker proves that the disk holds a true copy; the main process names it, and then deletes."""
+
+import os
+import time
+from contextlib import suppress
+from typing import BinaryIO
+
+from cabaccli.batch.task import Job, Proof, TargetExists, Task
+from cabaccli.codec.pipeline import Workers
+from cabaccli.errors import CabacError
+from cabaccli.exact.unpacking import restore_file, same_bytes
+from cabaccli.system.atomic import Fingerprint, sync, sync_folder
+from cabaccli.system.terminal import explain
+
+
+def with_proof(job: Job, compresses: bool, max_pixels: int, task: Task) -> None:
+    """Runs `job`, then checks its draft, or else the output that an earlier run left."""
+    source = task.locate(task.name)
+    if os.path.islink(source) or (os.path.exists(source) and not os.path.isfile(source)):
+        raise CabacError("--rm deletes only regular files, not links or devices; drop --rm for this one")
+    try:
+        job(task)
+    except TargetExists:
+        if task.resuming and not task.dry_run:
+            _prove(task, task.locate(task.result.fields["output"]), compresses, max_pixels)
+        raise
+    if task.drafts and task.result.draft is not None:
+        _prove(task, task.drafts.path(task.result.draft), compresses, max_pixels)
+
+
+def _prove(task: Task, path: str, compresses: bool, max_pixels: int) -> None:
+    with open(task.locate(task.name), "rb") as source, open(path, "rb") as output:
+        fingerprint = Fingerprint.of(os.fstat(output.fileno()))
+        if not sync(output.fileno()):
+            raise _cannot_sync()
+        _forget_cached(output)
+        packed, plain = (output, source) if compresses else (source, output)
+        try:
+            is_same = same_bytes(restore_file(packed, Workers(task.threads), max_pixels), plain)
+        except CabacError as error:
+            raise CabacError(f"not deleted, as reading its output back failed: {error}") from error
+    assert task.fingerprint
+    _check_source(task.locate(task.name), task.fingerprint)
+    if not is_same:
+        raise CabacError("not deleted, as its output reads back differently; check the disk, and use -f")
+    task.result.proof = Proof(task.fingerprint, fingerprint)
+
+
+def _forget_cached(file: BinaryIO) -> None:
+    """So that what is read comes from the disk, where the system allows that."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _cannot_sync() -> CabacError:
+    return CabacError("not deleted, as the output's disk cannot sync; drop --rm, or write elsewhere with -o")
+
+
+def _check_source(path: str, before: Fingerprint) -> None:
+    if not before.is_untouched(os.lstat(path)):
+        raise CabacError(
+            "not deleted, as it changed meanwhile; redo it with -f once nothing is writing to it"
+        )
+
+
+class Remover:
+    def __init__(self) -> None:
+        self._synced_above = ""
+
+    def remove(self, task: Task, target: str, proof: Proof) -> None:
+        """`target` has its name by now."""
+        try:
+            self._sync_path(os.path.realpath(os.path.dirname(target)))
+            if not proof.output.has_content_of(os.lstat(target)):
+                raise CabacError(
+                    f"not deleted, as {target} is not the file that was checked; redo it with -f"
+                )
+            folder = os.path.dirname(task.name) or os.curdir
+            folder_time = os.stat(folder).st_mtime_ns
+            _check_source(task.name, proof.source)
+            os.unlink(task.name)
+        except OSError as error:
+            raise CabacError(f"{target} is written, but this is not deleted: {explain(error)}") from error
+        with suppress(OSError):
+            if task.mirrored:  # a run that resumes must still find the time to mirror
+                os.utime(folder, ns=(time.time_ns(), folder_time))
+
+    def _sync_path(self, folder: str) -> None:
+        """A name is safe only once its folder is, and the folders above, which may be as new."""
+        if not sync_folder(folder):
+            raise _cannot_sync()
+        if folder != self._synced_above:
+            parent = folder
+            while not os.path.ismount(parent):
+                parent = os.path.dirname(parent)
+                with suppress(PermissionError):  # then it is not one of ours
+                    sync_folder(parent)
+            self._synced_above = folder
