@@ -1,34 +1,48 @@
 """The container, as docs/format.md specifies it. It does not look inside the streams that it carries."""
 
 import zlib
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import IO, Any
+from typing import Any
 
 import construct as c
 
 from cabaccli import limits
-from cabaccli.errors import CorruptError, UnsupportedError, damaged, newer_version
+from cabaccli.chunks import (  # noqa: F401  (this module is the container's one door)
+    ALPHA,
+    ARRAY_CODING,
+    CURVE,
+    FILE_CODING,
+    HEAD_BYTES,
+    HEADER,
+    MAGIC,
+    MAX_VARINT_BYTES,
+    METADATA,
+    NUMBER,
+    OPTIONAL_BIT,
+    STREAMED_VERSION,
+    STREAMS,
+    VERSION,
+    Number,
+    holds_array,
+    is_streamed,
+    join_chunks,
+    required_chunks,
+    split_chunks,
+    version_of,
+)
+from cabaccli.errors import UnsupportedError, damaged, newer_version
 from cabaccli.fields import Reader, varints
+from cabaccli.metadata_chunk import pack_metadata, read_metadata, unpack_metadata  # noqa: F401
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
 from cabaccli.picture import COLOUR_CHANNELS, Colour
 from cabaccli.streams import Streams
 
-MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
-VERSION = 2  # the latest; a file has the first version that can hold it
-HEADER, METADATA, CURVE, ALPHA, STREAMS = b"H", b"M", b"C", b"A", b"S"
-OPTIONAL_BIT = 0x20  # set in lower-case chunk types
-MAX_VARINT_BYTES = 6
-
 # A name's position here, and in SCHEMES, is its code in the file.
 CODINGS = ("dct8", "adaptive", "lossless", "exact")
-ARRAY_CODING = 4  # array_file.py has its header
 COLOURS = ("grey", "rgb", "cmyk", "lab")
 
-# A file with this version and coding holds any file's bytes, and cabaccli/exact streams it.
-STREAMED_VERSION, FILE_CODING = 2, 5
-HEAD_BYTES = len(MAGIC) + 4  # up to the coding
+PEEK_BYTES = 64  # past the longest header
 
 # A tone curve's knots. They, and the samples that are coded under one, run from 0 to CODED_MAX.
 Curve = tuple[int, ...]
@@ -96,30 +110,6 @@ class Contents:
     curve: Curve | None = None
 
 
-class _Number(c.Construct):
-    """LEB128 in its shortest form. Unlike construct's VarInt, it gives up on an endless one."""
-
-    def __init__(self, check: Callable[[int], None] | None = None) -> None:
-        super().__init__()
-        self._check = check or (lambda value: None)
-
-    def _parse(self, stream: IO[bytes], context: Any, path: str) -> int:
-        value = 0
-        for index in range(MAX_VARINT_BYTES):
-            (byte,) = c.stream_read(stream, 1, path)
-            value |= (byte & 0x7F) << 7 * index
-            if byte < 0x80 and (byte or not index):
-                self._check(value)
-                return value
-            if byte == 0:
-                break
-        raise c.IntegerError("overlong number", path)
-
-    def _build(self, value: int, stream: IO[bytes], context: Any, path: str) -> int:
-        self._check(value)
-        return c.VarInt._build(value, stream, context, path)
-
-
 def _named(what: str, names: tuple[str, ...]) -> c.Construct:
     def name_of(code: int, context: Any) -> str:
         if code >= len(names):
@@ -133,23 +123,20 @@ def _between(subcon: c.Construct, low: int, high: int) -> c.Construct:
     return c.ExprValidator(subcon, lambda value, context: low <= value <= high)
 
 
-_NUMBER = _Number()
-_BLOB = c.Prefixed(_NUMBER, c.GreedyBytes)
-
 _COMMON_FIELDS = (
     "coding" / _named("coding", CODINGS),
     "scheme" / _named("scheme", SCHEMES),
     "checksum" / c.Int32ul,
-    "width" / _NUMBER,
-    "height" / _NUMBER,
+    "width" / NUMBER,
+    "height" / NUMBER,
 )
 PICTURE_HEADER = c.Struct(
     *_COMMON_FIELDS,
     "colour" / _named("colour space", COLOURS),
     "has_alpha" / c.Mapping(c.Byte, {False: 0, True: 1}),
-    "max_value" / _between(_NUMBER, 1, 0xFFFF),
+    "max_value" / _between(NUMBER, 1, 0xFFFF),
     "q_units"
-    / c.If(c.this.coding != "lossless", _between(_NUMBER, round(MIN_Q * Q_UNITS), round(MAX_Q * Q_UNITS))),
+    / c.If(c.this.coding != "lossless", _between(NUMBER, round(MIN_Q * Q_UNITS), round(MAX_Q * Q_UNITS))),
     c.Check(lambda this: this.width > 0 and this.height > 0),
     c.Check(lambda this: this.coding != "adaptive" or this.scheme == "learned"),
     c.Terminated,
@@ -158,20 +145,7 @@ JPEG_HEADER = c.Struct(
     *_COMMON_FIELDS,
     "channels" / c.Byte,
     "bit_depth" / c.Byte,
-    "size" / _Number(limits.check_jpeg_bytes),
-    c.Terminated,
-)
-
-METADATA_BODY = c.Struct(
-    "inflated_size" / _Number(limits.check_metadata_bytes),  # 0: the entries are stored as they are
-    "entries" / c.GreedyBytes,
-)
-METADATA_ENTRIES = c.FocusedSeq(
-    "entries",
-    "entries"
-    / c.PrefixedArray(
-        _Number(limits.check_metadata_entries), c.Sequence(c.PascalString(_NUMBER, "utf8"), _BLOB)
-    ),
+    "size" / Number(limits.check_jpeg_bytes),
     c.Terminated,
 )
 
@@ -195,109 +169,12 @@ def write(contents: Contents) -> bytes:
     return join_chunks(chunks, CURVE_VERSION if contents.curve else max(versions))
 
 
-def join_chunks(chunks: list[tuple[bytes, list[bytes]]], version: int = 1) -> bytes:
-    """A file of these chunks, each a type and the pieces of its body."""
-    out = [MAGIC + bytes([version])]
-    crc = zlib.crc32(out[0])
-    for kind, pieces in chunks:
-        for piece in (kind + varints([sum(map(len, pieces))]), *pieces):
-            crc = zlib.crc32(piece, crc)
-            out.append(piece)
-        out.append(crc.to_bytes(4, "little"))
-    return b"".join(out)
-
-
-def is_streamed(head: bytes) -> bool:
-    is_new = head.startswith(MAGIC + bytes([STREAMED_VERSION]) + HEADER)
-    return is_new and head[HEAD_BYTES - 1 : HEAD_BYTES] == bytes([FILE_CODING])
-
-
-def read_metadata(body: bytes) -> dict[str, bytes]:
-    try:
-        return _unpack_metadata(memoryview(body))
-    except (c.ConstructError, zlib.error, UnicodeError) as error:
-        raise damaged("a chunk is malformed") from error
-
-
 def read(data: bytes) -> Contents:
     """Checks everything but the checksum of the decoded content and the number of pixels."""
     try:
         return _interpret(required_chunks(data))
     except (c.ConstructError, zlib.error, UnicodeError) as error:
         raise damaged("a chunk is malformed") from error
-
-
-def split_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """Yields each chunk's type and body, once its CRC has been checked."""
-    view = memoryview(data)
-    _check_signature(bytes(view[: len(MAGIC) + 1]))
-    offset = len(MAGIC) + 1
-    crc = zlib.crc32(view[:offset])
-    kind, count = None, 0
-    while kind != STREAMS:
-        count += 1
-        limits.check_chunks(count)
-        head = Reader(bytes(view[offset : offset + 1 + MAX_VARINT_BYTES]), MAX_VARINT_BYTES)
-        kind, length = head.take(1), head.varint()
-        start = offset + head.position
-        end = start + length
-        if end + 4 > len(view):
-            raise _cut_short()
-        crc = zlib.crc32(view[offset:end], crc)
-        offset = end + 4
-        if crc != int.from_bytes(view[end:offset], "little"):
-            raise damaged("a checksum does not match")
-        yield kind, view[start:end]
-    if offset != len(view):
-        raise damaged("other bytes follow its end")
-
-
-def _cut_short() -> CorruptError:
-    return damaged("it is cut short")
-
-
-def _check_signature(start: bytes) -> None:
-    if not start:
-        raise CorruptError("the file is empty; restore it from a copy")
-    if MAGIC.startswith(start):
-        raise _cut_short()
-    if not start.startswith(MAGIC):
-        if start[1:4] == MAGIC[1:4]:
-            raise CorruptError(
-                "the file's signature is altered, as by a text-mode transfer; copy it as binary"
-            )
-        raise CorruptError("not a cabac file; give a file that `cabac compress` wrote")
-    if start[-1] > VERSION:
-        raise newer_version(f"format {start[-1]}")
-    if start[-1] == 0:
-        raise damaged("its version is 0")
-
-
-def version_of(data: bytes) -> int:
-    return data[len(MAGIC)]
-
-
-def holds_array(data: bytes) -> bool:
-    """By the header's first byte, whether or not the file is sound."""
-    start = len(MAGIC) + 1
-    head = data[start : start + 2 + MAX_VARINT_BYTES]
-    length_bytes = next((index for index, byte in enumerate(head[1:], 1) if byte < 0x80), 0)
-    return data.startswith(MAGIC) and head[:1] + head[1 + length_bytes :][:1] == HEADER + bytes(
-        [ARRAY_CODING]
-    )
-
-
-def required_chunks(data: bytes) -> list[tuple[bytes, memoryview]]:
-    if is_streamed(bytes(data[:HEAD_BYTES])):
-        raise UnsupportedError("the file holds another file's bytes; use unpack")
-    chunks = list(split_chunks(data))
-    required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
-    for kind, _ in required:
-        if kind not in (HEADER, METADATA, CURVE, ALPHA, STREAMS):
-            raise newer_version(f"chunk type {kind[0]:#04x}")
-    if chunks[0][0] != HEADER:
-        raise damaged("it does not start with a header")
-    return required
 
 
 def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
@@ -318,9 +195,18 @@ def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
     if separate_alpha:
         contents.alpha = unpack_streams(bodies[ALPHA])
     if METADATA in bodies:
-        contents.metadata = _unpack_metadata(bodies[METADATA])
+        contents.metadata = unpack_metadata(bodies[METADATA])
         contents.metadata_bytes = len(bodies[METADATA])
     return contents
+
+
+def peek_header(head: bytes) -> PictureHeader | JpegHeader:
+    """From a file's first bytes, unchecked."""
+    reader = Reader(head[len(MAGIC) + 1 + len(HEADER) :], MAX_VARINT_BYTES)
+    try:
+        return _unpack_header(reader.blob())
+    except c.ConstructError as error:
+        raise damaged("a chunk is malformed") from error
 
 
 def _unpack_header(body: bytes) -> PictureHeader | JpegHeader:
@@ -335,33 +221,6 @@ def _unpack_curve(body: memoryview) -> Curve:
     if len(knots) < 2 or any(left >= right for left, right in pairwise(knots)):
         raise damaged("its tone curve does not rise")
     return tuple(knots)
-
-
-def pack_metadata(metadata: dict[str, bytes]) -> bytes:
-    entries = METADATA_ENTRIES.build(list(metadata.items()))
-    limits.check_metadata_bytes(len(entries))
-    deflated = zlib.compress(entries, 9, wbits=-zlib.MAX_WBITS)
-    return min(
-        METADATA_BODY.build({"inflated_size": 0, "entries": entries}),
-        METADATA_BODY.build({"inflated_size": len(entries), "entries": deflated}),
-        key=len,
-    )
-
-
-def _unpack_metadata(body: memoryview) -> dict[str, bytes]:
-    limits.check_metadata_bytes(len(body) - 1)
-    stored = METADATA_BODY.parse(body)
-    entries = stored.entries
-    if stored.inflated_size:
-        inflater = zlib.decompressobj(-zlib.MAX_WBITS)
-        entries = inflater.decompress(entries, stored.inflated_size + 1)
-        if len(entries) != stored.inflated_size or not inflater.eof or inflater.unused_data:
-            raise damaged("its metadata is not of the stated size")
-    pairs = METADATA_ENTRIES.parse(entries)
-    metadata = dict(pairs)
-    if len(metadata) != len(pairs):
-        raise damaged("a metadata key is repeated")
-    return metadata
 
 
 def pack_streams(streams: Streams) -> list[bytes]:
