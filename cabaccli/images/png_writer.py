@@ -1,23 +1,16 @@
 """Writing PNG, in the source's own depth, palette or colour key where the samples still fit it."""
 
-import io
-import zlib
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from cabaccli.codec.pipeline import Workers
 from cabaccli.images import png_chunks
-from cabaccli.images.bridge import image_of, save
 from cabaccli.images.palette import index_as_before
 from cabaccli.images.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
 from cabaccli.images.request import Warn
 from cabaccli.images.samples import pack_rows, strips
 from cabaccli.picture import Picture
-
-# Higher levels take several times as long on photographs, for a few per cent.
-_COMPRESSION_LEVEL = 4
-_SMALL_IMAGE_BYTES, _TRIAL_ROWS, _TRIAL_PERIOD = 1 << 19, 6, 128
-_HEAD_BYTES = len(png_chunks.SIGNATURE) + len(framed(b"IHDR", bytes(png_chunks.HEADER.size)))
 
 
 class _Layout(NamedTuple):
@@ -37,7 +30,9 @@ def holds(picture: Picture, key: str) -> bool:
     return key == "twins" and "palette" in picture.metadata
 
 
-def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
+def write(picture: Picture, file: BinaryIO, format: str, warn: Warn, threads: int = 1) -> None:
+    from cabaccli.images.png_data import deflated
+
     samples, depth, colour_type, chunks = _layout(picture)
     tied = picture.metadata.get("png.layout", b"")
     if tied[:2] == bytes([depth, colour_type]):
@@ -49,32 +44,16 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     header = (b"IHDR", png_chunks.HEADER.pack(width, height, depth, colour_type, 0, 0, 0))
     head = [header, *png_chunks.chunks_of(picture.metadata), *chunks]
     file.write(png_chunks.SIGNATURE + b"".join(framed(*chunk) for chunk in head))
-    # A library compresses the samples, and its head gives way to the one above.
-    if depth == 16:
-        from cabaccli.images.libraries import imagecodecs
 
-        # imagecodecs checks even the strides of axes of length 1, which this makes regular.
-        encoded = imagecodecs.png_encode(samples.ravel().reshape(samples.shape), _COMPRESSION_LEVEL)
-        file.write(memoryview(encoded)[_HEAD_BYTES:])
-    else:
-        # Packed rows of few bits are filtered exactly as 8-bit grey is.
-        rows = samples if depth == 8 else pack_rows(samples, depth)[:, :, None]
-        _deflate(rows, file, _strategy_for(rows))
+    def rows_of(rows: slice) -> np.ndarray:
+        if depth < 8:
+            return pack_rows(samples[rows], depth)
+        strip = np.ascontiguousarray(samples[rows], f">u{depth // 8}")
+        return strip.reshape(-1).view(np.uint8).reshape(len(strip), -1)
 
-
-def _deflate(rows: np.ndarray, file: BinaryIO, strategy: int) -> None:
-    save(image_of(rows), file, "PNG", _HEAD_BYTES, compress_level=_COMPRESSION_LEVEL, compress_type=strategy)
-
-
-def _strategy_for(rows: np.ndarray) -> int:
-    """Looking only for runs is much faster, and as good on photographs but not on graphics: try a sample."""
-    if rows.size < _SMALL_IMAGE_BYTES or len(rows) < _TRIAL_PERIOD:
-        return zlib.Z_FILTERED
-    sample = rows[np.arange(len(rows)) % _TRIAL_PERIOD >= _TRIAL_PERIOD - _TRIAL_ROWS]
-    runs, matches = io.BytesIO(), io.BytesIO()
-    _deflate(sample, runs, zlib.Z_RLE)
-    _deflate(sample, matches, zlib.Z_FILTERED)
-    return zlib.Z_RLE if runs.tell() < 1.03 * matches.tell() else zlib.Z_FILTERED
+    for piece in deflated(rows_of, height, max(1, samples.shape[2] * depth // 8), Workers(threads)):
+        file.write(framed(b"IDAT", piece))
+    file.write(framed(b"IEND", b""))
 
 
 def _layout(picture: Picture) -> _Layout:

@@ -35,7 +35,9 @@ def can_hold(format: str, picture: Picture) -> bool:
     )
 
 
-def write_picture(picture: Picture, file: BinaryIO, format: str, warn: Warn = ignore) -> None:
+def write_picture(
+    picture: Picture, file: BinaryIO, format: str, warn: Warn = ignore, threads: int = 1
+) -> None:
     """`file` need not be seekable. A refusal comes before the first byte is written."""
     writer = module_named(format_named(format).module)
     if reason := _refusal(picture, format):
@@ -43,9 +45,10 @@ def write_picture(picture: Picture, file: BinaryIO, format: str, warn: Warn = ig
             f"{format.upper()} cannot hold {reason}; write {default_format(picture).upper()} instead"
         )
     height, width = picture.pixels.shape[:2]
+    threading = {"threads": threads} if format == "png" else {}
     try:
         with quiet_pillow(width * height):
-            writer.write(_adapted(picture, format, warn), file, format, warn)
+            writer.write(_adapted(picture, format, warn), file, format, warn, **threading)
     except CabacError:
         raise
     except (ValueError, SyntaxError, RuntimeError, OverflowError, struct.error) as error:

@@ -63,7 +63,9 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
             decoded = first_picture(decoded.data, max_pixels, task.warn, "decompress to .jpg")
         else:
             format = aim(names.picture_name(task.nominal, header.mode, decoded, asked), decoded)
-        written = task.write(partial(images.write_picture, decoded, format=format, warn=task.warn), mtime)
+        written = task.write(
+            partial(images.write_picture, decoded, format=format, warn=task.warn, threads=task.threads), mtime
+        )
         if format not in ("tiff", "npy") and is_georeferenced(metadata):
             task.warn(f"map software cannot place a {format.upper()} image; give --format tiff for a GeoTIFF")
     task.result.fields |= {

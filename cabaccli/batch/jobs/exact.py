@@ -92,7 +92,9 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
     mtime = stored_mtime(reader.metadata)
     if asked and converts:
         picture = picture_in(blocks, reader.size, max_pixels, task.warn)
-        written = task.write(partial(images.write_picture, picture, format=asked, warn=task.warn), mtime)
+        written = task.write(
+            partial(images.write_picture, picture, format=asked, warn=task.warn, threads=task.threads), mtime
+        )
     else:
         written = task.write(
             lambda output: output.writelines(blocks),
