@@ -266,12 +266,21 @@ class _PictureEncoder:
     def _verify(self, streams: Streams, pixels: np.ndarray, colour: Colour, workers: Workers) -> None:
         if not self.options.verify:
             return
+        if not self._decodes_to(streams, pixels, colour, workers):
+            raise CabacError("the result does not decode to the image, which is a bug; try another --scheme")
+
+    def _decodes_to(self, streams: Streams, pixels: np.ndarray, colour: Colour, workers: Workers) -> bool:
         settings = Settings(self.options.scheme)
+        if settings.scheme == "learned":
+            from cabaccli.codec import arrays, lossless
+
+            if streams.parameters.startswith(lossless.TILED):
+                tiles = replace(streams, parameters=streams.parameters.removeprefix(lossless.TILED))
+                return arrays.decodes_to(tiles, pixels[np.newaxis], workers)
         restored = np.empty(pixels.shape, pixels.dtype)
         pipeline = pipeline_for("lossless", settings.scheme)
         pipeline.decode(streams, restored, colour, self.picture.max_value, settings, workers)
-        if not samples.identical(restored, pixels):
-            raise CabacError("the result does not decode to the image, which is a bug; try another --scheme")
+        return samples.identical(restored, pixels)
 
     def _wrap(
         self, coding: str, lossy: Settings | None, encoded: Encoded, checksum: int, alpha: Streams | None

@@ -5,10 +5,11 @@ import os
 import signal
 import sys
 import threading
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 
+from cabaccli.batch.budget import batch_budget, memory_needed
 from cabaccli.batch.task import Job, Result, Task, perform
 from cabaccli.system.interrupts import STOP_SIGNALS
 
@@ -21,8 +22,26 @@ class Processes:
         self._job, self._count = job, count
         self._pool = _pool(count)
         self.window = TASKS_AHEAD * count
+        self._budget = batch_budget()
+        self._needs: dict[Future[Result], int] = {}
 
     def submit(self, task: Task) -> Future[Result]:
+        need = memory_needed(task)
+        self._wait_for_room(need)
+        future = self._start(task)
+        self._needs[future] = need
+        return future
+
+    def _wait_for_room(self, need: int) -> None:
+        """Until any tasks that could run together fit the budget. One that is beyond it runs alone."""
+        while True:
+            self._needs = {future: each for future, each in self._needs.items() if not future.done()}
+            largest = sorted([need, *self._needs.values()])[-self._count :]
+            if not self._needs or sum(largest) <= self._budget:
+                return
+            wait(self._needs, return_when=FIRST_COMPLETED)
+
+    def _start(self, task: Task) -> Future[Result]:
         with suppress(BrokenProcessPool):
             return self._pool.submit(perform, self._job, task)
         self._pool.shutdown()

@@ -12,12 +12,13 @@ from typing import Any, Protocol
 
 import click
 
+from cabaccli.batch.budget import most_processes
 from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.outputs import Outputs
 from cabaccli.batch.report import Report, Summary
 from cabaccli.batch.task import STREAM, Job, Result, Task, perform
-from cabaccli.codec.pipeline import available_cores
 from cabaccli.system import interrupts
+from cabaccli.system.resources import available_cores
 from cabaccli.system.terminal import is_terminal, warn
 
 # Objects made between garbage collections. A cycle can hold a whole image, so a batch cannot wait long.
@@ -100,7 +101,7 @@ class Batch:
     def _run_tasks(self, job: Job, report: Report) -> None:
         cores = self.jobs or available_cores()
         tasks = iter(self.inputs)
-        first, files = _take_files(tasks, cores)
+        first, files = _take_files(tasks, min(cores, most_processes()))
         if self.inputs.several:
             gc.set_threshold(COLLECT_AFTER)
         runner = self._runner(job, files)

@@ -8,7 +8,6 @@ A pipeline is a module with two functions. Alpha never reaches a lossy one.
 `pixels` and `out` are H×W×C arrays that may be strided views; `decode` fills `out`.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ import numpy as np
 from cabaccli.errors import damaged
 from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Q_UNITS, Progress
 from cabaccli.streams import Streams
+from cabaccli.system.resources import available_cores, available_memory
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -28,6 +28,10 @@ ONE_SEGMENT_PIXELS = 1 << 20
 SEGMENT_PIXELS = 1 << 21
 # All threads' working memory is held to a share of the image's size, but a small image may take more.
 BUDGET_SHARE, LEAST_BUDGET, LEAST_THREADS = 0.75, 96 << 20, 2
+# Lossy and JPEG bands are larger than lossless tiles, so they get this many budgets.
+BAND_BUDGETS = 3
+# Nor may the threads take more than this share of a small machine or container.
+MEMORY_SHARE = 0.25
 
 
 class Settings(NamedTuple):
@@ -67,10 +71,20 @@ class Workers:
             return self
         return Workers(self.threads, lambda done: progress(start + (end - start) * done))
 
-    def holding(self, thread_bytes: int, image_bytes: int) -> "Workers":
+    def holding(self, thread_bytes: int, image_bytes: int, budgets: int = 1) -> "Workers":
         """As many of the threads as the memory budget has room for, if each holds so many bytes."""
-        budget = max(image_bytes * BUDGET_SHARE, LEAST_BUDGET)
-        return Workers(min(self.threads, max(int(budget // thread_bytes), LEAST_THREADS)), self._progress)
+        if self.threads == 1:
+            return self
+        budget = budgets * max(image_bytes * BUDGET_SHARE, LEAST_BUDGET)
+        wanted = max(budget // max(thread_bytes, 1), LEAST_THREADS)
+        fitting = max(available_memory() * MEMORY_SHARE // max(thread_bytes, 1), 1)
+        return Workers(int(min(self.threads, wanted, fitting)), self._progress)
+
+    def for_bands(
+        self, pixels: np.ndarray, count: int, sample_bytes: int, budgets: int = BAND_BUDGETS
+    ) -> "Workers":
+        """`holding`, for `count` bands whose thread holds `sample_bytes` for each sample."""
+        return self.holding(pixels.size // max(count, 1) * sample_bytes, pixels.nbytes, budgets)
 
     def report(self, done: float) -> None:
         if self._progress:
@@ -108,10 +122,6 @@ class Workers:
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def segment_count(height: int, width: int, unit: int) -> int:

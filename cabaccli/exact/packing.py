@@ -15,7 +15,7 @@ from cabaccli.exact.finders.proposal import PIECE_BYTES
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original, opened
-from cabaccli.exact.unpacking import GENERAL_KIND, STORED_KIND, kinds_in, restore_piece
+from cabaccli.exact.unpacking import GENERAL_KIND, STORED_KIND, THREAD_BYTES, kinds_in, restore_piece
 from cabaccli.options import EXACT_OVERHEAD, Options, Progress
 
 # In a large file, bytes without a model go in pieces of this size, whose buffers the allocator reuses.
@@ -96,6 +96,7 @@ class _Packer:
 
     def run(self, workers: Workers) -> Packed:
         original = self._original
+        workers = workers.holding(THREAD_BYTES, limits.MAX_PIECE_BYTES)
         for span in spans_of(original, QUICK_PIECE_BYTES if self._compressor.is_large else PIECE_BYTES):
             self._add(span, workers.within(span.start / original.size, span.stop / original.size))
         self._store_up_to(original.size)

@@ -62,7 +62,12 @@ def window_of(array: np.ndarray, corner: tuple[int, ...], raster: Raster) -> np.
 
 def workers_within(count: int, workers: Workers) -> Workers:
     """For each of `count` jobs that share the threads. Few jobs leave some for their own use."""
-    return workers if count == 1 else Workers(workers.threads if count < 2 * workers.threads else 1)
+    return workers if count == 1 else Workers(_inner_threads(count, workers.threads))
+
+
+def _inner_threads(count: int, threads: int) -> int:
+    """At most twice the threads in all, since each holds memory."""
+    return 1 if count >= 2 * threads else min(threads, max(2, threads // max(count, 1)))
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,15 @@ from cabaccli.options import DEFAULT_MAX_PIXELS
 
 # The ways of keeping bytes, besides a region's source and recipes.
 GENERAL_KIND, STORED_KIND = "general", "stored"
+# About what a thread holds while it works on a piece.
+THREAD_BYTES = 16 << 20
 
 
 def restore(reader: ChunkReader, workers: Workers) -> Iterator[Buffer]:
     """The original's bytes in order, and never more than the header declares. They are proven right only once
     this has ended without an error."""
     done = checksum = 0
+    workers = workers.holding(THREAD_BYTES, limits.MAX_PIECE_BYTES)
     with out_of_memory():
         for kind, body in reader.pieces:
             span = _progress_span(done, reader.size)

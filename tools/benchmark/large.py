@@ -1,7 +1,9 @@
 """Memory, scaling and threads of whole commands on a large mosaic of the folder's PNG files.
 
-OPTIONS go to `cabac compress`, as in `large.py FOLDER --scheme huffpos`. The targets default to those of
-dct8; the adaptive transform's are `--memory 6 --speedup 1.7`.
+With --modes, it measures only the peak memory of every mode, in both directions.
+
+Otherwise OPTIONS go to `cabac compress`, as in `large.py FOLDER --scheme huffpos`. The targets default
+to those of dct8; the adaptive transform's are `--memory 6 --speedup 1.7`.
 """
 
 import filecmp
@@ -17,6 +19,16 @@ from measure import CABAC, Report, fastest, folder_argument, png_files, repeats_
 from PIL import Image
 
 TILE = 512
+MANY_THREADS = 32
+# Each mode's input, options, and target for its peak over the raw size.
+MODES = {
+    "lossless": ("large.png", ("--lossless",), 4),
+    "lossless, huffpos": ("large.png", ("--lossless", "--scheme", "huffpos"), 4),
+    "dct8": ("large.png", ("--transform", "dct8"), 6),
+    "exact JPEG": ("large.jpg", (), 6),
+    "exact PNG": ("large.png", ("--exact",), 6),
+    "adaptive": ("large.png", (), 6),
+}
 
 
 def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> int:
@@ -28,8 +40,20 @@ def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> i
         with Image.open(path) as image:
             mosaic.paste(image.convert("RGB").crop((0, 0, TILE, TILE)), corner)
     for output in outputs:
-        mosaic.save(output, compress_level=1)
+        mosaic.save(output, compress_level=1, quality=90, subsampling=0)
     return mosaic.width * mosaic.height
+
+
+def measure_modes(work: Path, pixels: int, report: Report) -> None:
+    for mode, (image, options, target) in MODES.items():
+        packed = work / "packed.cabac"
+        for direction, *files in (
+            ("compress", work / image, *options, "-o", packed),
+            ("decompress", packed, "-o", work / f"decoded.{image}"),
+        ):
+            peak = run(*CABAC, direction, *files, "-j", str(MANY_THREADS), "--force", "--quiet").peak_bytes
+            label = f"{direction} {mode}, -j {MANY_THREADS}: peak / raw"
+            report.at_most(label, peak / (3 * pixels), target, f"{peak / 1e6:.0f} MB")
 
 
 @click.command(help=__doc__, context_settings={"ignore_unknown_options": True})
@@ -38,17 +62,28 @@ def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> i
 @click.option("--megapixels", default=48.0, show_default=True, help="Compared with a tenth of this.")
 @click.option("--memory", default=4.0, show_default=True, help="Target: peak over raw size.")
 @click.option("--speedup", default=1.6, show_default=True, help="Target: two threads over one.")
+@click.option("--modes", is_flag=True, help=f"Measure the memory of every mode with -j {MANY_THREADS}.")
 @repeats_option
 def main(
-    folder: Path, options: tuple[str, ...], megapixels: float, memory: float, speedup: float, repeats: int
+    folder: Path,
+    options: tuple[str, ...],
+    megapixels: float,
+    memory: float,
+    speedup: float,
+    modes: bool,
+    repeats: int,
 ) -> None:
     report = Report()
     with TemporaryDirectory() as name:
         work = Path(name)
         with ProcessPoolExecutor(1) as painter:  # keeps this process small
             paint = partial(painter.submit, write_mosaic, png_files(folder))
-            large = paint(megapixels, [work / "large.ppm", work / "large.png"]).result()
+            large = paint(megapixels, [work / "large.ppm", work / "large.png", work / "large.jpg"]).result()
             small = paint(megapixels / 10, [work / "small.ppm"]).result()
+
+        if modes:
+            measure_modes(work, large, report)
+            report.finish()
 
         def command(direction: str, image: str, threads: int) -> tuple[str | Path, ...]:
             packed = work / f"{image}.{threads}.cabac"

@@ -14,6 +14,9 @@ from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
 
+# What a thread holds for each sample of its band.
+ENCODING_BYTES, DECODING_BYTES = 12, 8
+
 
 def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
@@ -28,9 +31,8 @@ def encode(
         return coder.payload(), output.write_band(band)
 
     segments = []
-    for payload, ends in workers.map(
-        work, band_rows(height, width, segment_count(height, width, SUPERBLOCK))
-    ):
+    bands = band_rows(height, width, segment_count(height, width, SUPERBLOCK))
+    for payload, ends in workers.for_bands(pixels, len(bands), ENCODING_BYTES).map(work, bands):
         segments.append(payload)
         output.redo_seam(ends)
     return Encoded(Streams(parameters.to_bytes(), [], segments), output.out)
@@ -54,5 +56,5 @@ def decode(
         return output.write_band(band)
 
     jobs = list(zip(band_rows(height, width, len(streams.segments)), streams.segments, strict=True))
-    for ends in workers.map(work, jobs):
+    for ends in workers.for_bands(out, len(jobs), DECODING_BYTES).map(work, jobs):
         output.redo_seam(ends)

@@ -10,12 +10,16 @@ from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
 
+# What a thread holds for each sample of its band.
+WORKING_BYTES = 8
+
 
 def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
     height, width, _ = pixels.shape
     bands = segment_rows(height, BLOCK, segment_count(height, width, BLOCK))
+    workers = workers.for_bands(pixels, len(bands), WORKING_BYTES)
     decoded = np.empty(pixels.shape, pixels.dtype)
     if settings.scheme == "learned":
         from cabaccli.codec.dct8 import learned
@@ -38,6 +42,8 @@ def encode(
 def decode(
     streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> None:
+    band_count = len(streams.segments) // (1 if settings.scheme == "learned" else out.shape[2])
+    workers = workers.for_bands(out, band_count, WORKING_BYTES)
     if settings.scheme == "learned":
         from cabaccli.codec.dct8 import learned
 

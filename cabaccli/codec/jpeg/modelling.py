@@ -9,7 +9,7 @@ import numpy as np
 from cabaccli.codec import tables
 from cabaccli.codec.jpeg import symbols
 from cabaccli.codec.jpeg.syntax.images import Image
-from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
+from cabaccli.codec.pipeline import BAND_BUDGETS, Workers, segment_count, segment_rows
 from cabaccli.errors import damaged
 from cabaccli.streams import Streams
 
@@ -22,6 +22,8 @@ STEP_SCALE = {8: 16, 12: 1}
 
 # Bands differ in detail, so threads stay level only when each takes several.
 BANDS_A_SEGMENT = 4
+# What a thread holds for each coefficient of its band.
+WORKING_BYTES = 12
 
 
 def band_count(image: Image) -> int:
@@ -33,6 +35,7 @@ def band_count(image: Image) -> int:
 def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
     """Each image's streams. All have the same parameters."""
     bands = [segment_rows(image.mcu_rows, 1, band_count(image)) for image in images]
+    workers = _within_budget(workers, images, bands)
     if scheme != LEARNED:
         return [
             _encode_symbols(image, bands[index], scheme, _workers_for(index, workers))
@@ -47,6 +50,7 @@ def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
 def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str, workers: Workers) -> None:
     """Fills the images' levels from their streams, joined in order. `counts` gives each image's bands."""
     bands = [segment_rows(image.mcu_rows, 1, count) for image, count in zip(images, counts, strict=True)]
+    workers = _within_budget(workers, images, bands)
     if scheme == LEARNED:
         from cabaccli.codec.grid import decode_grid
 
@@ -62,6 +66,12 @@ def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str
         own_segments = list(islice(segments, planes[index] * counts[index]))
         reader = tables.Reader(Streams(b"", own_codebooks, own_segments), scheme, planes[index])
         _decode_symbols(reader, image, bands[index], _workers_for(index, workers))
+
+
+def _within_budget(workers: Workers, images: list[Image], bands: list[list[slice]]) -> Workers:
+    sizes = [sum(component.levels.size for component in image.components) for image in images]
+    largest = max((size // len(rows) for size, rows in zip(sizes, bands, strict=True)), default=0)
+    return workers.holding(WORKING_BYTES * largest, sum(sizes), BAND_BUDGETS)
 
 
 def _expect(streams: Streams, parameters: int, codebooks: int, segments: int) -> None:

@@ -16,6 +16,8 @@ from cabaccli.streams import Streams
 # Otherwise ECB would be hopeless on them, and Huffman's codebooks large.
 MAX_ALPHABET = 256
 MAX_LOW_BITS = 8
+# What a thread holds for each sample of its band.
+ENCODING_BYTES, DECODING_BYTES = 7, 3
 
 RED, GREEN, BLUE = range(3)
 
@@ -40,6 +42,7 @@ def encode(
 ) -> Encoded:
     height, width, channels = pixels.shape
     bands = segment_rows(height, 1, segment_count(height, width, 1))
+    workers = workers.for_bands(pixels, len(bands), ENCODING_BYTES, budgets=1)
 
     def subtract(rows: slice) -> np.ndarray:
         band = pixels[rows]
@@ -87,7 +90,7 @@ def decode(
                 raise damaged("a residual is out of range")
             plane += 2 if bits else 1
 
-    workers.run(decode_band, range(len(bands)))
+    workers.for_bands(out, len(bands), DECODING_BYTES, budgets=1).run(decode_band, range(len(bands)))
 
 
 def _append_low_bits(high: np.ndarray, low: np.ndarray, bits: int) -> None:
