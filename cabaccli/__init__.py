@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from cabaccli.api import decode, decode_array, encode, encode_array, pack, pack_jpeg, unpack, unpack_jpeg
     from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
     from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
+    from cabaccli.codec.schemes.neighbours import NeighbourScheme
+    from cabaccli.codec.schemes.template import Neighbours, Offset
 
 __version__ = "1.0.0"
 __all__ = [
@@ -25,7 +27,10 @@ __all__ = [
     "CodedSymbols",
     "CorruptError",
     "LimitError",
+    "NeighbourScheme",
+    "Neighbours",
     "NewerVersionError",
+    "Offset",
     "OptionError",
     "TreeScheme",
     "UnreachableError",
@@ -46,6 +51,8 @@ _LAZY = {
     **dict.fromkeys(("decode_array", "encode_array", "pack", "unpack"), "api"),
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
     **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.custom"),
+    **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.template"),
+    "NeighbourScheme": "codec.schemes.neighbours",
 }
 
 

@@ -57,18 +57,19 @@ class TreeScheme(Scheme):
         # Python is slow to build the tables, so decoding what was just encoded reuses them.
         latest = self._latest
         if latest is None or latest[0] != codebook:
-            latest = bytes(codebook), self._compile(_read_counts(codebook, max_alphabet))
+            latest = bytes(codebook), self._compile(read_counts(codebook, max_alphabet))[0]
             object.__setattr__(self, "_latest", latest)  # a subclass may be a frozen dataclass
         return latest[1]
 
     def describe(self, codebook: bytes) -> dict[str, Any]:
-        counts = _read_counts(codebook, MAX_ALPHABET)
+        counts = read_counts(codebook, MAX_ALPHABET)
         return {"alphabet": len(counts), "values": list(counts), "counts": list(counts.values())}
 
     def _identity(self) -> Scheme:
         return self
 
-    def _compile(self, counts: dict[int, int]) -> Coder:
+    def _compile(self, counts: dict[int, int]) -> tuple[Coder, list[Hashable]]:
+        """Also gives the label of each of the coder's contexts."""
         codes = self.codes(dict(counts)) if counts else {}
         tree = _GrowingTree(self.name)
         if not isinstance(codes, Mapping):
@@ -80,10 +81,10 @@ class TreeScheme(Scheme):
             if symbol not in codes:
                 raise OptionError(f"{self.name} gives the symbol {symbol} no code; give every symbol one")
             tree.add(symbol, codes[symbol])
-        return tree.coder()
+        return tree.coder(), list(tree.numbers)[1:]
 
 
-def _read_counts(codebook: bytes, max_alphabet: int) -> dict[int, int]:
+def read_counts(codebook: bytes, max_alphabet: int) -> dict[int, int]:
     values, counts = read_table(codebook, max_alphabet)
     if (counts < 1).any():
         raise undecodable("codebook")

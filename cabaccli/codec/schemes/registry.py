@@ -12,7 +12,7 @@ from cabaccli.options import SCHEMES
 TABLE_SCHEMES = tuple(name for name in SCHEMES if name != "learned")
 
 
-def scheme_named(name: str, **parameters: int) -> Scheme:
+def scheme_named(name: str, /, **parameters: int) -> Scheme:
     # Only listed names are imported, so a compressed file cannot choose what code runs.
     if name not in TABLE_SCHEMES:
         cause = (

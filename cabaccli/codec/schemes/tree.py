@@ -25,7 +25,7 @@ class TreeCoder(Coder):
     contexts: np.ndarray
 
     @cached_property
-    def _paths(self) -> tuple[np.ndarray, np.ndarray]:
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """Every value's bins in one array, and where each value's start. Decoders never need them."""
         nodes = self.contexts.size
         # Leaves are negative, so their edges land at the end, backwards.
@@ -44,7 +44,7 @@ class TreeCoder(Coder):
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         symbols = positions_in(self.values, values)
-        starts, steps = self._paths
+        starts, steps = self.paths
         return _tree.encode(symbols, starts, steps, fresh_contexts(self.contexts.size), out)
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:

@@ -1,0 +1,24 @@
+import numpy as np
+
+from cabaccli.codec.schemes.template import Template
+
+def encode(
+    values: np.ndarray,
+    symbols: np.ndarray,
+    starts: np.ndarray,
+    steps: np.ndarray,
+    template: Template,
+    context_map: np.ndarray,
+    contexts: np.ndarray,
+    out: np.ndarray,
+) -> tuple[int, int]: ...
+def decode(
+    payload: bytes,
+    children: np.ndarray,
+    node_labels: np.ndarray,
+    alphabet: np.ndarray,
+    template: Template,
+    context_map: np.ndarray,
+    contexts: np.ndarray,
+    out: np.ndarray,
+) -> bool: ...

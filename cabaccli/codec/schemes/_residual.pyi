@@ -1,0 +1,9 @@
+import numpy as np
+
+SIDE: int
+SUB_BLOCK_SIDE: int
+MIN_LEVEL: int
+MAX_LEVEL: int
+
+def encode(levels: np.ndarray, scan: np.ndarray, is_vvc: bool, out: np.ndarray) -> tuple[int, int]: ...
+def decode(payload: bytes, scan: np.ndarray, is_vvc: bool, levels: np.ndarray) -> bool: ...

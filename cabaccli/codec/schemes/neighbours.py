@@ -1,0 +1,135 @@
+"""Schemes in plain Python whose contexts also follow the position in the block, and coded neighbours."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cabaccli.codec.schemes import _neighbours
+from cabaccli.codec.schemes.base import MAX_ALPHABET, CodedSymbols, Coder, fresh_contexts, positions_in
+from cabaccli.codec.schemes.custom import BYPASS, TreeScheme, read_counts
+from cabaccli.codec.schemes.histogram import Histogram, as_symbols
+from cabaccli.codec.schemes.template import (
+    BLOCK_POSITIONS,
+    MAX_TABLE_ENTRIES,
+    Neighbours,
+    Template,
+    build_template,
+)
+from cabaccli.codec.schemes.tree import BYPASS_CONTEXT, TreeCoder
+from cabaccli.errors import LimitError, OptionError
+
+
+@dataclass(frozen=True)
+class CodedBlocks(CodedSymbols):
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NeighbourCoder(Coder):
+    # Its nodes hold labels, where a plain tree's hold contexts.
+    tree: TreeCoder
+    template: Template
+    # By class and 1 + label, a context or BYPASS_CONTEXT. Column 0 serves the bins that `codes` bypasses.
+    context_map: np.ndarray
+
+    def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+        symbols = positions_in(self.tree.values, values)
+        starts, steps = self.tree.paths
+        return _neighbours.encode(
+            values, symbols, starts, steps, self.template, self.context_map, self._states(), out
+        )
+
+    def _decode(self, payload: bytes, out: np.ndarray) -> bool:
+        tree = self.tree
+        return _neighbours.decode(
+            payload,
+            tree.children,
+            tree.contexts,
+            tree.values,
+            self.template,
+            self.context_map,
+            self._states(),
+            out,
+        )
+
+    def _states(self) -> np.ndarray:
+        return fresh_contexts(int(self.context_map.max()) + 1)
+
+
+class NeighbourScheme(TreeScheme):
+    """Base of a scheme of one's own that defines `codes` and `classify`, and lists its `neighbours`.
+
+    It codes block rows × block columns × 64 levels in zig-zag order. In a flat array, each symbol is a
+    block by itself, and all lie in one row.
+    """
+
+    neighbours: Sequence[Neighbours] = ()
+    _latest_layout: tuple[tuple[bytes, int, int], Coder] | None = None
+
+    @abstractmethod
+    def classify(self, position: Any, *sums: Any) -> Hashable:
+        """A symbol's context class, from its `Position` and a sum for each entry of `neighbours`."""
+
+    def context(self, label: Hashable, context_class: Hashable) -> Hashable:
+        """The context, or BYPASS, of a bin that `codes` labelled. By default, no classes share any."""
+        return label, context_class
+
+    def codebook(self, histogram: Histogram) -> bytes:
+        object.__setattr__(self, "_latest_layout", None)  # the scheme's attributes may have changed since
+        return super().codebook(histogram)
+
+    def coder(self, codebook: bytes, max_alphabet: int = MAX_ALPHABET) -> Coder:
+        """For flat arrays."""
+        return self._coder_for(codebook, max_alphabet, np.iinfo(np.int32).max, 1)
+
+    def encode(self, values: ArrayLike) -> CodedSymbols:
+        if not isinstance(values, np.ndarray) or values.ndim == 1:
+            return super().encode(values)
+        if values.ndim != 3 or values.shape[2] != len(BLOCK_POSITIONS):
+            raise OptionError(
+                f"{self.name} cannot code the shape {values.shape}; "
+                f"pass block rows × block columns × {len(BLOCK_POSITIONS)} levels, or a flat array"
+            )
+        symbols = as_symbols(values.ravel())
+        codebook = self.codebook(Histogram.of(symbols))
+        payload, bits, bins = self._coder_for(codebook, symbols.size, *values.shape[1:]).encode(symbols)
+        return CodedBlocks(payload, codebook, bins, bits, symbols.size, self, values.shape)
+
+    def decode(self, coded: CodedSymbols) -> np.ndarray:
+        if not isinstance(coded, CodedBlocks):
+            return super().decode(coded)
+        levels = np.empty(coded.shape, np.int32)
+        coder = self._coder_for(coded.codebook, levels.size, *coded.shape[1:])
+        coder.decode(coded.payload, levels.reshape(-1))
+        return levels
+
+    def _coder_for(self, codebook: bytes, max_alphabet: int, columns: int, block_size: int) -> Coder:
+        layout, latest = (bytes(codebook), columns, block_size), self._latest_layout
+        if latest is None or latest[0] != layout:
+            coder, labels = self._compile(read_counts(codebook, max_alphabet))
+            if isinstance(coder, TreeCoder):  # otherwise there are no bins
+                template = build_template(self.name, self.neighbours, self.classify, columns, block_size)
+                coder = NeighbourCoder(coder, template, self._context_map(labels, template.class_labels))
+            latest = layout, coder
+            object.__setattr__(self, "_latest_layout", latest)
+        return latest[1]
+
+    def _context_map(self, labels: list[Hashable], classes: list[Hashable]) -> np.ndarray:
+        if len(labels) * len(classes) > MAX_TABLE_ENTRIES:
+            raise LimitError(
+                f"{self.name} has {len(labels):,} labels in each of {len(classes):,} classes, "
+                f"over {MAX_TABLE_ENTRIES:,} in all; let more bins share a label"
+            )
+        rows = [[BYPASS, *(self.context(label, each) for label in labels)] for each in classes]
+        numbers: dict[Hashable, int] = {BYPASS: BYPASS_CONTEXT}
+        try:
+            table = [[numbers.setdefault(context, len(numbers) - 1) for context in row] for row in rows]
+        except TypeError as error:
+            raise OptionError(
+                f"{self.name}.context gave an {error}; return a number, a string or a tuple"
+            ) from None
+        return np.array(table, np.int32)
