@@ -1,8 +1,12 @@
 """The schemes that a sweep tries: built in, with parameters, or loaded from the user's own file."""
 
+import ast
+import inspect
+import re
 import runpy
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,12 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cabaccli.bench._rescan import decode_rescanning
+from cabaccli.bench.plan import BENCH_SCHEMES
 from cabaccli.bench.samples import Sample
-from cabaccli.codec.schemes import CodedSymbols, Scheme, scheme_named
+from cabaccli.codec.schemes import TABLE_SCHEMES, CodedSymbols, Scheme, scheme_named
+from cabaccli.codec.schemes.neighbours import NeighbourScheme
+from cabaccli.codec.schemes.residual import ResidualScheme
 from cabaccli.codec.zigzag import ZIGZAG
 from cabaccli.errors import OptionError
 
 RESCANNING = "ecb, rescanning"
+OWN_SCHEME = re.compile(r"(?P<file>.*?\.py):(?P<scheme>.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -30,44 +38,84 @@ class Entrant:
 
 
 def entrant_named(spec: str) -> Entrant:
-    """From `name`, `name:parameter=value,...` or `file.py:Class`."""
-    file, _, class_name = spec.rpartition(":")
-    if file.endswith(".py"):
-        return _of_scheme(class_name, _load(Path(file), class_name), Path(file))
+    """From `name` or `file.py:Class`, either followed by `:parameter=value,...`."""
+    if own := OWN_SCHEME.fullmatch(spec):
+        file = Path(own["file"])
+        class_name, _, parameters = own["scheme"].partition(":")
+        return _of_scheme(own["scheme"], _load(file, class_name, _parse(parameters, spec)), file)
     if spec.endswith(".py"):
         raise OptionError(f"{spec} names no class; write {spec}:MyScheme")
-    if spec == "learned":
-        return _learned()
     name, _, parameters = spec.partition(":")
-    try:
-        pairs = (pair.split("=") for pair in parameters.split(",") if pair)
-        values = {key.strip(): int(value) for key, value in pairs}
-    except ValueError:
-        raise OptionError(f"cannot read {spec!r}; write ueg:cutoff=8,order=1 or file.py:MyScheme") from None
-    return _of_scheme(spec, scheme_named(name, **values))
+    if name not in BENCH_SCHEMES:
+        raise OptionError(
+            f"unknown scheme {name!r}; choose one of {', '.join(BENCH_SCHEMES)}, or file.py:Class"
+        )
+    if name in TABLE_SCHEMES:
+        return _of_scheme(spec, scheme_named(name, **_parse(parameters, spec)))
+    if parameters:
+        raise OptionError(f"{name} takes no parameters; write only its name")
+    return _learned() if name == "learned" else _of_scheme(name, ResidualScheme(name))
 
 
 def rescanning_ecb() -> Entrant:
     return Entrant(RESCANNING, entrant_named("ecb").encode, decode_rescanning)
 
 
+def _parse(parameters: str, spec: str) -> dict[str, Any]:
+    """A value is a Python literal, such as 3, 0.5 or True, or else text."""
+    values: dict[str, Any] = {}
+    for pair in filter(None, parameters.split(",")):
+        key, _, text = map(str.strip, pair.partition("="))
+        if not key.isidentifier() or not text or key in values:
+            raise OptionError(
+                f"cannot read {spec!r}; give each parameter once, "
+                "as in ueg:cutoff=8,order=1 or file.py:MyScheme:cap=3"
+            )
+        try:
+            values[key] = int(text) if text.isdecimal() else ast.literal_eval(text)
+        except (ValueError, SyntaxError, TypeError):
+            values[key] = text
+    return values
+
+
 def _of_scheme(name: str, scheme: Scheme, file: Path | None = None) -> Entrant:
     def encode(sample: Sample) -> CodedSymbols:
-        return scheme.encode(sample.values)
+        return scheme.encode(sample.levels if isinstance(scheme, NeighbourScheme) else sample.values)
 
-    return Entrant(name, encode, scheme.decode, file=file)
+    def decode(coded: CodedSymbols) -> np.ndarray:
+        return scheme.decode(coded).ravel()
+
+    return Entrant(name, encode, decode, isinstance(scheme, ResidualScheme), file)
 
 
-def _load(file: Path, class_name: str) -> Scheme:
+def _load(file: Path, class_name: str, parameters: dict[str, Any]) -> Scheme:
     if not file.is_file():
         raise OptionError(f"there is no file {file}; check the name")
-    try:
+    with _blaming(file):
         found = runpy.run_path(str(file)).get(class_name)
-        if isinstance(found, type) and issubclass(found, Scheme):
-            return found()
+    if not isinstance(found, type) or not issubclass(found, Scheme):
+        raise OptionError(
+            f"{file} has no scheme {class_name!r}; "
+            "define it as a subclass of cabaccli.TreeScheme or cabaccli.NeighbourScheme"
+        )
+    signature = inspect.signature(found)
+    try:
+        signature.bind(**parameters)
+    except TypeError as error:
+        taken = " and ".join(signature.parameters) or "no parameters"
+        raise OptionError(f"{class_name}: {error}; its __init__ takes {taken}") from None
+    with _blaming(file):
+        return found(**parameters)
+
+
+@contextmanager
+def _blaming(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except OptionError as error:
+        raise OptionError(f"{file}: {error}") from error
     except (Exception, SystemExit) as error:
         raise OptionError(describe_fault(error, file)) from error
-    raise OptionError(f"{file} has no scheme {class_name!r}; define it as a subclass of cabaccli.TreeScheme")
 
 
 def describe_fault(error: BaseException, file: Path) -> str:

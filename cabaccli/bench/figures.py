@@ -4,17 +4,32 @@ import io
 import math
 import warnings
 
+import numpy as np
 from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
-from cabaccli.bench.report import Chart, Panel
+from cabaccli.bench.report import Chart, Line, Panel
 from cabaccli.system.terminal import printable
 
-# Okabe and Ito's colour-blind-safe palette, then two of Paul Tol's.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933")
+# Okabe and Ito's colour-blind-safe palette, then three of Paul Tol's.
+COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+)
 MARKERS = "os^DvP*X"
 PANELS_ACROSS = 2
+DODGE_POINTS = 1.5  # between the error bars of neighbouring lines
 STYLE = {
     "text.parse_math": False,
     "svg.hashsalt": "cabac",
@@ -41,21 +56,35 @@ def _figure(chart: Chart) -> Figure:
     handles = {}
     for position, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(down, across, position)
-        for line in panel.lines:
-            index = labels.index(line.label)
-            style: dict = {"color": "grey", "linestyle": ":"}
-            if not line.guide:
-                style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
-            every = max(1, len(line.x) // 8)
-            (handles[line.label],) = axes.plot(
-                line.x, line.y, linewidth=1.3, markersize=4, markevery=every, **style
+        for place, line in enumerate(panel.lines):
+            shift = DODGE_POINTS * (place - (len(panel.lines) - 1) / 2)
+            handles[line.label] = _plot(figure, axes, line, labels.index(line.label), shift)
+        if chart.zero_label:
+            handles[chart.zero_label] = axes.axhline(
+                0, color="black", linewidth=1.4, linestyle="--", zorder=1
             )
         _label(axes, chart, panel)
+    if chart.zero_label:
+        handles[chart.zero_label] = handles.pop(chart.zero_label)  # last in the legend
     figure.legend(handles.values(), map(printable, handles), loc="outside right center", frameon=False)
     return figure
 
 
+def _plot(figure: Figure, axes: Axes, line: Line, index: int, shift: float) -> Line2D:
+    style: dict = {"color": "grey", "linestyle": ":"}
+    if not line.guide:
+        style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    every = max(1, len(line.x) // 8)
+    (curve,) = axes.plot(line.x, line.y, linewidth=1.3, markersize=4, markevery=every, **style)
+    if line.spread and any(line.spread):
+        low, high = np.subtract(line.y, line.spread), np.add(line.y, line.spread)
+        bars = axes.vlines(line.x, low, high, color=style["color"], linewidth=1, alpha=0.6)
+        bars.set_transform(offset_copy(axes.transData, figure, x=shift, units="points"))
+    return curve
+
+
 def _label(axes: Axes, chart: Chart, panel: Panel) -> None:
+    axes.margins(x=0.08)
     axes.set(title=printable(panel.title), xlabel=chart.x_label, ylabel=chart.y_label)
     axes.grid(alpha=0.25)
     if not any(line.x for line in panel.lines):
@@ -66,4 +95,7 @@ def _label(axes: Axes, chart: Chart, panel: Panel) -> None:
     ):
         if logarithmic:
             set_scale("log", base=2)
+            low, high = axis.get_view_interval()
+            if high < 4 * low:  # too narrow to be sure of two powers of two
+                axis.set_major_locator(ticker.MaxNLocator(5))
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

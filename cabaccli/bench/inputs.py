@@ -1,6 +1,7 @@
 """Finds and reads the user's images and symbol files."""
 
 import codecs
+import glob
 import io
 import re
 from collections.abc import Callable, Iterable
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cabaccli.bench import y4m
 from cabaccli.bench.plan import Plan
 from cabaccli.bench.report import Report
 from cabaccli.errors import UnsupportedError
@@ -15,6 +17,7 @@ from cabaccli.images import IMAGE_SUFFIXES, is_image, read_picture
 from cabaccli.picture import COLOUR_CHANNELS
 
 TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".dat", ".prn"}
+INTRA, INTER = "-intra", "-inter"  # end the names of a video's two sources
 HEAD_BYTES = 4096
 NPY_MAGIC = b"\x93NUMPY"
 INT32 = np.iinfo(np.int32)
@@ -36,7 +39,7 @@ MISSING_VALUE = re.compile(r"(?i)nan|inf|na|null|none|#?n/a|#[\w/]+[!?]")
 
 
 def holds_symbols(path: Path) -> bool:
-    return path.suffix.lower() not in IMAGE_SUFFIXES and not is_image(head_of(path))
+    return path.suffix.lower() not in IMAGE_SUFFIXES and not is_image(head_of(path)) and not is_video(path)
 
 
 def head_of(path: Path) -> bytes:
@@ -46,27 +49,52 @@ def head_of(path: Path) -> bytes:
         return file.read(HEAD_BYTES)
 
 
+def is_video(path: Path) -> bool:
+    return path.suffix.lower() == y4m.SUFFIX or head_of(path).startswith(y4m.MAGIC)
+
+
 def find_sources(plan: Plan, report: Report, reserved: Iterable[str] = ()) -> dict[str, list[Path]]:
-    """Files by source name. Images belong to their folder; a named symbol file is a source by itself."""
-    groups: dict[tuple[Path, bool], dict[Path, Path]] = {}
+    """Files by source name. Images belong to their folder; a video or a named symbol file stands alone."""
+    groups: dict[tuple[Path, str], dict[Path, Path]] = {}
     for path in plan.inputs:
         try:
-            files = _files_in(path, plan) if path.is_dir() else [path]
-            for file in files:
-                symbols = holds_symbols(file) and not plan.exact
-                home = path if path.is_dir() or symbols else path.parent
-                groups.setdefault((home.resolve(), symbols), {})[file.resolve()] = file
+            for file in _files_in(path, plan) if path.is_dir() else [path]:
+                if not plan.exact and is_video(file):
+                    home, kind = file, "video"
+                elif not plan.exact and holds_symbols(file):
+                    home, kind = path, "symbols"
+                else:
+                    home, kind = path if path.is_dir() else path.parent, "images"
+                groups.setdefault((home.resolve(), kind), {})[file.resolve()] = file
         except (OSError, UnsupportedError) as error:
             report.fail(path, error)
     sources: dict[str, list[Path]] = {}
-    for (home, _), members in groups.items():
-        name = stem = (home.name if home.is_dir() else home.stem) or "images"
+    taken = set(reserved)
+    for (home, kind), members in groups.items():
+        files = list(members.values())
+        name = stem = _name_of(home, files, plan)
+        endings = ("", INTRA, INTER) if kind == "video" else ("",)
         copies = 1
-        while name in sources or name in reserved:
+        while any(name + ending in taken for ending in endings):
             copies += 1
             name = f"{stem}-{copies}"
-        sources[name] = list(members.values())
+        taken.update(name + ending for ending in endings)
+        sources[name] = files
     return sources
+
+
+def _name_of(home: Path, files: list[Path], plan: Plan) -> str:
+    """A folder lends its name only to all of its files."""
+    if not home.is_dir():
+        return home.stem
+    folder = home.name or "images"
+    if any(path.resolve() == home for path in plan.inputs):
+        return folder
+    if len(files) == 1:
+        return files[0].stem
+    suffixes = {file.suffix for file in files}
+    alike = sum(len(list(home.glob(f"[!.]*{glob.escape(suffix)}"))) for suffix in suffixes)
+    return folder if len(files) >= alike else f"{folder} ({len(files)} files)"
 
 
 def _files_in(folder: Path, plan: Plan) -> list[Path]:
@@ -79,7 +107,7 @@ def _files_in(folder: Path, plan: Plan) -> list[Path]:
     chosen = chosen or [path for path in files if path.suffix.lower() in TEXT_SUFFIXES]
     if not chosen:
         remedy = "name a folder that has some" + ("" if plan.recursive else ", or add -r to search below it")
-        raise UnsupportedError(f"no images or symbol files in this folder; {remedy}")
+        raise UnsupportedError(f"no images, videos or symbol files in this folder; {remedy}")
     return chosen
 
 
@@ -89,6 +117,8 @@ def _warner(path: Path, report: Report) -> Callable[[str], None]:
 
 def read_colours(path: Path, max_pixels: int, report: Report) -> np.ndarray:
     """An image's grey or RGB channels from 0 to 255: uint8 if it has 8 bits, real-valued otherwise."""
+    if is_video(path):
+        raise UnsupportedError("videos belong to the study and extended suites; drop --suite codecs")
     picture = read_picture(path, max_pixels=max_pixels, warn=_warner(path, report))
     if picture.colour not in ("grey", "rgb"):
         raise UnsupportedError(f"the benchmark takes grey and RGB, not {picture.colour.upper()}; convert it")

@@ -8,19 +8,25 @@ from cabaccli.bench.report import Best, Chart, Report, Table
 from cabaccli.system.terminal import printable
 
 STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; max-width: 72rem;
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; max-width: 88rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
+th, td { padding: .2rem .5rem; text-align: right; white-space: nowrap }
 th { border-bottom: 2px solid #1c2026 }
 td { border-bottom: 1px solid #e2e5e9 }
 .label { text-align: left }
 .best { font-weight: 700; background: #e3f3ea }
+.prose td { vertical-align: top }
+.prose td:last-child { white-space: normal; max-width: 42rem }
+p { max-width: 52rem }
+.verdict { margin: 0; padding: .2rem .8rem; border-left: 4px solid #0072b2; background: #eef5fa }
+summary { font-weight: 600; padding: .4rem 0; cursor: pointer }
 .failures { color: #a11 }
 figure { margin: 2rem 0 }
 img { max-width: 100% }
+figcaption { max-width: 52rem }
 figcaption, .note, footer { color: #565e69; font-size: .9rem }
 footer { margin-top: 2rem }
 """
@@ -39,9 +45,16 @@ def render_page(report: Report, drawings: list[tuple[Chart, bytes]]) -> str:
         f"<title>{_text(report.title)}</title><style>{STYLE}</style></head><body>",
         f"<h1>{_text(report.title)}</h1>",
         f'<h2>Failures</h2><ul class="failures">{failures}</ul>' if failures else "",
+        *(f'<p class="verdict">{_text(sentence)}</p>' for sentence in report.verdict),
         *(f"<p>{_text(note)}</p>" for note in report.notes),
+        "<h2>What is measured</h2>" if report.introduction else "",
+        *(f"<p>{_text(text)}</p>" for text in report.introduction),
+        *map(_table, report.primer + report.tables),
         *(_figure(chart, svg) for chart, svg in drawings),
-        *map(_table, report.tables),
+        *(
+            f"<details><summary>{_text(table.title)}</summary>{_body(table)}</details>"
+            for table in report.details
+        ),
         f"<footer>The best of each row is in bold. Written by cabac {__version__}.</footer></body></html>\n",
     ]
     return "\n".join(parts)
@@ -55,6 +68,10 @@ def _figure(chart: Chart, svg: bytes) -> str:
 
 
 def _table(table: Table) -> str:
+    return f"<h2>{_text(table.title)}</h2>{_body(table)}"
+
+
+def _body(table: Table) -> str:
     def row(tag: str, entries: list[str]) -> str:
         cells = []
         for column, entry in enumerate(entries):
@@ -64,6 +81,6 @@ def _table(table: Table) -> str:
 
     body = "\n".join(row("td", entries) for entries in table.rows)
     return (
-        f'<h2>{_text(table.title)}</h2><div class="scroll"><table><thead>{row("th", table.columns)}</thead>'
+        f'<div class="scroll{" prose" * table.prose}"><table><thead>{row("th", table.columns)}</thead>'
         f'<tbody>{body}</tbody></table></div><p class="note">{_text(table.note)}</p>'
     )

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cabaccli.errors import OptionError
-from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, Options
+from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, SCHEMES, Options
 
 SUITES = ("study", "extended", "codecs")
 METRICS = ("psnr", "ssimulacra2", "butteraugli")
 PEERS = ("jpeg", "webp", "avif", "avif-psnr", "avif-iq", "jxl", "png", "lepton", "xz", "zstd")
 STUDY_SCHEMES = ("ueg", "ecb", "huffman", "huffpos")
+# No compressed file can name these.
+STANDARD_SCHEMES = ("hevc", "vvc")
+BENCH_SCHEMES = (*(name for name in SCHEMES if name != "learned"), *STANDARD_SCHEMES, "learned")
 STUDY_STEPS = (2.0, 4.0, 8.0, 16.0, 32.0)
 STUDY_SEEDS = 50
 INSTALL_EXTRA = 'run pip install ".[bench]" in the project\'s folder'
@@ -24,6 +27,7 @@ class Plan:
     schemes: tuple[str, ...] = ()
     steps: tuple[float, ...] = ()
     seeds: int | None = None
+    frames: int | None = None
     peers: tuple[str, ...] = ()
     metric: str | None = None
     lossless: bool = False
@@ -62,8 +66,9 @@ class Plan:
     def _check_codecs(self) -> None:
         if not self.inputs:
             raise OptionError("the codecs suite needs images; name some files or a folder")
-        if self.seeds is not None:
-            raise OptionError("--seeds has no part in the codecs suite; drop it")
+        for flag, value in ("--seeds", self.seeds), ("--frames", self.frames):
+            if value is not None:
+                raise OptionError(f"{flag} has no part in the codecs suite; drop it")
         pixel_options = (
             self.steps or self.metric or self.lossless or self.transform or self.tune or self.schemes
         )
@@ -74,5 +79,9 @@ class Plan:
         if self.lossless and self.metric:
             raise OptionError("--metric is for lossy coding, so it contradicts --lossless; drop one")
         for scheme in self.schemes or (DEFAULT_SCHEME,):
+            if scheme in STANDARD_SCHEMES:
+                raise OptionError(
+                    f"{scheme} writes no files, so it belongs to the study; drop --suite codecs"
+                )
             step = self.steps[0] if self.steps else None
             Options(q=step, lossless=self.lossless, scheme=scheme, transform=self.transform, tune=self.tune)

@@ -16,13 +16,14 @@ class Best(str):
 
 @dataclass
 class Table:
-    """The first `labels` columns are words, the others numbers."""
+    """The first `labels` columns are words, the others numbers. In `prose`, the last one may wrap."""
 
     title: str
     columns: list[str]
     rows: list[list[str]]
     labels: int = 1
     note: str = ""
+    prose: bool = False
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Line:
     x: Sequence[float]
     y: Sequence[float]
     guide: bool = False
+    spread: Sequence[float] | None = None  # above and below each y
 
 
 @dataclass
@@ -48,16 +50,24 @@ class Chart:
     panels: list[Panel]
     log_x: bool = False
     log_y: bool = False
+    zero_label: str = ""  # names a line drawn at y = 0
 
 
 @dataclass
 class Report:
-    """`results` are the rows of results.csv. Any of `failures` fails the run; `notes` do not."""
+    """`results` are the rows of results.csv. Any of `failures` fails the run; `notes` do not.
+
+    A terminal gets the `introduction`, the `primer` and the `details` only on request.
+    """
 
     title: str
     results: list[Record] = field(default_factory=list)
     trials: list[Record] = field(default_factory=list)
+    verdict: list[str] = field(default_factory=list)
+    introduction: Sequence[str] = ()
+    primer: list[Table] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    details: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[tuple[str, str]] = field(default_factory=list)

@@ -10,7 +10,7 @@ import click
 from cabaccli.bench.output import json_line, prepare_folder, write_folder
 from cabaccli.bench.plan import Plan
 from cabaccli.bench.report import Best, Report
-from cabaccli.bench.text import LEGEND, render_table
+from cabaccli.bench.text import LEGEND, MORE, paragraph, render_table
 from cabaccli.system.terminal import complain, is_terminal, printable, write_line
 
 
@@ -24,7 +24,7 @@ def run_suite(plan: Plan) -> Report:
     return run_study(plan)
 
 
-def run(plan: Plan, folder: Path | None, force: bool, as_json: bool, quiet: bool) -> bool:
+def run(plan: Plan, folder: Path | None, force: bool, as_json: bool, quiet: bool, verbose: bool) -> bool:
     """Tells whether everything passed."""
     if folder:
         prepare_folder(folder, force)
@@ -35,24 +35,35 @@ def run(plan: Plan, folder: Path | None, force: bool, as_json: bool, quiet: bool
             write_folder(report, folder, force)
             report.note(f"Wrote {folder / 'report.html'} and the files beside it.")
     finally:  # a full disk must not lose the run
-        _show(report, as_json, quiet)
+        _show(report, as_json, quiet, verbose)
     return not report.failures
 
 
-def _show(report: Report, as_json: bool, quiet: bool) -> None:
+def _show(report: Report, as_json: bool, quiet: bool, verbose: bool) -> None:
     if as_json:
         failures = [{"input": subject, "ok": False, "error": cause} for subject, cause in report.failures]
         for record in report.results + failures:
             write_line(sys.stdout, json_line(record))
     elif not quiet and report.results:
-        for table in report.tables:
-            write_line(sys.stdout, render_table(table, _bold) + "\n")
-        if any(isinstance(entry, Best) for table in report.tables for row in table.rows for entry in row):
-            write_line(sys.stdout, LEGEND)
-    for note in [] if quiet else report.notes:
+        _print_tables(report, verbose)
+    for note in [] if quiet else report.verdict * as_json + report.notes:
         write_line(sys.stderr if as_json else sys.stdout, printable(note))
     for subject, cause in report.failures:
         complain(f"{subject}: {cause}")
+
+
+def _print_tables(report: Report, verbose: bool) -> None:
+    blocks = ["\n".join(map(paragraph, report.verdict))] if report.verdict else []
+    tables = report.tables
+    if verbose:
+        blocks += map(paragraph, report.introduction)
+        tables = report.primer + tables + report.details
+    for block in blocks + [render_table(table, _bold) for table in tables]:
+        write_line(sys.stdout, block + "\n")
+    if any(isinstance(entry, Best) for table in tables for row in table.rows for entry in row):
+        write_line(sys.stdout, LEGEND)
+    if report.details and not verbose:
+        write_line(sys.stdout, MORE)
 
 
 def _bold(text: str) -> str:

@@ -7,8 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cabaccli.bench import published, sources
-from cabaccli.bench.inputs import find_sources, holds_symbols, read_colours, read_symbols
+from cabaccli.bench import published, sources, y4m
+from cabaccli.bench.inputs import (
+    INTER,
+    INTRA,
+    find_sources,
+    holds_symbols,
+    is_video,
+    read_colours,
+    read_symbols,
+)
+from cabaccli.bench.motion import motion_residual
 from cabaccli.bench.plan import STUDY_SEEDS, STUDY_STEPS, Plan
 from cabaccli.bench.report import Record, Report
 from cabaccli.codec.schemes import Histogram
@@ -62,11 +71,24 @@ class Samples:
         self.seeds = STUDY_SEEDS if plan.seeds is None else plan.seeds
         self.files = find_sources(plan, report, reserved=BUILT_IN)
         self.published_as = {name: name for name in BUILT_IN}
+        self.videos: dict[str, y4m.Video] = {}
+        for source, (path, *_) in list(self.files.items()):
+            try:
+                if is_video(path):
+                    del self.files[source]
+                    self.videos[source] = y4m.open_video(path, plan.max_pixels, plan.frames)
+            except (CabacError, OSError) as error:
+                report.fail(path, error)
 
     def __len__(self) -> int:
         built_in = self.seeds * (len(sources.SYNTHETIC) + len(self.steps))
         paths = [path for paths in self.files.values() for path in paths]
-        return built_in + sum(1 if holds_symbols(path) else len(self.steps) for path in paths)
+        planes = sum(2 * len(video.offsets) - 1 for video in self.videos.values())
+        return (
+            built_in
+            + planes * len(self.steps)
+            + sum(1 if holds_symbols(path) else len(self.steps) for path in paths)
+        )
 
     def __iter__(self) -> Iterator[Sample]:
         seeds = range(self.seeds)
@@ -77,6 +99,24 @@ class Samples:
             yield from self._of_plane("procedural", f"seed {seed}", seed, sources.procedural_image(seed))
         for source, paths in self.files.items():
             yield from self._of_files(source, paths)
+        for source, video in self.videos.items():
+            try:
+                yield from self._of_video(source, video)
+            except (CabacError, OSError) as error:
+                self.report.fail(video.path, error)
+
+    def _of_video(self, source: str, video: y4m.Video) -> Iterator[Sample]:
+        scale = 1 << (video.depth - 8)  # so that a step means the same at every depth
+        previous = None
+        for index, frame in enumerate(video.frames()):
+            name = f"{video.path}, frame {index + 1}"
+            yield from self._of_plane(source + INTRA, name, index, frame / scale)
+            if previous is not None:
+                residual = motion_residual(frame, previous) / scale
+                yield from self._of_plane(source + INTER, name, index - 1, residual + sources.MID_GREY)
+            previous = frame
+        if len(video.offsets) == 1:
+            self.report.note(f"There is no {source}{INTER}, as that takes two frames.")
 
     def _of_plane(self, source: str, name: str, index: int, plane: np.ndarray) -> Iterator[Sample]:
         coefficients = sources.block_dct(plane)
@@ -97,7 +137,7 @@ class Samples:
                 self.report.fail(path, error)
         if sorted(fingerprints) == sorted(published.KODAK):
             self.published_as[source] = "kodak"
-        elif known := set(fingerprints) & set(published.KODAK):
+        elif len(known := set(fingerprints) & set(published.KODAK)) > 1:
             self.report.note(
                 f"{source} has {len(known)} of the Kodak images; published values need exactly the 24."
             )

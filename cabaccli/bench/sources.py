@@ -10,6 +10,7 @@ from cabaccli.codec.zigzag import ZIGZAG
 from cabaccli.errors import UnsupportedError
 
 BLOCK = 8
+MID_GREY = 128  # taken off before the DCT, as in JPEG
 SYNTHETIC_LENGTH = 10_000
 PROCEDURAL_SIDE = 256
 BUMPS = (  # x, y, σ, height
@@ -82,7 +83,7 @@ def block_dct(plane: np.ndarray) -> np.ndarray:
     if rows == 0 or columns == 0:
         raise UnsupportedError(f"the image holds no whole {BLOCK}×{BLOCK} block; use a larger one")
     blocks = plane[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2)
-    return dctn(blocks - 128, axes=(2, 3), norm="ortho").reshape(rows, columns, -1).take(ZIGZAG, axis=2)
+    return dctn(blocks - MID_GREY, axes=(2, 3), norm="ortho").reshape(rows, columns, -1).take(ZIGZAG, axis=2)
 
 
 def quantize(coefficients: np.ndarray, step: float) -> np.ndarray:

@@ -3,6 +3,8 @@
 from cabaccli.bench.entrants import RESCANNING
 from cabaccli.bench.report import Chart, Line, Panel, Record, grouped, mean
 
+SPREAD = "Bars span one standard deviation over the trials each way, and stand slightly apart to be seen."
+
 
 def study_charts(cells: list[Record], latency_trials: list[Record]) -> list[Chart]:
     cells = [cell for cell in cells if cell["eta_percent"] is not None]
@@ -10,11 +12,12 @@ def study_charts(cells: list[Record], latency_trials: list[Record]) -> list[Char
     charts = [
         Chart(
             "eta-vs-q",
-            "Coding overhead against the quantization step. Below zero, a scheme beats the entropy H.",
+            f"Overhead against the quantization step. Below zero, a scheme beats the entropy H. {SPREAD}",
             "quantization step Q",
             "η (%)",
-            _panels(stepped, "q", "eta_percent"),
+            _panels(stepped, "q", "eta_percent", "eta_std_percent"),
             log_x=True,
+            zero_label="η = 0: R = H",
         ),
         _rate_chart(stepped or cells),
         _latency_chart(latency_trials),
@@ -22,24 +25,30 @@ def study_charts(cells: list[Record], latency_trials: list[Record]) -> list[Char
     return [chart for chart in charts if chart.panels]
 
 
-def _panels(cells: list[Record], x: str, y: str) -> list[Panel]:
+def _panels(cells: list[Record], x: str, y: str, spread: str = "") -> list[Panel]:
     panels = []
     for source, members in grouped(cells, "source").items():
         lines = []
         for scheme, own in grouped(members, "scheme").items():
             own = sorted(own, key=lambda cell: cell[x])
-            lines.append(Line(scheme, [cell[x] for cell in own], [cell[y] for cell in own]))
+            bars = [cell[spread] for cell in own] if spread else None
+            lines.append(Line(scheme, [cell[x] for cell in own], [cell[y] for cell in own], spread=bars))
         panels.append(Panel(source, lines))
     return panels
 
 
 def _rate_chart(cells: list[Record]) -> Chart:
-    panels = _panels(cells, "entropy", "bps_mean")
-    for panel in panels:
-        entropies = panel.lines[0].x
-        panel.lines.append(Line("R = H", entropies, entropies, guide=True))
-    caption = "Rate against entropy. The axes are logarithmic, so equal gaps are equal overheads."
-    return Chart("rate-vs-entropy", caption, "H (bits per symbol)", "R (bits per symbol)", panels, True, True)
+    # R itself is within a few percent of H, so its curves would lie on one another.
+    excess = [cell | {"excess": cell["bps_mean"] - cell["entropy"]} for cell in cells]
+    return Chart(
+        "rate-vs-entropy",
+        f"The bits that a scheme spends above the entropy, or saves below it. {SPREAD}",
+        "H (bits per symbol)",
+        "R − H (bits per symbol)",
+        _panels(excess, "entropy", "excess", "excess_bps_std"),
+        log_x=True,
+        zero_label="R = H",
+    )
 
 
 def _latency_chart(trials: list[Record]) -> Chart:

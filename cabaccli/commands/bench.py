@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cabaccli import options
-from cabaccli.bench.plan import METRICS, PEERS, STUDY_SEEDS, SUITES, Plan
+from cabaccli.bench.plan import BENCH_SCHEMES, METRICS, PEERS, STUDY_SEEDS, SUITES, Plan
 from cabaccli.commands import shared
 from cabaccli.system.terminal import is_terminal
 
@@ -15,14 +15,15 @@ PATH = click.Path(readable=False, path_type=Path)
 
 
 @click.command(short_help="Compare schemes, or cabac with other codecs.")
-@click.argument("inputs", nargs=-1, type=PATH, metavar="[IMAGE|FOLDER]...")
+@click.argument("inputs", nargs=-1, type=PATH, metavar="[FILE|FOLDER]...")
 @click.option("--suite", type=click.Choice(SUITES), default=SUITES[0], show_default=True, help="What to run.")
 @click.option(
     "--scheme",
     "schemes",
     multiple=True,
     metavar="NAME",
-    help=f"One of {', '.join(options.SCHEMES)}; ueg:cutoff=8,order=1; or file.py:Class. Repeatable.",
+    help=f"One of {', '.join(BENCH_SCHEMES)}; or file.py:Class. "
+    "Parameters follow a colon: ueg:cutoff=8,order=1. Repeatable.",
 )
 @click.option("-q", "steps", type=float, multiple=True, metavar="STEP", help="Quantization step. Repeatable.")
 @click.option(
@@ -31,6 +32,10 @@ PATH = click.Path(readable=False, path_type=Path)
     metavar="N",
     help=f"Trials of each built-in source; 0 runs only your files.  [default: {STUDY_SEEDS}]",
 )
+@click.option(
+    "--frames", type=click.IntRange(min=1), metavar="N", help="Use only the first N frames of a video."
+)
+@click.option("-v", "--verbose", is_flag=True, help="Print every table, and explain the schemes.")
 @click.option(
     "--out", type=PATH, metavar="FOLDER", help="Write results.csv, trials.json, figures and report.html."
 )
@@ -64,16 +69,17 @@ PATH = click.Path(readable=False, path_type=Path)
 @shared.max_pixels
 @shared.as_json
 @shared.quiet
-def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, **choices: Any) -> None:
+def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, verbose: bool, **choices: Any) -> None:
     """Compare binarization schemes, or cabac with other codecs. Every trial is decoded.
 
     \b
     study     the paper's sources and four schemes, beside its published results
-    extended  all schemes, a search over UEG's parameters, entropy conservation
+    extended  all schemes with HEVC's and VVC's, a search over UEG's parameters, entropy conservation
     codecs    real files against JPEG, WebP, AVIF, JPEG XL, PNG, Lepton, xz and zstd
 
     In study and extended, each folder of images is one more source, and so is a file of your own symbols:
-    .npy, or text with one integer a line. Trials run one at a time, so that their times can be compared.
+    .npy, or text with one integer a line. NAME.y4m gives two: its frames as NAME-intra, and their
+    motion-compensated residuals as NAME-inter. Trials run one at a time, so that their times can be compared.
     """
     for name in ("schemes", "steps", "efforts"):
         choices[name] = tuple(dict.fromkeys(choices[name]))
@@ -81,5 +87,5 @@ def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, **choices: 
 
     from cabaccli.bench.run import run
 
-    if not run(plan, out, force, as_json, quiet):
+    if not run(plan, out, force, as_json, quiet, verbose):
         click.get_current_context().exit(1)

@@ -130,7 +130,12 @@ def test_extended_suite(bench, photos):
     result = bench(photos, "--suite", "extended", "--seeds", 1, "-q", 8, "--json")
     assert result.status == 0
     cells = {(cell["source"], cell["scheme"]): cell for cell in result.records}
-    assert {scheme for source, scheme in cells if source == "photos"} == {*SCHEMES, *extended.UEG_SEARCH}
+    assert {scheme for source, scheme in cells if source == "photos"} == {
+        *SCHEMES,
+        "hevc",
+        "vvc",
+        *extended.UEG_SEARCH,
+    }
     assert ("uniform", "learned") not in cells
     assert cells["procedural", "learned"]["bps_mean"] < cells["procedural", "huffpos"]["bps_mean"]
 
