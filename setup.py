@@ -43,6 +43,8 @@ if only := os.environ.get("CABAC_SIMD"):
 SHARED_MODULE = "cabaccli._cython"
 # These run once a call, not in a loop, so they are not worth optimizing hard.
 GLUE = {SHARED_MODULE, "cabaccli.codec._checks", "cabaccli.codec.learned._engine", "cabaccli.codec.simd._cpu"}
+# These are all branches, so -O3 would double their compile time for little gain.
+BRANCHY = {"cabaccli.codec.schemes._residual", "cabaccli.codec.schemes._neighbours"}
 
 CHECKED = os.environ.get("CABAC_CHECKED") == "1"
 DIRECTIVES = {
@@ -66,7 +68,7 @@ def compiler_flags(name: str) -> list[str]:
         "-fno-trapping-math",
         "-UNDEBUG" if CHECKED else "-DNDEBUG",
     ]
-    level = "-O1" if name in GLUE else "-O3"
+    level = "-O1" if name in GLUE else "-O2" if name in BRANCHY else "-O3"
     for default, rival in ((level, "-O"), ("-fwrapv", "-fno-wrapv"), ("-g0", "-gline-tables-only")):
         if not any(flag.startswith(rival) for flag in os.environ.get("CFLAGS", "").split()):
             flags.append(default)
