@@ -33,7 +33,10 @@ def check_layer(weights, *biases):
 def test_every_model_is_checked_here():
     with_networks = {family for family, _, _ in NETWORKS}
     assert with_networks == {"adaptive", "grid", "pixels"}
-    assert {family for family, _ in MODELS} <= with_networks | {"filter", "wavefront"}  # the sums of the last may wrap
+    assert {family for family, _ in MODELS} <= with_networks | {
+        "filter",
+        "wavefront",
+    }  # the sums of the last may wrap
 
 
 @pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
