@@ -15,7 +15,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import click
-import numpy as np
 from measure import CABAC, Report, fastest, folder_argument, png_files, repeats_option, require, run
 from PIL import Image
 
@@ -36,13 +35,10 @@ def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> i
     """Returns the number of pixels."""
     height = round(math.sqrt(megapixels * 1e6 * 3 / 4))
     mosaic = Image.new("RGB", (height * 4 // 3, height))
-    random = np.random.default_rng(0)
     corners = product(range(0, mosaic.width, TILE), range(0, mosaic.height, TILE))
     for corner, path in zip(corners, cycle(tiles)):
         with Image.open(path) as image:
-            tile = np.asarray(image.convert("RGB").crop((0, 0, TILE, TILE)))
-        # Tiles that repeated exactly would make it a graphic, which has another coder.
-        mosaic.paste(Image.fromarray(tile ^ random.integers(0, 2, tile.shape, np.uint8)), corner)
+            mosaic.paste(image.convert("RGB").crop((0, 0, TILE, TILE)), corner)
     for output in outputs:
         mosaic.save(output, compress_level=1, quality=90, subsampling=0)
     return mosaic.width * mosaic.height

@@ -13,17 +13,17 @@ from cabaccli.streams import Streams
 MAX_CHANNELS = 5
 SAMPLED_PIXELS = 1 << 16
 # A graphic has few changes, which are pixels that differ from both their west and their north. Few of those
-# bring a new colour, and many repeat what followed the same neighbours before. Shares are (sure, possible).
+# bring a new colour, and many repeat what followed the same neighbours before. Pairs are (sure, possible).
 CHANGES = (0.12, 0.5)
 GREY_CHANGES = (0.12, 0.35)
-REPEATS = (0.5, 0.15)
-NEW_COLOURS = 0.65
+NEW_COLOURS, REPEATS = 0.65, 0.15
 # A dithered picture changes everywhere, but uses each colour this often.
 COLOUR_USES, FEW_GREYS = 32, 4
 
 # Where that leaves doubt, both coders try some patches. The slower one must save this much.
 PATCHES, PATCH_SHAPE = 8, (32, 64)
 WORTH_ITS_TIME = 0.85
+LEAST_TRIED_GREYS = 1 << 16  # on a small chunk of measurements, a trial would cost more than the coding
 PREDICTOR_BYTES = 30  # for each channel; the patches bear more than their share of them
 
 
@@ -37,11 +37,11 @@ def is_graphic(pixels: np.ndarray) -> bool:
     seen, changes, repeats, colours = _survey.count_repeats(pixels, step, table, rows)
     sure, possible = CHANGES if channels > 2 else GREY_CHANGES
     familiar = colours <= NEW_COLOURS * changes
-    if (changes < sure * seen and familiar) or repeats > REPEATS[0] * changes or 0 < colours <= FEW_GREYS:
+    if (changes < sure * seen and familiar) or 0 < colours <= FEW_GREYS:
         return True
     dithered = channels > 2 and colours * COLOUR_USES < seen
-    doubtful = changes < (possible if familiar else sure) * seen or repeats > REPEATS[1] * changes or dithered
-    return doubtful and _wins_trial(pixels)
+    doubtful = changes < (possible if familiar else sure) * seen or repeats > REPEATS * changes or dithered
+    return doubtful and (channels > 2 or height * width >= LEAST_TRIED_GREYS) and _wins_trial(pixels)
 
 
 def _wins_trial(pixels: np.ndarray) -> bool:

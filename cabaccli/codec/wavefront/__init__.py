@@ -41,7 +41,7 @@ EFFORTS = {
     8: Effort("large", TapCounts(18, 12), 1),
     9: Effort("large", TapCounts(18, 12), 1),
 }
-LEAST_FITTED_SAMPLES = 2048
+LEAST_FITTED_SAMPLES = 1024
 
 # Planes share a predictor if they are of one channel, and their references lie equally far back.
 Key = tuple[int, ...]

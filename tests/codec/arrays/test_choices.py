@@ -27,6 +27,10 @@ def test_graphics_and_scans_are_told_from_photographs(photograph, diagram):
     assert [is_graphic(each) for each in (photograph, photograph[..., 1:2])] == [False, False]
 
 
+def test_a_photograph_that_repeats_itself_keeps_the_quick_coder(photograph):
+    assert not is_graphic(np.tile(photograph, (2, 6, 1)))
+
+
 def test_higher_efforts_are_smaller(photograph):
     sizes = [len(cabaccli.encode(photograph, lossless=True, effort=effort)) for effort in (1, 2, 5, 7, 9)]
     assert sizes == sorted(sizes, reverse=True)

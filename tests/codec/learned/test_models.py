@@ -36,7 +36,7 @@ def test_every_model_is_checked_here():
     assert {family for family, _ in MODELS} <= with_networks | {
         "filter",
         "wavefront",
-    }  # the sums of the last may wrap
+    }
 
 
 @pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
