@@ -6,6 +6,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from cabaccli.batch.layout import SUFFIX, original_name
+from cabaccli.system.globs import matches, names_of
 
 # What a folder's entry is. All but the first two are also the reason for skipping it.
 FILE, FOLDER, FOLDER_LINK, SPECIAL = "file", "folder", "a link to a folder", "not a regular file"
@@ -53,18 +54,14 @@ def starts_with(path: str, signature: bytes) -> bool:
 
 
 def is_excluded(globs: Sequence[str], path: str, relative: str, is_folder: bool, compressed: bool) -> bool:
-    """A glob matches a name, the path below the inputs, or the path as typed. One ending in / needs a folder.
-
-    A compressed file also goes by its original's name, so that one glob serves every command.
-    """
+    """A compressed file also goes by its original's name, so that one glob serves every command."""
     if not globs:
         return False
-    own = [os.path.basename(relative), relative, os.path.normpath(path)]
+    own = names_of(path, relative)
     originals = [original_name(name) for name in own] if compressed and not is_folder else own
     for glob in globs:
         # *.cabac means originals of that name, not the whole archive.
         names = originals if fnmatchcase(SUFFIX, glob) else own + originals
-        fits = is_folder or not glob.endswith("/")
-        if fits and any(fnmatchcase(name, os.path.normpath(glob)) for name in names):
+        if matches(glob, names, is_folder):
             return True
     return False

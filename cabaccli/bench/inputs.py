@@ -15,6 +15,7 @@ from cabaccli.bench.report import Report
 from cabaccli.errors import UnsupportedError
 from cabaccli.images import IMAGE_SUFFIXES, is_image, read_picture
 from cabaccli.picture import COLOUR_CHANNELS
+from cabaccli.system.globs import matches, names_of
 
 TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".dat", ".prn"}
 INTRA, INTER = "-intra", "-inter"  # end the names of a video's two sources
@@ -100,6 +101,7 @@ def _name_of(home: Path, files: list[Path], plan: Plan) -> str:
 def _files_in(folder: Path, plan: Plan) -> list[Path]:
     entries = folder.rglob("*") if plan.recursive else folder.iterdir()
     files = sorted(path for path in entries if path.is_file() and not path.name.startswith("."))
+    files = [path for path in files if not _is_excluded(folder, path.relative_to(folder), plan)]
     chosen = [
         path for path in files if plan.exact or path.suffix.lower() == ".npy" or not holds_symbols(path)
     ]
@@ -109,6 +111,15 @@ def _files_in(folder: Path, plan: Plan) -> list[Path]:
         remedy = "name a folder that has some" + ("" if plan.recursive else ", or add -r to search below it")
         raise UnsupportedError(f"no images, videos or symbol files in this folder; {remedy}")
     return chosen
+
+
+def _is_excluded(folder: Path, file: Path, plan: Plan) -> bool:
+    """By its own name, or by that of a folder above it."""
+    return any(
+        matches(glob, names_of(str(folder / entry), str(entry)), is_folder=entry != file)
+        for entry in (file, *file.parents[:-1])
+        for glob in plan.exclude
+    )
 
 
 def _warner(path: Path, report: Report) -> Callable[[str], None]:

@@ -36,6 +36,7 @@ class Plan:
     tune: str | None = None
     efforts: tuple[int, ...] = ()
     recursive: bool = False
+    exclude: tuple[str, ...] = ()
     max_pixels: int = DEFAULT_MAX_PIXELS
     figures: bool = False
     progress: bool = False

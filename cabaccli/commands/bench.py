@@ -66,6 +66,7 @@ PATH = click.Path(readable=False, path_type=Path)
 )
 @shared.force
 @shared.recursive
+@shared.exclude
 @shared.max_pixels
 @shared.as_json
 @shared.quiet

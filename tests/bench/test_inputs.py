@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cabaccli.bench import inputs
+from cabaccli.bench.plan import Plan
 from cabaccli.bench.report import Report
 from cabaccli.errors import UnsupportedError
 
@@ -10,6 +11,15 @@ SYMBOLS = [3, -1, 0, 1200]
 
 def read_symbols(path):
     return inputs.read_symbols(path, Report(""))
+
+
+def test_excluded_files_and_folders_are_left_out(tmp_path):
+    for name in ("a.png", "b.png", "cache/c.png", "kept/cache.png"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    plan = Plan(inputs=(tmp_path,), recursive=True, exclude=("b.*", "cache*/"))
+    (files,) = inputs.find_sources(plan, Report("")).values()
+    assert files == [tmp_path / "a.png", tmp_path / "kept/cache.png"]
 
 
 def test_skipped_lines_are_reported(tmp_path):
