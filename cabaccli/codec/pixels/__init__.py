@@ -84,7 +84,8 @@ def choose_alphabets(pixels: np.ndarray, max_value: int) -> np.ndarray:
 def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
-    count = segment_count(*pixels.shape[:2], 1)
+    height, width, _ = pixels.shape
+    count = segment_count(height, width, 1)
     return Encoded(encode_bands(pixels, colour, max_value, settings.effort, count, workers))
 
 

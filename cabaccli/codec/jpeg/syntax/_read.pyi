@@ -2,6 +2,8 @@ import numpy as np
 
 from cabaccli.codec.jpeg.syntax.coefficients import Walk
 
+GAP: int
+QUIRK_KINDS: int
 SCRATCH_MARGIN: int
 
 def read_scan(

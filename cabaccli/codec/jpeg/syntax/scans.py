@@ -8,8 +8,6 @@ from cabaccli.codec.jpeg.syntax import _read, _write, huffman
 from cabaccli.codec.jpeg.syntax.coefficients import Walk
 from cabaccli.codec.jpeg.syntax.markers import NotModelledError
 
-QUIRK_KINDS, GAP = 8, 5  # as in _walk.pxd
-
 
 @dataclass(frozen=True)
 class Scan:
@@ -34,7 +32,8 @@ def read_scan(walk: Walk, data: memoryview, start: int, max_quirks: int) -> tupl
     if count > len(quirks):
         raise NotModelledError("its picture data is too irregular")
     quirks = quirks[:count]
-    gaps = b"".join(data[at : at + size] for _, size, at in quirks[quirks[:, 0] % QUIRK_KINDS == GAP])
+    is_gap = quirks[:, 0] % _read.QUIRK_KINDS == _read.GAP
+    gaps = b"".join(data[at : at + size] for _, size, at in quirks[is_gap])
     return Scan(start, start + length, quirks[:, :2].copy(), gaps), blocks
 
 
