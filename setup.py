@@ -34,6 +34,8 @@ if TARGET.strip().endswith(("x86_64", "amd64")):
     INSTRUCTION_SETS["avx512"] = INSTRUCTION_SETS["avx2"] + [
         f"-mavx512{part}" for part in ("f", "bw", "dq", "vl", "vnni")
     ]
+elif TARGET.strip().endswith(("aarch64", "arm64")):
+    INSTRUCTION_SETS["neon"] = []
 if only := os.environ.get("CABAC_SIMD"):
     if only not in INSTRUCTION_SETS:
         sys.exit(f"CABAC_SIMD is {only!r}; for this target, use one of: {', '.join(INSTRUCTION_SETS)}")

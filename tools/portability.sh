@@ -42,7 +42,7 @@ check() {
     CC=$compiler LDSHARED="$compiler -shared" CFLAGS=$level "$checkout/tools/build_copy.sh" "$tree"
     # Run from the copy, so that it is the package that Python imports.
     (cd "$tree" && "${python[@]}" -m pytest -q --noconftest -p no:cacheprovider \
-        "$checkout/tests/test_golden.py" -k "not reference")
+        "$checkout"/tests/{test_golden.py,codec/test_builds.py} -k "not reference")
 }
 
 unset CABAC_SIMD

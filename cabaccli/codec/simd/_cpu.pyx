@@ -8,13 +8,21 @@ cdef extern from *:
     #define has_avx2() 0
     #define has_avx512() 0
     #endif
+    #ifdef __AARCH64EL__
+    #define has_neon() 1
+    #else
+    #define has_neon() 0
+    #endif
     """
+    bint has_neon()
     bint has_avx2()
     bint has_avx512()
 
 
 def instruction_sets():
     """The builds that this processor runs, fastest first."""
+    if has_neon():
+        return ("neon", "portable")
     if not has_avx2():
         return ("portable",)
     return ("avx512", "avx2", "portable") if has_avx512() else ("avx2", "portable")

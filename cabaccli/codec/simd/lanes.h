@@ -25,6 +25,8 @@ static inline Lanes is_greater(Lanes a, Lanes b) { return a > b; }
 
 #if defined(CABAC_AVX2) || defined(CABAC_AVX512)
 #include "lanes_avx2.h"
+#elif defined(CABAC_NEON)
+#include "lanes_neon.h"
 #else
 #include "lanes_portable.h"
 #endif

@@ -11,7 +11,10 @@ OF_TWO(average, _mm256_avg_epu16)
 OF_TWO(add_saturated, _mm256_adds_epi16)
 OF_TWO(subtract_saturated, _mm256_subs_epi16)
 
-static inline Lanes lane_numbers(void) { return (Lanes){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}; }
+static inline Lanes lane_numbers(void) {
+    return (Lanes){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+}
+
 static inline Lanes splat_twin(const int32_t *twin) { return (Lanes)_mm256_set1_epi32(*twin); }
 static inline Lanes absolute(Lanes a) { return (Lanes)_mm256_abs_epi16((__m256i)a); }
 

@@ -1,4 +1,4 @@
-/* The vector arithmetic of the learned coders. portable.h defines each operation; x86.h has its twin. */
+/* The vector arithmetic of the learned coders. portable.h defines each operation, and the others twin it. */
 #ifndef CABAC_VECTORS_H
 #define CABAC_VECTORS_H
 
@@ -24,6 +24,8 @@ static inline int32_t log128(uint32_t x) {
 
 #if defined(CABAC_AVX2) || defined(CABAC_AVX512)
 #include "x86.h"
+#elif defined(CABAC_NEON)
+#include "neon.h"
 #else
 #include "portable.h"
 #endif

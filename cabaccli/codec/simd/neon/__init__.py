@@ -1,0 +1,1 @@
+"""The kernels as built for NEON, which every 64-bit ARM processor has."""

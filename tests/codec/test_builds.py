@@ -1,0 +1,28 @@
+"""Every build's encoders write the same bytes. It needs only NumPy, so that `make portability` can run it."""
+
+import numpy as np
+import pytest
+from array_cases import labels, measured
+
+import cabaccli
+from cabaccli.codec.simd._cpu import instruction_sets
+
+PHOTOGRAPH = measured((40, 70, 3), "u1", 0.03)
+GRAPHIC = np.dstack([labels((40, 70), "i4").astype("u1")] * 3)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        (PHOTOGRAPH, {"tune": "psnr"}),
+        (PHOTOGRAPH, {"transform": "dct8"}),
+        *[(PHOTOGRAPH, {"lossless": True, "effort": effort}) for effort in (1, 5, 9)],
+        (GRAPHIC, {"lossless": True}),
+    ],
+)
+def test_the_bytes_do_not_depend_on_the_build(pixels, options, monkeypatch):
+    files = set()
+    for build in instruction_sets():
+        monkeypatch.setenv("CABAC_SIMD", build)
+        files.add(cabaccli.encode(pixels, **options))
+    assert len(files) == 1
