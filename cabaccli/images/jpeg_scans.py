@@ -5,9 +5,8 @@ import sys
 from cabaccli.codec.jpeg.syntax.coefficients import Coefficients
 from cabaccli.codec.jpeg.syntax.images import MAX_SCANS, too_short_for
 from cabaccli.codec.jpeg.syntax.markers import MARKER, MarkerReader, NotModelledError
-from cabaccli.codec.jpeg.syntax.scans import QUIRK_KINDS, read_scan
+from cabaccli.codec.jpeg.syntax.scans import read_scan
 
-_STOPS_EARLY = 0  # the quirk of a restart interval that ends before its last block
 _FILLING = bytes([0x00, 0xFF, *range(0xD0, 0xD8)])  # padding, and restart markers
 
 
@@ -31,7 +30,7 @@ def fit_their_picture(data: bytes) -> bool:
             return False
         following = MARKER.search(data, scan.stop)
         surplus = scan.gaps + data[scan.stop : following.start() if following else len(data)]
-        stops_early = blocks < walk.blocks or (scan.quirks[:, 0] % QUIRK_KINDS == _STOPS_EARLY).any()
+        stops_early = blocks < walk.blocks or scan.stops_early
         if stops_early or surplus.translate(None, _FILLING):
             return False
         markers.position = scan.stop

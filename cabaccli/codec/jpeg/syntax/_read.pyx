@@ -18,7 +18,7 @@ cdef enum:
     MAX_LEVEL = 32767
     OVERRUN = 272  # a block takes at most 64 × 31 bits, and a peek 8 bytes
 
-globals().update(GAP=GAP, QUIRK_KINDS=QUIRK_KINDS, SCRATCH_MARGIN=OVERRUN)
+globals().update(GAP=GAP, QUIRK_KINDS=QUIRK_KINDS, SCRATCH_MARGIN=OVERRUN, STOP=STOP)
 
 
 cdef struct Reader:

@@ -19,6 +19,11 @@ class Scan:
     quirks: np.ndarray
     gaps: bytes
 
+    @property
+    def stops_early(self) -> bool:
+        """Whether a restart interval ends before its last block."""
+        return bool((self.quirks[:, 0] % _read.QUIRK_KINDS == _read.STOP).any())
+
 
 def read_scan(walk: Walk, data: memoryview, start: int, max_quirks: int) -> tuple[Scan, int]:
     """Also returns how many blocks the scan reaches."""
