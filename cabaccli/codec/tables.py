@@ -10,6 +10,7 @@ from operator import add
 
 import numpy as np
 
+from cabaccli.codec.meter import metering
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import Histogram, scheme_named
 from cabaccli.errors import damaged
@@ -74,3 +75,10 @@ class Reader:
     def decode(self, band: int, plane: int, out: np.ndarray) -> None:
         """Fills `out`, a contiguous int32 array."""
         self._coders[plane].decode(self._segments[band * len(self._coders) + plane], out.reshape(-1))
+
+    def meter(self, band: int, plane: int, out: np.ndarray) -> np.ndarray:
+        """Fills `out`, and returns each symbol's bits. Coding them again spares the decoders a meter."""
+        self.decode(band, plane, out)
+        with metering() as pages:
+            self._coders[plane].encode(out.reshape(-1))
+        return pages[-1].reshape(out.shape)

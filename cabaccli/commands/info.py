@@ -1,3 +1,4 @@
+import os
 import textwrap
 from collections.abc import Iterator
 from functools import partial
@@ -9,34 +10,57 @@ from cabaccli.commands import shared
 from cabaccli.system.terminal import counted
 
 PARTS = ("header", "codebook", "metadata", "payload")
+PAGE_SUFFIXES = (".html", ".htm")
 WIDTH = 100
 
 
 @click.command(short_help="Show what files hold, and where their bytes went.")
 @shared.inputs("FILE")
 @click.option("--codebooks", is_flag=True, help="Show the codebooks too.")
+@click.option("--bits", is_flag=True, help="Split a picture's payload by plane and syntax element.")
+@click.option(
+    "--report", type=shared.PATH, metavar="PAGE.html", help="The same, with a page of maps over the picture."
+)
+@shared.force
 @shared.recursive
 @shared.exclude
+@shared.max_pixels
 @shared.as_json
 def info(
-    names: tuple[str, ...], codebooks: bool, recursive: bool, exclude: tuple[str, ...], as_json: bool
+    names: tuple[str, ...],
+    codebooks: bool,
+    bits: bool,
+    report: str | None,
+    force: bool,
+    recursive: bool,
+    exclude: tuple[str, ...],
+    max_pixels: int,
+    as_json: bool,
 ) -> None:
-    """Show what files hold, and where their bytes went. Nothing is decoded."""
+    """Show what files hold, and where their bytes went. Only --bits and --report decode them."""
     from cabaccli.batch.inputs import Inputs
-    from cabaccli.batch.jobs.info import describe_file
+    from cabaccli.batch.jobs.info import analyse_file, describe_file
     from cabaccli.batch.layout import is_compressed
+    from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
-    batch = Batch(
-        Inputs(names, recursive, is_compressed, exclude=exclude), None, 1, None, as_json, quiet=False
+    inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
+    outputs = None
+    if report is not None:
+        if inputs.several or not report.lower().endswith(PAGE_SUFFIXES) or os.path.isdir(report):
+            raise click.UsageError("--report writes one page for one file; give it a name that ends in .html")
+        outputs = Outputs(inputs, report, force, skip_existing=False)
+    job = (
+        partial(analyse_file, codebooks, max_pixels) if bits or outputs else partial(describe_file, codebooks)
     )
-    batch.run(partial(describe_file, codebooks), summary)
+    Batch(inputs, outputs, 1, None, as_json, quiet=False).run(job, summary)
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:
+    from cabaccli.batch.jobs.info import coding_in_words
+
     yield fields["input"]
-    coding = [fields["mode"], fields["scheme"], fields["transform"], fields["q"] and f"q {fields['q']:g}"]
-    yield f"  coding    {', '.join(filter(None, coding))}; format version {fields['format_version']}"
+    yield f"  coding    {coding_in_words(fields)}; format version {fields['format_version']}"
     if "kept_as" in fields:
         yield f"  original  {fields['original_bytes']:>11,} bytes"
         for kind, size in fields["kept_as"].items():
@@ -54,6 +78,12 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
         yield f"  {part:<9} {size:>11,} bytes {size / total:>7.2%}  {remarks.get(part, '')}".rstrip()
     rate = f"  {fields['bpp']:.3f} bpp" if fields["bpp"] else ""
     yield f"  {'total':<9} {total:>11,} bytes {1:>7.2%}{rate}"
+    if "bits" in fields:
+        yield "  the payload's bits"
+        for name, count in fields["bits"].items():
+            yield f"  {count:>21,.0f} bits  {count / (8 * fields['payload_bytes'] or 1):>7.2%}  {name}"
+    if "output" in fields:
+        yield f"  report    {fields['output']}"
     if fields.get("codebooks") == []:
         yield "  no codebooks"
     for number, codebook in enumerate(fields.get("codebooks", ())):

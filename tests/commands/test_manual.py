@@ -69,5 +69,5 @@ def test_json_fields_are_documented(cabac, command):
     cabac("compress", "a.png", *FAST, "-o", "k")
     (record,) = cabac(*command.split(), "--json").records
     row = re.search(rf"^\| `{command.split()[0]}` \|(.*)", USAGE, re.MULTILINE)[1]
-    documented = set(re.findall(r"`(\w+)`", row)) - {"luma", "codebooks"}
+    documented = set(re.findall(r"`(\w+)`", row)) - {"luma", "codebooks", "bits"}
     assert set(record) == documented | {"input", "ok", "error"}

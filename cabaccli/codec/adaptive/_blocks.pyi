@@ -4,6 +4,8 @@ from cabaccli.codec.adaptive.blocks import PlaneMemory
 from cabaccli.codec.learned._engine import SpectrumCoder
 from cabaccli.codec.learned.model import NetworkShape, SpectrumState
 
+BLOCK_HEIGHT: int
+BLOCK_WIDTH: int
 CELL_FIELDS: int
 CELL_SIDE: int
 COEFFICIENTS: NetworkShape

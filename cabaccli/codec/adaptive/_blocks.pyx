@@ -24,6 +24,7 @@ from cabaccli.codec.adaptive.trees cimport (
 )
 from cabaccli.codec.learned._engine cimport SpectrumCoder
 from cabaccli.codec.learned.binarization cimport code_signed, code_unary
+from cabaccli.codec.learned.meter cimport BLOCK_ELEMENTS, EXTENT_BITS, PARTITION_BITS, charge
 from cabaccli.codec.learned.network cimport (
     Activations, Heads, evaluate_deep, heads_for, set_inputs, set_shared,
 )
@@ -38,6 +39,7 @@ cdef enum:
 
 
 globals().update(
+    BLOCK_HEIGHT=BLOCK_HEIGHT, BLOCK_WIDTH=BLOCK_WIDTH,
     CELL_FIELDS=CELL_FIELDS, CELL_SIDE=1 << MIN_LOG, COEFFICIENTS=coefficient_shape(), LAYOUT=layout_shape(),
     MAX_SCALE_INDEX=MAX_SCALE_INDEX, NODES=NODES, PADDING=PADDING,
     PREDICTORS=(PLANE_CLASSES, SIDE_CLASSES, SIDE_CLASSES, FREQUENCY_CLASSES, FREQUENCY_CLASSES, TERMS),
@@ -155,6 +157,7 @@ cdef class BlockCoder(SpectrumCoder):
             block.level_stride = plane.width
             extent = extent_of(block.levels, block.level_stride, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
+        charge(&self.meter, &self.coder, area.y >> MIN_LOG, area.x >> MIN_LOG, EXTENT_BITS)
         features.last_diagonal = 2 * extent.diagonal
         features.last_column, features.last_row = 2 * extent.u, 2 * extent.v
         features.corner_cut = 2 * (extent.u + extent.v - extent.diagonal)
@@ -168,7 +171,8 @@ cdef class BlockCoder(SpectrumCoder):
             self.last_scale = scale
             for zone in range(<int>ZONES):
                 block.steps[zone] = scaled_step(plane, zone, scale)
-        code_coefficients(&self.coder, &self.coefficients, &self.bases, &self.planes, &self.near, block)
+        code_coefficients(&self.coder, &self.meter, &self.coefficients, &self.bases, &self.planes, &self.near,
+                          block)
         inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
                     self.near.scratch)
         self.store_cells(area)
@@ -187,6 +191,7 @@ cdef class BlockCoder(SpectrumCoder):
             self.enter_area(&area, scale)
             split = self.choices[node] if self.coder.encoding else LEAF
             split = self.code_count(SPLIT, min(split, wide + tall), wide + tall, 0, 0, 0)
+            charge(&self.meter, &self.coder, area.y >> MIN_LOG, area.x >> MIN_LOG, PARTITION_BITS)
             if split == LEAF:
                 self.code_block(&area, scale)
                 if self.bits != NULL:
@@ -221,6 +226,7 @@ cdef class BlockCoder(SpectrumCoder):
             all_choices = uint8s(choices, count * NODES)
         if bits is not None:
             all_bits = floats(bits, count * NODES)
+        self.turn_page(plane.height >> MIN_LOG, plane.width >> MIN_LOG, BLOCK_ELEMENTS)
         self.last_scale = 0
         memset(self.block.zone_magnitudes, 0, sizeof(self.block.zone_magnitudes))
         with nogil:
@@ -237,6 +243,7 @@ cdef class BlockCoder(SpectrumCoder):
         cdef LayoutFeatures features
         cdef Activations activations
         cdef Heads heads
+        self.turn_page(rows, columns, 1)
         with nogil:
             self.planes.reference_count = 0
             memset(&self.features, 0, sizeof(self.features))
@@ -254,4 +261,5 @@ cdef class BlockCoder(SpectrumCoder):
                     heads = self.layout_heads(&activations, &features, SCALE_INDEX)
                     residual = code_signed(&self.coder, &self.layout, &heads, line[column] - predicted)
                     line[column] = clamp32(predicted + residual, MAX_SCALE_INDEX)
+                    charge(&self.meter, &self.coder, row, column, 0)
                 line += columns

@@ -12,6 +12,7 @@ from cabaccli.codec.adaptive.planes cimport (
     next_state, quantizer_of, zone_along,
 )
 from cabaccli.codec.adaptive.surroundings cimport BORDER_LINES, Border, Planes, Surroundings
+from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
 from cabaccli.codec.learned.network cimport (
     Activations, Heads, Network, evaluate_shallow, feature_count, heads_for, set_inputs,
 )
@@ -323,7 +324,7 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
             solve_fit(&block.fits[i], block.pending[0].step)
 
 
-cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Bases* bases,
+cdef inline void code_coefficients(RangeCoder* coder, Meter* meter, Network* network, const Bases* bases,
                                    const Planes* planes, Surroundings* near, Spectrum* block) noexcept nogil:
     cdef int columns = block.extent.u + 1, rows = block.extent.v + 1, i
     cdef int turn = (block.area.x >> block.area.log_width) + (block.area.y >> block.area.log_height)
@@ -352,3 +353,4 @@ cdef inline void code_coefficients(RangeCoder* coder, Network* network, const Ba
     for i in range(block.extent.diagonal, -1, -1):
         network.learning = (turn + i) % LEARNING_PERIOD == 0
         code_diagonal(coder, network, bases, planes.reference_count, near, block, i)
+        charge(meter, coder, block.area.y >> MIN_LOG, block.area.x >> MIN_LOG, AC_BITS if i else DC_BITS)

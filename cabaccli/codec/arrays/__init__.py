@@ -55,7 +55,7 @@ def encode_streams(samples: np.ndarray, effort: int, workers: Workers) -> Stream
     )
 
 
-def _segments_with_tiles(streams: Streams, samples: np.ndarray) -> list[tuple[bytes, np.ndarray]]:
+def segments_with_tiles(streams: Streams, samples: np.ndarray) -> list[tuple[bytes, np.ndarray]]:
     reader = Reader(streams.parameters)
     parts = list(islice(tiling.read_tiles(reader, _integers(samples)), len(streams.segments) + 1))
     if len(parts) != len(streams.segments) or streams.codebooks:
@@ -65,7 +65,7 @@ def _segments_with_tiles(streams: Streams, samples: np.ndarray) -> list[tuple[by
 
 
 def decode_streams(streams: Streams, out: np.ndarray, workers: Workers) -> None:
-    jobs = _segments_with_tiles(streams, out)
+    jobs = segments_with_tiles(streams, out)
     workers = _within_budget(workers, out, [tile for _, tile in jobs])
     workers.run(lambda job: tiles.decode(Reader(job[0]), job[1]), jobs)
 
@@ -79,7 +79,7 @@ def decodes_to(streams: Streams, samples: np.ndarray, workers: Workers) -> bool:
         tiles.decode(Reader(segment), restored)
         return np.array_equal(bits_of(restored), bits_of(tile))
 
-    jobs = _segments_with_tiles(streams, samples)
+    jobs = segments_with_tiles(streams, samples)
     return all(_within_budget(workers, samples, [tile for _, tile in jobs]).map(matches, jobs))
 
 

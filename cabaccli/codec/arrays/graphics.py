@@ -59,14 +59,14 @@ def _wins_trial(pixels: np.ndarray) -> bool:
     return len(encode(tile, DEFAULT_EFFORT)) < WORTH_ITS_TIME * continuous
 
 
+def colour_of(tile: np.ndarray) -> Colour:
+    return "rgb" if tile.shape[3] in (3, 4) else "grey"
+
+
 def _as_picture(tile: np.ndarray) -> tuple[tuple[int, int, int], Colour, int]:
     """Slices lie one below the other, so that each can repeat the one before."""
     slices, height, width, channels = tile.shape
-    return (
-        (slices * height, width, channels),
-        "rgb" if channels in (3, 4) else "grey",
-        (1 << 8 * tile.itemsize) - 1,
-    )
+    return ((slices * height, width, channels), colour_of(tile), (1 << 8 * tile.itemsize) - 1)
 
 
 def _bias(tile: np.ndarray) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cabaccli.codec import tables
-from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels
+from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels, step_of
 from cabaccli.codec.grid import MODEL, GridPlane, decode_grid, encode_grid
 from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_rows
 from cabaccli.codec.schemes import Histogram
@@ -15,8 +15,8 @@ ROW_MAJOR = np.arange(BLOCK * BLOCK, dtype=np.uint8)
 GRID_STEP_ONE = 16
 
 
-def _grid_planes(levels: np.ndarray, transform: Transform) -> list[GridPlane]:
-    step = max(1, (transform.step * GRID_STEP_ONE + STEP_ONE // 2) // STEP_ONE)
+def _grid_planes(levels: np.ndarray, settings: Settings) -> list[GridPlane]:
+    step = max(1, (step_of(settings) * GRID_STEP_ONE + STEP_ONE // 2) // STEP_ONE)
     return [GridPlane(plane, np.full(BLOCK * BLOCK, step, np.int32)) for plane in levels]
 
 
@@ -34,11 +34,15 @@ def encode(
     def encode_band(rows: slice) -> tuple[bytes, list[Histogram]]:
         levels = transform.quantize(pixels[rows])
         transform.restore(levels, decoded[rows])
-        return encode_grid(_grid_planes(levels, transform)), tables.histograms_of(levels)
+        return encode_grid(_grid_planes(levels, settings)), tables.histograms_of(levels)
 
     segments, histograms = zip(*workers.map(encode_band, bands), strict=True)
     streams = Streams(bytes([MODEL]), segments=list(segments))
     return Encoded(streams, decoded, tables.entropy_bits(tables.merge(histograms)))
+
+
+def decode_levels(streams: Streams, band: int, settings: Settings, levels: np.ndarray) -> None:
+    decode_grid(streams.segments[band], _grid_planes(levels, settings), streams.parameters[0])
 
 
 def decode(
@@ -52,7 +56,7 @@ def decode(
     def decode_band(band: int) -> None:
         pixels = out[bands[band]]
         levels = empty_levels(pixels)
-        decode_grid(streams.segments[band], _grid_planes(levels, transform), streams.parameters[0])
+        decode_levels(streams, band, settings, levels)
         transform.restore(levels, pixels)
 
     workers.run(decode_band, range(len(bands)))

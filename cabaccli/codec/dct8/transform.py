@@ -11,11 +11,15 @@ BLOCK = 8
 STEP_ONE = 1 << 16
 
 
+def step_of(settings: Settings) -> int:
+    return (settings.q_units * STEP_ONE + Q_UNITS // 2) // Q_UNITS
+
+
 class Transform:
     """Levels are int32 arrays of (plane, block row, block column, 64), each block in `scan` order."""
 
     def __init__(self, colour: Colour, max_value: int, settings: Settings, scan: np.ndarray) -> None:
-        self.step = (settings.q_units * STEP_ONE + Q_UNITS // 2) // Q_UNITS
+        self.step = step_of(settings)
         self._arguments = (colour == "rgb", max_value, self.step, scan)
 
     def quantize(self, pixels: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from cabaccli.codec.grid.planes cimport (
 )
 from cabaccli.codec.learned._engine cimport SpectrumCoder
 from cabaccli.codec.learned.binarization cimport code_unary
+from cabaccli.codec.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS, charge
 from cabaccli.codec.learned.network cimport (
     Activations, Heads, code_bin, evaluate_shallow, heads_for, set_shared,
 )
@@ -232,6 +233,7 @@ cdef class GridCoder(SpectrumCoder):
         self.gather_expectations(column)
         set_shared(&self.layout, features, block.references)
         block.extent = extent = self.code_extent(extent)
+        charge(&self.meter, &self.coder, row, column, EXTENT_BITS)
         features.last_diagonal = 2 * extent.diagonal
         features.last_column, features.last_row = 2 * extent.u, 2 * extent.v
         features.corner_cut = 2 * (extent.u + extent.v - extent.diagonal)
@@ -240,6 +242,7 @@ cdef class GridCoder(SpectrumCoder):
             decay_fit(&block.fits[i], FIT_DECAY)
         for i in range(extent.diagonal, -1, -1):
             code_diagonal(&self.coder, &self.coefficients, block, i)
+            charge(&self.meter, &self.coder, row, column, AC_BITS if i else DC_BITS)
         self.store_for_neighbours(row, column)
         if not self.coder.encoding and not write_levels(&self.plane, row, column, block.done.levels):
             self.coder.failed = True
@@ -258,6 +261,7 @@ cdef class GridCoder(SpectrumCoder):
             bind_plane(&self.references[i].plane, references[i].memory, False)
             bind_resampling(&self.references[i].across, references[i].across)
             bind_resampling(&self.references[i].down, references[i].down)
+        self.turn_page(self.plane.rows, self.plane.columns, BLOCK_ELEMENTS)
         memset(block.fits, 0, sizeof(block.fits))
         for i in range(<int>FREQUENCIES):
             block.steps[i] = steps[i]

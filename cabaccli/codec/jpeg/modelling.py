@@ -60,12 +60,18 @@ def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str
         return
     planes = [symbols.PLANES * len(image.components) for image in images]
     _expect(streams, parameters=0, codebooks=sum(planes), segments=int(np.dot(planes, counts)))
+    for index, reader in enumerate(table_readers(streams, images, counts, scheme)):
+        _decode_symbols(reader, images[index], bands[index], _workers_for(index, workers))
+
+
+def table_readers(
+    streams: Streams, images: list[Image], counts: list[int], scheme: str
+) -> Iterator[tables.Reader]:
     codebooks, segments = iter(streams.codebooks), iter(streams.segments)
-    for index, image in enumerate(images):
-        own_codebooks = list(islice(codebooks, planes[index]))
-        own_segments = list(islice(segments, planes[index] * counts[index]))
-        reader = tables.Reader(Streams(b"", own_codebooks, own_segments), scheme, planes[index])
-        _decode_symbols(reader, image, bands[index], _workers_for(index, workers))
+    for image, count in zip(images, counts, strict=True):
+        planes = symbols.PLANES * len(image.components)
+        own = Streams(b"", list(islice(codebooks, planes)), list(islice(segments, planes * count)))
+        yield tables.Reader(own, scheme, planes)
 
 
 def _within_budget(workers: Workers, images: list[Image], bands: list[list[slice]]) -> Workers:
@@ -85,7 +91,7 @@ def _workers_for(index: int, workers: Workers) -> Workers:
     return Workers(workers.threads) if index else workers
 
 
-def _band_levels(image: Image, rows: slice) -> list[np.ndarray]:
+def band_levels(image: Image, rows: slice) -> list[np.ndarray]:
     return [
         component.levels[rows.start * component.sampling[1] : rows.stop * component.sampling[1]]
         for component in image.components
@@ -100,13 +106,13 @@ def _grids(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlan
         scale = STEP_SCALE[image.frame.precision]
         steps = [np.maximum(each.quantization, 1).astype(np.int32) * scale for each in image.components]
         samplings = [each.sampling for each in image.components]
-        grids += [list(map(GridPlane, _band_levels(image, rows), steps, samplings)) for rows in image_bands]
+        grids += [list(map(GridPlane, band_levels(image, rows), steps, samplings)) for rows in image_bands]
     return grids
 
 
 def _encode_symbols(image: Image, bands: list[slice], scheme: str, workers: Workers) -> Streams:
     def planes_of(rows: slice) -> Iterator[np.ndarray]:
-        for levels in _band_levels(image, rows):
+        for levels in band_levels(image, rows):
             yield from symbols.split(levels)
 
     return tables.encode(planes_of, bands, tables.count(planes_of, bands, workers), scheme, workers)
@@ -114,7 +120,7 @@ def _encode_symbols(image: Image, bands: list[slice], scheme: str, workers: Work
 
 def _decode_symbols(reader: tables.Reader, image: Image, bands: list[slice], workers: Workers) -> None:
     def decode_band(band: int) -> None:
-        for index, levels in enumerate(_band_levels(image, bands[band])):
+        for index, levels in enumerate(band_levels(image, bands[band])):
             ends = np.empty(levels.size // 64, np.int32)
             reader.decode(band, symbols.PLANES * index, ends)
             values = symbols.empty_values(ends)

@@ -18,7 +18,7 @@ def stored_bytes(streams: Streams) -> int:
 def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixels: int) -> bytes:
     """`size` is the JPEG's length."""
     plans, file = _outline(streams, size)
-    coded = Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
+    coded = coefficient_streams(streams)
     if isinstance(file, memoryview):
         _fill_scans(file, plans, coded, scheme, workers, max_pixels)
     elif coded != Streams() or len(file) != size:
@@ -29,6 +29,17 @@ def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixel
 def unpack_outline(streams: Streams, size: int) -> bytes:
     """The JPEG with zeros in the place of its modelled scans: its metadata, without decoding a block."""
     return bytes(_outline(streams, size)[1])
+
+
+def empty_images(streams: Streams, size: int, max_pixels: int) -> list[tuple[Image, int]]:
+    """The modelled images before their levels are decoded, each with its number of bands."""
+    plans, file = _outline(streams, size)
+    return [(_empty_image(memoryview(file), plan, max_pixels)[0], plan.bands) for plan in plans]
+
+
+def coefficient_streams(streams: Streams) -> Streams:
+    """All but the skeleton."""
+    return Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
 
 
 def _outline(streams: Streams, size: int) -> tuple[list[skeleton.ImagePlan], memoryview | bytes]:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t
 
+from cabaccli.codec.learned.meter cimport Meter
 from cabaccli.codec.learned.network cimport Network, NetworkShape
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.learned.spectrum cimport Predictors
@@ -7,9 +8,11 @@ from cabaccli.codec.learned.spectrum cimport Predictors
 
 cdef class Coder:
     cdef RangeCoder coder
+    cdef Meter meter
     cdef list kept
 
     cdef int keep(self, owner) except -1
+    cdef int turn_page(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t elements) except -1
     cdef int bind_network(self, Network* network, state, NetworkShape shape) except -1
 
 

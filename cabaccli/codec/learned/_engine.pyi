@@ -1,4 +1,5 @@
 BINS: int
+BLOCK_ELEMENTS: dict[str, int]
 CERTAIN: int
 EXAMPLE_BYTES: int
 GROUP: int

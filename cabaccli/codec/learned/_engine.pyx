@@ -5,15 +5,24 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s
+from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, EXTENT_BITS, PARTITION_BITS
 from cabaccli.codec.learned.network cimport HEAD_BIASES, MAX_LOGIT, MAX_WIDTH
-from cabaccli.codec.learned.rangecoder cimport CERTAIN, WORD_BYTES, get_word, put_word, raise_low
+from cabaccli.codec.learned.rangecoder cimport (
+    CERTAIN, WORD_BYTES, bits_written, get_word, put_word, raise_low,
+)
 from cabaccli.codec.learned.recording cimport BINS, MAX_FEATURES, Example
 from cabaccli.codec.learned.spectrum cimport MAX_LEVEL
 from cabaccli.codec.simd.vectors cimport GROUP, MAX_ACTIVATION
 
+from cabaccli.codec.meter import new_page
+
+BLOCK_ELEMENTS = {
+    "partition": PARTITION_BITS, "extent": EXTENT_BITS, "AC levels": AC_BITS, "DC level": DC_BITS,
+}
 globals().update(
-    BINS=BINS, CERTAIN=CERTAIN, EXAMPLE_BYTES=sizeof(Example), GROUP=GROUP, HEAD_BIASES=HEAD_BIASES,
-    MAX_ACTIVATION=MAX_ACTIVATION, MAX_FEATURES=MAX_FEATURES, MAX_LEVEL=MAX_LEVEL, MAX_LOGIT=MAX_LOGIT,
+    BINS=BINS, CERTAIN=CERTAIN, EXAMPLE_BYTES=sizeof(Example), GROUP=GROUP,
+    HEAD_BIASES=HEAD_BIASES, MAX_ACTIVATION=MAX_ACTIVATION, MAX_FEATURES=MAX_FEATURES, MAX_LEVEL=MAX_LEVEL,
+    MAX_LOGIT=MAX_LOGIT,
 )
 
 
@@ -57,6 +66,17 @@ cdef class Coder:
     cdef int keep(self, owner) except -1:
         """Keeps alive what the coder points into."""
         self.kept.append(owner)
+        return 0
+
+    cdef int turn_page(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t elements) except -1:
+        """Starts the meter's next page, if one is on."""
+        page = new_page(rows, columns, elements)
+        self.meter.page = NULL
+        if page is not None:
+            self.keep(page)
+            self.meter.page = doubles(page, rows * columns * elements)
+            self.meter.rows, self.meter.columns, self.meter.elements = rows, columns, elements
+            self.meter.charged = bits_written(&self.coder)
         return 0
 
     cdef int bind_network(self, Network* network, state, NetworkShape shape) except -1:

@@ -33,12 +33,16 @@ GRAPHIC_USES = 64
 SAMPLED_ROWS = 64
 
 
+def channel_order(colour: Colour, count: int) -> list[int]:
+    return GREEN_FIRST[:count] if colour == "rgb" else list(range(count))
+
+
 class Channels:
     """How a picture's channels become the coder's: green first, unused values left out, green subtracted."""
 
     def __init__(self, colour: Colour, alphabets: np.ndarray) -> None:
         self.subtracted = colour == "rgb"
-        self.order = GREEN_FIRST[: len(alphabets)] if self.subtracted else list(range(len(alphabets)))
+        self.order = channel_order(colour, len(alphabets))
         self.alphabets = alphabets[self.order]
         self.largest = (self.alphabets.sum(axis=1) - 1).tolist()
 

@@ -7,6 +7,7 @@ from cabaccli.codec.pixels.memory import PixelMemory
 FIT_BYTES: int
 HASH_ENTRY_BYTES: int
 MARGIN: int
+METERED_SIDE: int
 ORDERS: int
 REPEATS: NetworkShape
 RESIDUAL_ROWS: int

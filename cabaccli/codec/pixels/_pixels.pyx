@@ -6,6 +6,7 @@ from libc.string cimport memset
 
 from cabaccli.codec._checks cimport View, int32s, require, structs, uint8s, uint16s, uint32s, view_of
 from cabaccli.codec.learned._engine cimport Coder
+from cabaccli.codec.learned.meter cimport charge
 from cabaccli.codec.learned.network cimport Network, set_shared
 from cabaccli.codec.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
 from cabaccli.codec.pixels.hashing cimport NOWHERE, HashEntry, HashTable, mix
@@ -22,11 +23,12 @@ from cabaccli.codec.pixels.runs cimport (
 
 cdef enum:
     MARGIN = 4  # pixels above, left and right of the picture
+    METERED_LOG = 3  # the meter's cells are 8×8, with the bits of each channel, then of repeats
 
 
 globals().update(
-    FIT_BYTES=sizeof(Fit), HASH_ENTRY_BYTES=sizeof(HashEntry), MARGIN=MARGIN, ORDERS=ORDERS,
-    REPEATS=repeat_shape(), RESIDUAL_ROWS=RESIDUAL_ROWS, SAMPLES=sample_shape(), TAPS=TAPS,
+    FIT_BYTES=sizeof(Fit), HASH_ENTRY_BYTES=sizeof(HashEntry), MARGIN=MARGIN, METERED_SIDE=1 << METERED_LOG,
+    ORDERS=ORDERS, REPEATS=repeat_shape(), RESIDUAL_ROWS=RESIDUAL_ROWS, SAMPLES=sample_shape(), TAPS=TAPS,
 )
 
 
@@ -153,6 +155,9 @@ cdef class PixelCoder(Coder):
         if self.residuals.graphic:
             self.repeats.colours[target] = self.repeats.colours[source]
 
+    cdef inline void charge_at(self, int x, int y, int element) noexcept nogil:
+        charge(&self.meter, &self.coder, y >> METERED_LOG, x >> METERED_LOG, element)
+
     cdef void code_samples(self, int32_t position, int x, int y) noexcept nogil:
         cdef int32_t* pixel = self.pixel_at(position)
         cdef const int32_t* west = self.pixel_at(position - 1)
@@ -160,8 +165,10 @@ cdef class PixelCoder(Coder):
         cdef int channel
         for channel in range(self.channels):
             self.residuals.means[channel] = west[channel] + north[channel]
+        self.charge_at(x, y, self.channels)
         for channel in range(self.channels):
             code_sample(&self.coder, &self.sample_network, &self.residuals, pixel, x, y, channel)
+            self.charge_at(x, y, channel)
 
     cdef void code_unforeseen(self, int32_t position, int x, int y, int32_t refused) noexcept nogil:
         cdef Repeats* repeats = &self.repeats
@@ -226,6 +233,7 @@ cdef class PixelCoder(Coder):
             else:
                 self.code_samples(start + x, x, y)
             if x % RUN == RUN - 1 or x == self.width - 1:
+                self.charge_at(x, y, self.channels)
                 for i in range(self.channels):
                     if self.residuals.regressions[i].filled:
                         close_run(self.residuals.regressions + i, x)
@@ -238,6 +246,8 @@ cdef class PixelCoder(Coder):
 
     def code(self):
         cdef int y
+        self.turn_page(((self.height - 1) >> METERED_LOG) + 1, ((self.width - 1) >> METERED_LOG) + 1,
+                       self.channels + 1)
         with nogil:
             for y in range(self.height):
                 self.code_row(y)

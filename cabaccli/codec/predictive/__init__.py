@@ -22,7 +22,7 @@ ENCODING_BYTES, DECODING_BYTES = 7, 3
 RED, GREEN, BLUE = range(3)
 
 
-def _channel_order(colour: Colour, channels: int) -> list[tuple[int, tuple[int, ...]]]:
+def channel_order(colour: Colour, channels: int) -> list[tuple[int, tuple[int, ...]]]:
     """Each channel, with the two earlier ones whose mean is subtracted from it, if any."""
     order: list[tuple[int, tuple[int, ...]]] = [(channel, ()) for channel in range(channels)]
     if colour in ("rgb", "cmyk"):
@@ -47,7 +47,7 @@ def encode(
     def subtract(rows: slice) -> np.ndarray:
         band = pixels[rows]
         residuals = np.empty((channels, len(band), width), np.int32)
-        for plane, (channel, bases) in zip(residuals, _channel_order(colour, channels), strict=True):
+        for plane, (channel, bases) in zip(residuals, channel_order(colour, channels), strict=True):
             _median.subtract(band, channel, bases, max_value, plane, np.empty(width, np.int32))
         return residuals
 
@@ -80,7 +80,7 @@ def decode(
         pixels = out[bands[band]]
         residuals = np.empty((len(pixels), width), np.int32)
         plane = 0
-        for (channel, bases), bits in zip(_channel_order(colour, channels), low_bits, strict=True):
+        for (channel, bases), bits in zip(channel_order(colour, channels), low_bits, strict=True):
             reader.decode(band, plane, residuals)
             if bits:
                 low = np.empty_like(residuals)

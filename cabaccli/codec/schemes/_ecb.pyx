@@ -33,6 +33,25 @@ def encode_strings(int32_t[::1] pending, int32_t strings, uint8_t[::1] out):
     return m.finish_encoder(&coder), bins
 
 
+def meter_strings(const int32_t[::1] ranks, int32_t strings, uint32_t[::1] pending, page):
+    """Charges each bin of `encode_strings` to its symbol. `pending` starts as every position."""
+    cdef m.Encoder coder = m.start_encoder(NULL, 0)
+    cdef m.Meter meter = m.start_meter(page, ranks.shape[0])
+    cdef m.Context context
+    cdef Py_ssize_t index, kept, left = pending.shape[0]
+    cdef uint32_t position
+    cdef int32_t string
+    with nogil:
+        for string in range(strings):
+            context, kept = 0, 0
+            for index in range(left):
+                pending[kept] = position = pending[index]
+                m.encode_bin(&coder, &context, ranks[position] == string)
+                m.charge(&meter, &coder, position)
+                kept += ranks[position] != string
+            left = kept
+
+
 def decode_strings(
     const uint8_t[::1] payload, const int32_t[::1] ranked, uint32_t[::1] pending, int32_t[::1] out
 ):
@@ -61,9 +80,10 @@ def decode_strings(
     return m.finish_decoder(&coder)
 
 
-def encode_interleaved(const int32_t[::1] ranks, m.Context[::1] contexts, uint8_t[::1] out):
+def encode_interleaved(const int32_t[::1] ranks, m.Context[::1] contexts, uint8_t[::1] out, page):
     """`contexts` has one entry a string."""
     cdef m.Encoder coder = m.start_encoder(&out[0], out.shape[0])
+    cdef m.Meter meter = m.start_meter(page, ranks.shape[0])
     cdef int64_t bins = 0
     cdef Py_ssize_t index, rank, string
     with nogil:
@@ -78,6 +98,7 @@ def encode_interleaved(const int32_t[::1] ranks, m.Context[::1] contexts, uint8_
             if rank < contexts.shape[0]:
                 m.encode_bin(&coder, &contexts[rank], 1)
                 bins += 1
+            m.charge(&meter, &coder, index)
     return m.finish_encoder(&coder), bins
 
 

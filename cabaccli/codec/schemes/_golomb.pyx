@@ -76,9 +76,12 @@ cdef inline uint64_t adapt_rice(uint64_t statistic, uint64_t magnitude) noexcept
     return statistic + (magnitude >= 3 * unit) - ((2 * magnitude < unit) & (statistic > 0))
 
 
-def encode_ueg(const int32_t[::1] values, uint8_t cutoff, uint8_t order, bint has_signs, uint8_t[::1] out):
+def encode_ueg(
+    const int32_t[::1] values, uint8_t cutoff, uint8_t order, bint has_signs, uint8_t[::1] out, page
+):
     cdef m.Context contexts[UEG_CONTEXTS]
     cdef m.Encoder coder = m.start_encoder(&out[0], out.shape[0])
+    cdef m.Meter meter = m.start_meter(page, values.shape[0])
     cdef int64_t bins = 0
     cdef uint64_t magnitude
     cdef Py_ssize_t index
@@ -90,6 +93,7 @@ def encode_ueg(const int32_t[::1] values, uint8_t cutoff, uint8_t order, bint ha
             if magnitude >= cutoff:
                 bins += encode_exp_golomb(&coder, magnitude - cutoff, order)
             bins += encode_sign(&coder, values[index], has_signs)
+            m.charge(&meter, &coder, index)
     return m.finish_encoder(&coder), bins
 
 
@@ -110,9 +114,10 @@ def decode_ueg(const uint8_t[::1] payload, uint8_t cutoff, uint8_t order, bint h
     return index == out.shape[0] and m.finish_decoder(&coder)
 
 
-def encode_rice(const int32_t[::1] values, bint has_signs, uint8_t[::1] out):
+def encode_rice(const int32_t[::1] values, bint has_signs, uint8_t[::1] out, page):
     cdef m.Context contexts[RICE_PARAMETERS][RICE_PREFIX]
     cdef m.Encoder coder = m.start_encoder(&out[0], out.shape[0])
+    cdef m.Meter meter = m.start_meter(page, values.shape[0])
     cdef int64_t bins = 0
     cdef uint64_t magnitude, parameter, statistic = 0
     cdef Py_ssize_t index
@@ -131,6 +136,7 @@ def encode_rice(const int32_t[::1] values, bint has_signs, uint8_t[::1] out):
                 )
             bins += encode_sign(&coder, values[index], has_signs)
             statistic = adapt_rice(statistic, magnitude)
+            m.charge(&meter, &coder, index)
     return m.finish_encoder(&coder), bins
 
 

@@ -1,6 +1,12 @@
 # H.264's M-coder (clause 9.3), inline so that a kernel keeps the whole coder in registers.
 
+from libc.math cimport log2
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+from cabaccli.codec._checks cimport doubles
+
+cdef extern from * nogil:
+    bint expect "__builtin_expect"(bint value, bint usual)
 
 # Twice the probability state, plus the MPS. Not a byte: stores to bytes may alias anything.
 ctypedef uint16_t Context
@@ -32,6 +38,10 @@ cdef struct Encoder:
     uint8_t* data
     Py_ssize_t position  # keeps counting past `capacity`, so the caller learns the size needed
     Py_ssize_t capacity
+
+cdef struct Meter:
+    double* page  # each symbol's bits, for the analyser; NULL unless codec/meter.py has a meter on
+    double charged
 
 cdef struct Decoder:
     uint64_t window
@@ -143,6 +153,22 @@ cdef inline int64_t finish_encoder(Encoder* coder) noexcept nogil:
     cdef uint64_t ending = (coder.low + coder.range - TERMINATE_RANGE) | 1
     put_bytes(coder, ending << (-left & 7), (left + 7) >> 3)
     return bits
+
+
+cdef inline Meter start_meter(page, Py_ssize_t symbols) except *:
+    cdef Meter meter = Meter(NULL, -log2(FULL_RANGE))
+    if page is not None:
+        meter.page = doubles(page, symbols)
+    return meter
+
+
+cdef inline void charge(Meter* meter, const Encoder* coder, Py_ssize_t symbol) noexcept nogil:
+    """With all that was coded since the last charge."""
+    cdef double spent
+    if expect(meter.page != NULL, False):
+        spent = 8.0 * coder.position + coder.queued - log2(<double>coder.range)
+        meter.page[symbol] += spent - meter.charged
+        meter.charged = spent
 
 
 cdef inline uint64_t load_bytes(const uint8_t* data, Py_ssize_t position, Py_ssize_t size) noexcept nogil:

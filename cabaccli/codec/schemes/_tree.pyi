@@ -8,7 +8,12 @@ def trace_paths(
     steps: np.ndarray,
 ) -> None: ...
 def encode(
-    symbols: np.ndarray, starts: np.ndarray, steps: np.ndarray, contexts: np.ndarray, out: np.ndarray
+    symbols: np.ndarray,
+    starts: np.ndarray,
+    steps: np.ndarray,
+    contexts: np.ndarray,
+    out: np.ndarray,
+    page: np.ndarray | None,
 ) -> tuple[int, int]: ...
 def decode(
     payload: bytes,

@@ -29,8 +29,10 @@ def encode(
     const int32_t[::1] steps,
     m.Context[::1] contexts,
     uint8_t[::1] out,
+    page,
 ):
     cdef m.Encoder coder = m.start_encoder(&out[0], out.shape[0])
+    cdef m.Meter meter = m.start_meter(page, symbols.shape[0])
     cdef int64_t start, stop, position, bins = 0
     cdef Py_ssize_t index
     cdef int32_t step
@@ -44,6 +46,7 @@ def encode(
                     m.encode_bypass(&coder, step & 1)
                 else:
                     m.encode_bin(&coder, &contexts[step >> 1], step & 1)
+            m.charge(&meter, &coder, index)
     return m.finish_encoder(&coder), bins
 
 

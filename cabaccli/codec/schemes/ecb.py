@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cabaccli.codec.meter import new_page
 from cabaccli.codec.schemes import _ecb
 from cabaccli.codec.schemes.base import (
     MAX_ALPHABET,
@@ -44,7 +45,10 @@ class EcbCoder(Coder):
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if values.size > MAX_COUNT:
             raise LimitError(f"ecb codes at most {MAX_COUNT:,} symbols at once; use ecb-interleaved")
-        return _ecb.encode_strings(positions_in(self.ranked, values), self.ranked.size - 1, out)
+        ranks, strings = positions_in(self.ranked, values), self.ranked.size - 1
+        if (page := new_page(values.size)) is not None:
+            _ecb.meter_strings(ranks, strings, np.arange(values.size, dtype=np.uint32), page)
+        return _ecb.encode_strings(ranks, strings, out)
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
         first_string = out.size if self.ranked.size > 1 else 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cabaccli.codec.meter import new_page
 from cabaccli.codec.schemes import _ecb
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, fresh_contexts, positions_in
 from cabaccli.codec.schemes.ecb import Ecb, read_ranking
@@ -17,7 +18,9 @@ class InterleavedCoder(Coder):
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         ranks = positions_in(self.ranked, values)
-        return _ecb.encode_interleaved(ranks, fresh_contexts(self.ranked.size - 1), out)
+        return _ecb.encode_interleaved(
+            ranks, fresh_contexts(self.ranked.size - 1), out, new_page(values.size)
+        )
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
         size = self.ranked.size

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cabaccli.codec.meter import new_page
 from cabaccli.codec.schemes import _golomb
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, missing_symbol, undecodable
 from cabaccli.codec.schemes.histogram import Histogram
@@ -17,7 +18,7 @@ class RiceCoder(Coder):
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if not self.signed and values.min() < 0:
             raise missing_symbol()
-        return _golomb.encode_rice(values, self.signed, out)
+        return _golomb.encode_rice(values, self.signed, out, new_page(values.size))
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
         return _golomb.decode_rice(payload, self.signed, out)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cabaccli.codec.meter import new_page
 from cabaccli.codec.schemes import _tree
 from cabaccli.codec.schemes.base import Coder, fresh_contexts, positions_in
 
@@ -45,7 +46,9 @@ class TreeCoder(Coder):
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         symbols = positions_in(self.values, values)
         starts, steps = self.paths
-        return _tree.encode(symbols, starts, steps, fresh_contexts(self.contexts.size), out)
+        return _tree.encode(
+            symbols, starts, steps, fresh_contexts(self.contexts.size), out, new_page(values.size)
+        )
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
         states = fresh_contexts(self.contexts.size)

@@ -6,6 +6,7 @@ from cabaccli.codec.wavefront.planes import Plane
 BATCH: int
 BATCH_BYTES: int
 CORRECTION_FEATURE: int
+ELEMENTS: dict[str, int]
 EXAMPLE_SIZE: int
 FEATURE_BITS: int
 LEAST_LOG_SCALE: int
@@ -13,6 +14,7 @@ MAX_HEIGHT: int
 MAX_PRECISION: int
 MAX_REFERENCES: int
 MAX_WIDTH: int
+METERED_SIDE: int
 NEURONS_AT_ONCE: int
 OUTPUTS: int
 PADDING: int

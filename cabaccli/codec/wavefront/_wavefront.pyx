@@ -1,7 +1,7 @@
 # Codes the planes of a tile, a diagonal at a time. One walk serves both directions.
 
 cimport cython
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memset
 
 from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s, view_of
@@ -13,6 +13,9 @@ from cabaccli.codec.wavefront.features cimport (
 from cabaccli.codec.wavefront.layout cimport (
     BIAS, MAX_HEIGHT, MAX_WIDTH, PAST, PITCH, REACH, ROW_MARGIN, Words, diagonal_count, first_row, last_row,
     move_plane, offset_of, plane_origin, plane_size,
+)
+from cabaccli.codec.wavefront.meter cimport (
+    ELEMENTS, METERED_LOG, RAW_BITS, TOKEN_BITS, Meter, charge_residual,
 )
 from cabaccli.codec.wavefront.moments cimport ACTIVITY_TERMS, BATCH, Batch, Term, add_moments
 from cabaccli.codec.wavefront.network cimport (
@@ -27,6 +30,8 @@ from cabaccli.codec.wavefront.rans cimport (
     encode_symbols, read_word,
 )
 from cabaccli.codec.wavefront.recording cimport Recorder, example_size, record_sample
+
+from cabaccli.codec.meter import new_page
 
 
 cdef enum:
@@ -54,7 +59,8 @@ globals().update(
     PADDING=PADDING, PHASES=1 << PHASE_BITS, PROBABILITY_BITS=PROBABILITY_BITS, REACH=REACH,
     REFERENCE_CLASSES=REFERENCE_CLASSES, SCALES=SCALES, SCALES_A_DOUBLING=1 << SCALES_A_DOUBLING_BITS,
     STATE_BYTES=STATE_BYTES, SUM_BITS=SUM_BITS, TAILS=1 << TAIL_BITS, TAP_BITS=TAP_BITS, TOKENS=TOKENS,
-    WEIGHT_BITS=WEIGHT_BITS,
+    WEIGHT_BITS=WEIGHT_BITS, METERED_SIDE=1 << METERED_LOG,
+    ELEMENTS={"tokens": TOKEN_BITS, "raw bits": RAW_BITS},
     CORRECTION_FEATURE=lanes_in(<char*>&features.basic.correction - <char*>&features),
 )
 
@@ -134,6 +140,7 @@ cdef class TileCoder:
     cdef Py_ssize_t symbol_count, symbol_capacity
     cdef uint8_t* output_end
     cdef Recorder recorder
+    cdef Meter meter
     cdef object kept
 
     def __init__(self, model, workspace, int height, int width, int slots, Py_ssize_t planes, bytes payload):
@@ -233,6 +240,10 @@ cdef class TileCoder:
             else:
                 decode_residuals(&self.decoder, self.tables, tables, coded, max(start, top),
                                  min(end - 1, bottom))
+            if self.meter.page != NULL:
+                for row in range(max(start, top), min(end, bottom + 1)):
+                    charge_residual(&self.meter, &self.tables, <uint16_t>tables[row], coded[row],
+                                    index - 2 * row, row)
             if self.recorder.examples != NULL:
                 for row in range(max(start, top), min(end, bottom + 1)):
                     record_sample(&self.recorder, &runs[(row - start) // LANES], row % LANES,
@@ -309,6 +320,9 @@ cdef class TileCoder:
         self.model.network.layers[0].biases = self.first_biases + (
             min(self.references, REFERENCE_CLASSES - 1) * self.model.network.layers[0].neurons
         )
+        self.meter.columns = ((self.width - 1) >> METERED_LOG) + 1
+        page = new_page(((self.height - 1) >> METERED_LOG) + 1, self.meter.columns, ELEMENTS)
+        self.meter.page = NULL if page is None else doubles(page, page.size)
         with nogil:
             if self.encoding:
                 move_plane(&words, planes[0], False)

@@ -54,6 +54,10 @@ cdef inline const Tokens* tokens_of(const Tables* tables, size_t table) noexcept
     return tables.tokens + (table >> (TAIL_BITS + PHASE_BITS))
 
 
+cdef inline Py_ssize_t token_for(const Tokens* tokens, int16_t residual) noexcept nogil:
+    return (count_below(tokens.before, residual) - 1) & ESCAPE
+
+
 cdef inline uint64_t frequency_at(const int16_t* before) noexcept nogil:
     """The next table's first entry stands for the total."""
     return (before[1] - before[0]) & SLOT_MASK
@@ -122,7 +126,7 @@ cdef inline uint8_t* encode_symbols(Tables tables, const Symbol* symbols, Py_ssi
         states[index] = <uint64_t>1 << STATE_BITS
     for index in range(count - 1, -1, -1):
         tokens = tokens_of(&tables, symbols[index].table)
-        token = (count_below(tokens.before, symbols[index].residual) - 1) & ESCAPE
+        token = token_for(tokens, symbols[index].residual)
         before = tables.before + symbols[index].table * TOKENS + token
         raw = <uint16_t>(symbols[index].residual - 1 - tokens.before[token])
         raw_bits = tokens.raw_bits[token]

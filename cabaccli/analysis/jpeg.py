@@ -1,0 +1,76 @@
+"""Meters a JPEG file's coefficients. Only its main image is mapped."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cabaccli.analysis.blocks import charge_grid, charge_levels, describe_grid
+from cabaccli.analysis.ledger import Ledger, Place
+from cabaccli.codec import tables
+from cabaccli.codec.jpeg import modelling, symbols, unpacking
+from cabaccli.codec.jpeg.syntax.images import Image
+from cabaccli.codec.meter import metering
+from cabaccli.codec.pipeline import Workers, segment_rows
+from cabaccli.format import JpegHeader
+from cabaccli.streams import Streams
+
+
+class Part(NamedTuple):
+    """One component of one band."""
+
+    band: int
+    component: int
+    name: str
+    shape: tuple[int, ...]
+    place: Place
+
+
+def meter_jpeg(ledger: Ledger, streams: Streams, header: JpegHeader, max_pixels: int) -> None:
+    coded, images = (
+        unpacking.coefficient_streams(streams),
+        unpacking.empty_images(streams, header.size, max_pixels),
+    )
+    if images:
+        main, count = images[0]
+        parts = list(_parts(ledger, main, count))
+        if header.scheme == modelling.LEARNED:
+            own = Streams(coded.parameters, [], coded.segments[:count])
+            with metering() as pages:
+                modelling.decode(own, [main], [count], header.scheme, Workers(1))
+            for part, page in zip(parts, pages, strict=True):
+                charge_grid(ledger, part.name, page, part.place)
+            used = count
+        else:
+            reader = next(modelling.table_readers(coded, [main], [count], header.scheme))
+            for part in parts:
+                _charge_symbols(ledger, reader, part)
+            used = symbols.PLANES * len(parts)
+        for part in parts:
+            dc_step = main.components[part.component].quantization[0]
+            describe_grid(ledger, part.name, part.shape, dc_step, part.place)
+        if len(images) > 1:
+            ledger.unplaced["embedded images"] = 8 * sum(map(len, coded.segments[used:]))
+    ledger.unplaced["markers and other bytes"] = 8 * len(streams.segments[0])
+
+
+def _parts(ledger: Ledger, image: Image, count: int) -> Iterator[Part]:
+    mcu_height, mcu_width = image.frame.mcu_size
+    for band, rows in enumerate(segment_rows(image.mcu_rows, 1, count)):
+        pixel_rows = slice(rows.start * mcu_height, rows.stop * mcu_height)
+        for index, levels in enumerate(modelling.band_levels(image, rows)):
+            across, down = image.components[index].sampling
+            place = ledger.across(mcu_height / down, mcu_width / across, pixel_rows)
+            yield Part(band, index, f"component {index}", levels.shape, place)
+
+
+def _charge_symbols(ledger: Ledger, reader: tables.Reader, part: Part) -> None:
+    plane = symbols.PLANES * part.component
+    ends = np.empty(part.shape[:2], np.int32)
+    ledger.charge(part.name, "last position", reader.meter(part.band, plane, ends), part.place)
+    values = symbols.empty_values(ends.ravel())
+    coded = ends.ravel() >= symbols.POSITIONS
+    bits, levels = np.zeros(coded.shape), np.zeros(coded.shape, np.int32)
+    bits[coded] = reader.meter(part.band, plane + 1, values)
+    levels[coded] = values
+    charge_levels(ledger, part.name, bits.T.reshape(part.shape), levels.T.reshape(part.shape), part.place)
