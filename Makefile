@@ -19,7 +19,7 @@ demo: $(VENV)/.kernels
 	"$(BIN)/cabac" info $(DEMO)/sample.cabac
 
 test: $(VENV)/.kernels $(VENV)/.tools
-	"$(BIN)/python" -m pytest -q --numprocesses auto
+	"$(BIN)/python" -m pytest -q --numprocesses auto --dist worksteal
 
 kernels: $(VENV)/.kernels
 

@@ -39,7 +39,7 @@ def original_seeds(files: list[bytes]) -> list[bytes]:
 
 
 def packed_seeds(files: list[bytes]) -> list[bytes]:
-    return [file for file in map(api.pack, original_seeds(files)) if format.is_streamed(file)]
+    return [file for each in original_seeds(files) if format.is_streamed(file := api.pack(each, effort=1))]
 
 
 def stream_seeds(files: list[bytes]) -> list[bytes]:
@@ -59,9 +59,9 @@ def unpack_file(data: bytes) -> None:
 
 
 def pack_file(data: bytes) -> None:
-    """Unverified, so that the fallback cannot hide a wrong round trip."""
+    """Unverified, so that the fallback cannot hide a wrong round trip. Other targets try the coders."""
     try:
-        packed = api.pack(data, verify=False, threads=1)
+        packed = api.pack(data, effort=1, verify=False, threads=1)
         restored = api.unpack(packed, threads=1)
     except CabacError as error:
         raise AssertionError("every file must pack and unpack") from error
