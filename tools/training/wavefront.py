@@ -26,7 +26,7 @@ class Design(NamedTuple):
 
 DESIGNS = {
     "medium": Design(16, (24, 16)),
-    "tiny": Design(0, (8, 8)),
+    "tiny": Design(4, (8, 8)),
     "small": Design(8, (12, 8)),
     "large": Design(16, (40, 48, 24)),
 }
