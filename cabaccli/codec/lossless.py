@@ -22,7 +22,7 @@ def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
     samples = pixels[np.newaxis]
-    tree = tiling.plan(samples)
+    tree = tiling.plan(samples, threads=workers.threads)
     all_graphic = all(leaf.graphic for _, leaf in tiling.leaves(tree, samples))
     tried, share = [], 0.0 if all_graphic else TILES_SHARE if settings.effort == MAX_EFFORT else 1.0
     if share < 1:

@@ -94,17 +94,23 @@ class Workers:
         self, work: Callable[[Job], Result], jobs: Sequence[Job], share: tuple[float, float] = (0.0, 1.0)
     ) -> Iterator[Result]:
         """Yields results in order, with few in flight. `share` is this pass's span of the progress."""
-        for done, result in enumerate(self._run(work, jobs), 1):
-            if self._progress:
-                self._progress(share[0] + (share[1] - share[0]) * done / len(jobs))
+        for done, result in enumerate(self._run(work, jobs, 2 * self.threads), 1):
+            self.report(share[0] + (share[1] - share[0]) * done / len(jobs))
             yield result
 
-    def run(self, work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
-        """`map`, for work that fills a buffer."""
-        for _ in self.map(work, jobs):
-            pass
+    def gather(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """For results that are all kept anyway, so that one slow job need not hold the other threads up."""
+        results = []
+        for result in self._run(work, jobs, len(jobs)):
+            results.append(result)
+            self.report(len(results) / len(jobs))
+        return results
 
-    def _run(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    def run(self, work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
+        """For work that fills a buffer."""
+        self.gather(work, jobs)
+
+    def _run(self, work: Callable[[Job], Result], jobs: Sequence[Job], ahead: int) -> Iterator[Result]:
         if self.threads == 1 or len(jobs) <= 1:
             yield from map(work, jobs)
             return
@@ -116,7 +122,7 @@ class Workers:
         try:
             for job in jobs:
                 pending.append(pool.submit(work, job))
-                if len(pending) > 2 * self.threads:
+                if len(pending) > ahead:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

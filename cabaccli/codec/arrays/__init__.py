@@ -38,13 +38,13 @@ def encode_tiles(
     jobs = list(tiling.leaves(tree, samples))
     limits.check_pieces(len(jobs))
     workers = _within_budget(workers, samples, [tile for tile, _ in jobs])
-    segments = list(workers.map(lambda job: tiles.encode(job[0], effort, job[1].graphic), jobs))
+    segments = workers.gather(lambda job: tiles.encode(job[0], effort, job[1].graphic), jobs)
     return Streams(tiling.tree_to_bytes(tree), [], segments, FORMAT_VERSION)
 
 
 def encode_streams(samples: np.ndarray, effort: int, workers: Workers) -> Streams:
     samples = _integers(samples)
-    trees = [tiling.plan(samples)]
+    trees = [tiling.plan(samples, threads=workers.threads)]
     # The pixel coder is far slower, and sometimes smaller on continuous tone too.
     if effort == MAX_EFFORT and not tiles.is_wide(samples) and samples.shape[3] <= graphics.MAX_CHANNELS:
         trees += [tree for tree in [tiling.plan(samples, all_graphic=True)] if tree != trees[0]]
@@ -80,7 +80,7 @@ def decodes_to(streams: Streams, samples: np.ndarray, workers: Workers) -> bool:
         return np.array_equal(bits_of(restored), bits_of(tile))
 
     jobs = segments_with_tiles(streams, samples)
-    return all(_within_budget(workers, samples, [tile for _, tile in jobs]).map(matches, jobs))
+    return all(_within_budget(workers, samples, [tile for _, tile in jobs]).gather(matches, jobs))
 
 
 def encode(samples: np.ndarray, effort: int, workers: Workers) -> bytes:

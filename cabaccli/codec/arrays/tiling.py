@@ -8,7 +8,7 @@ import numpy as np
 from cabaccli import limits
 from cabaccli.codec import wavefront
 from cabaccli.codec.arrays.graphics import is_graphic
-from cabaccli.codec.pipeline import SEGMENT_PIXELS, segment_count
+from cabaccli.codec.pipeline import SEGMENT_PIXELS, Workers, segment_count
 from cabaccli.errors import damaged
 from cabaccli.fields import Reader, varints
 
@@ -88,17 +88,18 @@ def _band(band: np.ndarray, all_graphic: bool) -> "Cut | Leaf":
     return _continuous(band)
 
 
-def plan(samples: np.ndarray, all_graphic: bool = False) -> "Cut | Leaf":
+def plan(samples: np.ndarray, all_graphic: bool = False, threads: int = 1) -> "Cut | Leaf":
     """Groups of slices, then bands that are graphic or not, then tiles."""
     slices, height, width, channels = samples.shape
     planes = wavefront.MAX_PLANES // min(channels, TILE_CHANNELS)
     depth = _even_size(slices, min(max(SMALL_STACK_SAMPLES // samples[0].size, TILE_SLICES), planes), 1)
     if slices > depth:
-        return Cut(SLICES, depth, [plan(part, all_graphic) for part in parts_of(samples, SLICES, depth)])
+        return Cut(SLICES, depth, [plan(part, all_graphic, threads) for part in parts_of(samples, SLICES, depth)])
     rows = -(-height // segment_count(height, width, 1))
     rows += rows & 1
     if height > rows:
-        return Cut(ROWS, rows, [_band(band, all_graphic) for band in parts_of(samples, ROWS, rows)])
+        bands = parts_of(samples, ROWS, rows)
+        return Cut(ROWS, rows, Workers(threads).gather(lambda band: _band(band, all_graphic), bands))
     return _band(samples, all_graphic)
 
 
