@@ -94,7 +94,9 @@ def plan(samples: np.ndarray, all_graphic: bool = False, threads: int = 1) -> "C
     planes = wavefront.MAX_PLANES // min(channels, TILE_CHANNELS)
     depth = _even_size(slices, min(max(SMALL_STACK_SAMPLES // samples[0].size, TILE_SLICES), planes), 1)
     if slices > depth:
-        return Cut(SLICES, depth, [plan(part, all_graphic, threads) for part in parts_of(samples, SLICES, depth)])
+        return Cut(
+            SLICES, depth, [plan(part, all_graphic, threads) for part in parts_of(samples, SLICES, depth)]
+        )
     rows = -(-height // segment_count(height, width, 1))
     rows += rows & 1
     if height > rows:
