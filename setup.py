@@ -27,7 +27,7 @@ else:
     TARGET = sysconfig.get_platform()  # a cross build sets this through _PYTHON_HOST_PLATFORM
 
 # These kernels are compiled once per instruction set; cabaccli/codec/simd picks one at run time.
-SIMD_FOLDERS = {"adaptive", "grid", "pixels", "wavefront"}
+SIMD_FOLDERS = {"adaptive", "grid", "pixels", "postfilter", "swath", "wavefront"}
 INSTRUCTION_SETS = {"portable": []}
 if TARGET.strip().endswith(("x86_64", "amd64")):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mtune=znver2"]

@@ -171,12 +171,13 @@ def pack_jpeg(
     data: Buffer,
     *,
     scheme: str = DEFAULT_SCHEME,
+    effort: int = DEFAULT_EFFORT,
     verify: bool = True,
     threads: int | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
 ) -> bytes:
     """Compresses a JPEG file so that `unpack_jpeg` gives back every byte."""
-    options = Options(scheme=scheme, verify=verify, threads=threads, max_pixels=max_pixels)
+    options = Options(scheme=scheme, effort=effort, verify=verify, threads=threads, max_pixels=max_pixels)
     return compress_jpeg(_bytes_of(data), options, {}).data
 
 

@@ -65,7 +65,7 @@ def compress_jpeg(
     from cabaccli.codec import jpeg
 
     workers = Workers(options.threads, progress)
-    packed = jpeg.pack(data, options.scheme, options.verify, workers, options.max_pixels)
+    packed = jpeg.pack(data, options.scheme, options.verify, workers, options.max_pixels, options.effort)
     frame = packed.frame
     header = format.JpegHeader(
         options.scheme,

@@ -11,7 +11,7 @@ from cabaccli.codec import tables
 from cabaccli.codec.jpeg import modelling, symbols, unpacking
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.codec.meter import metering
-from cabaccli.codec.pipeline import Workers, segment_rows
+from cabaccli.codec.pipeline import Workers
 from cabaccli.format import JpegHeader
 from cabaccli.streams import Streams
 
@@ -33,7 +33,7 @@ def meter_jpeg(ledger: Ledger, streams: Streams, header: JpegHeader, max_pixels:
     )
     if images:
         main, count = images[0]
-        parts = list(_parts(ledger, main, count))
+        parts = list(_parts(ledger, main, modelling.Coding.of(coded, header.scheme).bands(main, count)))
         if header.scheme == modelling.LEARNED:
             own = Streams(coded.parameters, [], coded.segments[:count])
             with metering() as pages:
@@ -54,9 +54,9 @@ def meter_jpeg(ledger: Ledger, streams: Streams, header: JpegHeader, max_pixels:
     ledger.unplaced["markers and other bytes"] = 8 * len(streams.segments[0])
 
 
-def _parts(ledger: Ledger, image: Image, count: int) -> Iterator[Part]:
+def _parts(ledger: Ledger, image: Image, bands: list[slice]) -> Iterator[Part]:
     mcu_height, mcu_width = image.frame.mcu_size
-    for band, rows in enumerate(segment_rows(image.mcu_rows, 1, count)):
+    for band, rows in enumerate(bands):
         pixel_rows = slice(rows.start * mcu_height, rows.stop * mcu_height)
         for index, levels in enumerate(modelling.band_levels(image, rows)):
             across, down = image.components[index].sampling

@@ -37,7 +37,9 @@ def model(
     if swells(sum(each.source.size for each in proposals), sum(each.size for each in proposals)):
         return None
     share = 1 - ARRAYS_SHARE if span.boxes else 1.0
-    undoer = _Undoer(span, data, workers_within(len(proposals), workers.within(0.0, share)), check_each)
+    undoer = _Undoer(
+        span, data, compressor.effort, workers_within(len(proposals), workers.within(0.0, share)), check_each
+    )
     regions = [each for each in workers.map(undoer.region_of, undoer.tuned_proposals(), (0.0, share)) if each]
     if not regions:
         return None
@@ -67,9 +69,9 @@ def model(
 
 
 class _Undoer:
-    def __init__(self, span: Span, data: bytes, workers: Workers, check_each: bool) -> None:
+    def __init__(self, span: Span, data: bytes, effort: int, workers: Workers, check_each: bool) -> None:
         self._span, self._data = span, np.frombuffer(data, np.uint8)
-        self._workers, self._check_each = workers, check_each
+        self._effort, self._workers, self._check_each = effort, workers, check_each
         self._numbers = {canvas: number for number, canvas in enumerate(span.boxes)}
         self.arrays = [np.zeros(box.shape, canvas.dtype) for canvas, box in span.boxes.items()]
 
@@ -118,7 +120,7 @@ class _Undoer:
         found, place = proposal.source, NOWHERE
         source: Source
         if isinstance(found, JpegStream):
-            source = Jpeg.undo(found.tables, data, found.pixels, self._workers)
+            source = Jpeg.undo(found.tables, data, found.pixels, self._effort, self._workers)
         elif isinstance(found, Bytes):
             source = Literal(data.tobytes())
         else:

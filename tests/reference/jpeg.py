@@ -63,7 +63,8 @@ class Image:
 def decode(streams, scheme, size):
     parameters = Reader(streams.parameters)
     method, count = parameters.one_of(range(3)), parameters.one_of(range(65))
-    model = parameters.byte() if count and scheme == "learned" else None
+    model = list(parameters.rest()) if count and scheme == "learned" else []
+    require(len(model) in ((1, 2) if count and scheme == "learned" else (0,)), "wrong parameters")
     parameters.done()
     codebooks, segments = list(streams.codebooks), list(streams.segments)
     skeleton = Reader(decompress(method, segments.pop(0)))
@@ -196,7 +197,8 @@ def read_coefficients(image, scheme, model, codebooks, segments):
     for component in image.components:
         component.levels = np.zeros((rows * component.v, columns * component.h, 64), int)
     books = [] if scheme == "learned" else [(codebooks.pop(0), codebooks.pop(0)) for _ in image.components]
-    for top, bottom in bands(image.mcu_rows, 1, image.bands):
+    unit = 16 // max(each.v for each in image.components) if len(model) == 2 else 1
+    for top, bottom in bands(image.mcu_rows, unit, image.bands):
         parts = [each.levels[top * each.v : bottom * each.v] for each in image.components]
         if scheme == "learned":
             read_grid(image, parts, segments.pop(0), model)
@@ -212,7 +214,7 @@ def read_coefficients(image, scheme, model, codebooks, segments):
 
 
 def read_grid(image, parts, payload, model):
-    from reference import grid
+    from reference import grid, swath
 
     planes = []
     for component, part in zip(image.components, parts, strict=True):
@@ -220,7 +222,8 @@ def read_grid(image, parts, payload, model):
         for k, step in enumerate(component.steps or [1] * 64):
             steps[ZIGZAG[k]] = max(step, 1) * (16 if image.precision == 8 else 1)
         planes.append((*part.shape[:2], steps, (component.h, component.v)))
-    for part, levels in zip(parts, grid.decode(payload, planes, model), strict=True):
+    coder = swath if len(model) == 2 else grid
+    for part, levels in zip(parts, coder.decode(payload, planes, *model), strict=True):
         require(np.array_equal(levels, levels.astype(np.int16)), "level out of range")
         part[:] = levels[..., ZIGZAG]
 

@@ -5,11 +5,17 @@ from pathlib import Path
 import click
 import torch
 
-from cabaccli.codec.adaptive import parameters
 from cabaccli.codec.learned.model import model_path
-from tools.training import adaptive, blocks, grid, pixels, postfilter, wavefront
+from tools.training import adaptive, blocks, grid, pixels, postfilter, swath, wavefront
 
-STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000, "wavefront": 9_000}
+STEPS = {
+    "grid": 20_000,
+    "swath": 12_000,
+    "adaptive": 30_000,
+    "filter": 30_000,
+    "pixels": 12_000,
+    "wavefront": 9_000,
+}
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
@@ -17,7 +23,10 @@ STEPS = {"grid": 20_000, "adaptive": 20_000, "filter": 50_000, "pixels": 12_000,
 @click.argument("number", type=click.IntRange(1, 255))
 @click.argument("images", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--steps", type=click.IntRange(20), help="Instead of the family's usual number.")
-def main(family: str, number: int, images: Path, steps: int | None) -> None:
+@click.option(
+    "--design", type=click.Choice(list(adaptive.DESIGNS)), default="quick", help="For adaptive and filter."
+)
+def main(family: str, number: int, images: Path, steps: int | None, design: str) -> None:
     """Write model NUMBER of FAMILY, trained on the train-* folders in IMAGES."""
     if model_path(family, number).exists():
         raise click.UsageError(
@@ -29,13 +38,13 @@ def main(family: str, number: int, images: Path, steps: int | None) -> None:
     if family == "grid":
         blocks.train(grid.DESIGN, number, grid.jobs(images), steps)
     elif family == "adaptive":
-        blocks.train(adaptive.DESIGN, number, adaptive.jobs(images, rounds=3), steps)
+        jobs = adaptive.jobs(adaptive.cases(images, design, count=900, seed=3))
+        blocks.train(adaptive.DESIGNS[design], number, jobs, steps)
     elif family == "filter":
-        postfilter.train(images, number, parameters.MODEL, steps, rounds=4)
-    elif family == "wavefront":
-        wavefront.train(images, number, steps)
+        cases = adaptive.cases(images, design, count=1200, seed=4)
+        postfilter.train(postfilter.DESIGNS[design], number, cases, steps)
     else:
-        pixels.train(images, number, steps)
+        {"swath": swath, "wavefront": wavefront, "pixels": pixels}[family].train(images, number, steps)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """What the grid model learns from: camera JPEGs, web-like JPEGs of every quality, and `dct8` planes."""
 
-import io
 from functools import partial
 from pathlib import Path
 
@@ -9,9 +8,9 @@ from PIL import Image
 from scipy.fft import dctn
 
 from cabaccli.codec.grid import FAMILY, GridPlane, _grid, code_planes, grid_state
-from cabaccli.codec.jpeg import read_coefficients
 from tools.training import corpus, network
 from tools.training.blocks import Design, Job
+from tools.training.jpegs import jpeg_planes, saved_as_jpeg
 
 # Speed matters most here: the networks have one layer, and only their offsets adapt.
 DESIGN = Design(
@@ -23,21 +22,6 @@ DESIGN = Design(
     layout=network.Design(_grid.LAYOUT, width=32, learning_rates=(0, 2048)),
     coefficients=network.Design(_grid.COEFFICIENTS, width=32, learning_rates=(0, 2048)),
 )
-
-
-def jpeg_planes(data: bytes) -> list[GridPlane]:
-    return [
-        GridPlane(part.levels, 16 * np.asarray(part.quantization, int), part.sampling)
-        for part in read_coefficients(data)
-    ]
-
-
-def saved_as_jpeg(random: np.random.Generator, pixels: np.ndarray) -> bytes:
-    image = Image.fromarray(pixels).convert("L" if random.random() < 0.06 else "RGB")
-    quality = random.choice([random.integers(5, 101), random.integers(45, 96)])
-    file = io.BytesIO()
-    image.save(file, "JPEG", quality=int(quality), subsampling=int(random.choice([0, 0, 1, 2, 2, 2, 2])))
-    return file.getvalue()
 
 
 def flat_planes(random: np.random.Generator, pixels: np.ndarray) -> list[GridPlane]:

@@ -1,4 +1,6 @@
-"""The wavefront coder's distributions: a family that trains with the network, and its integer tables."""
+"""The distributions of the rANS coders: a family that trains with the network, and its integer tables."""
+
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,6 +13,20 @@ TOTAL = 1 << _wavefront.PROBABILITY_BITS
 SIDE_TOKENS = _wavefront.TOKENS // 2 - 1  # each side of the middle one; the last token is the escape
 ESCAPE_BITS = 16
 HALF_RANGE = 1 << 15
+TAILS = (np.arange(_wavefront.TAILS) + 0.5) / _wavefront.TAILS
+SCORE_ONE, MAX_SCORE = 16, 100
+
+
+class Grid(NamedTuple):
+    """Where a coder has tables."""
+
+    scales: int
+    least_log_scale: int
+    phases: np.ndarray
+
+    @property
+    def log_scales(self) -> np.ndarray:
+        return (np.arange(self.scales) + 0.5) / _wavefront.SCALES_A_DOUBLING + self.least_log_scale
 
 
 class Family(nn.Module):
@@ -67,20 +83,39 @@ def _best_raw_bits(family: Family, scale: float, start: np.ndarray) -> np.ndarra
         start = tried[bits.argmin()]
 
 
-def tables_of(family: Family) -> Arrays:
-    tails = (np.arange(_wavefront.TAILS)[:, None, None] + 0.5) / _wavefront.TAILS
-    phases = (np.arange(_wavefront.PHASES)[:, None] * 8 / _wavefront.PHASES + 0.5) / 16
+def _masses(
+    family: Family, edges: np.ndarray, phases: np.ndarray, log_scale: float, tails: np.ndarray
+) -> np.ndarray:
+    """[tail, phase, token], with the escape last."""
+    low, high = (ends - 0.5 - phases[:, None] for ends in (edges[:-1], edges[1:]))
+    masses = family.between(low, high, 2**log_scale, tails[:, None, None])
+    return np.concatenate([masses, np.maximum(1 - masses.sum(-1, keepdims=True), 0)], axis=-1)
+
+
+def tables_of(family: Family, grid: Grid) -> Arrays:
     raw_bits = np.zeros(SIDE_TOKENS + 1, int)
     starts, widths, frequencies = [], [], []
-    for index in range(_wavefront.SCALES):
-        scale = 2 ** ((index + 0.5) / _wavefront.SCALES_A_DOUBLING + _wavefront.LEAST_LOG_SCALE)
-        raw_bits = _best_raw_bits(family, scale, raw_bits)
+    for log_scale in grid.log_scales:
+        raw_bits = _best_raw_bits(family, 2**log_scale, raw_bits)
         edges = _edges(raw_bits)
-        masses = family.between(edges[:-1] - 0.5 - phases, edges[1:] - 0.5 - phases, scale, tails)
-        masses = np.concatenate([masses, np.maximum(1 - masses.sum(-1, keepdims=True), 0)], axis=-1)
+        masses = _masses(family, edges, grid.phases, log_scale, TAILS)
         counts = np.maximum(np.rint(masses * TOTAL), 1).astype(int).reshape(-1, _wavefront.TOKENS)
         counts[np.arange(len(counts)), counts.argmax(1)] += TOTAL - counts.sum(1)
         starts.append(edges)
         widths.append([*np.log2(np.diff(edges)).astype(int), ESCAPE_BITS])
         frequencies.append(counts.reshape(masses.shape))
     return {"starts": np.array(starts), "raw_bits": np.array(widths), "frequencies": np.array(frequencies)}
+
+
+def scores_of(family: Family, grid: Grid, starts: np.ndarray) -> np.ndarray:
+    """How each token's log probability rises with the mean in scales, the log scale and the tail weight."""
+    scores, small = np.zeros((3, grid.scales, len(TAILS), len(grid.phases), _wavefront.TOKENS)), 1e-3
+    for index, (log_scale, edges) in enumerate(zip(grid.log_scales, starts, strict=True)):
+        masses = _masses(family, edges, grid.phases, log_scale, TAILS)
+        for axis, (shift, wider, heavier) in enumerate(small * np.eye(3)):
+            phases = grid.phases + shift * (2**log_scale + 0.25)
+            moved = _masses(family, edges, phases, log_scale + wider, TAILS + heavier)
+            slopes = np.log((moved + 1e-9) / (masses + 1e-9)) / small * SCORE_ONE
+            slopes = slopes.clip(-MAX_SCORE, MAX_SCORE)
+            scores[axis, index] = slopes - (slopes * masses).sum(-1, keepdims=True)
+    return np.rint(scores.clip(-127, 127)).astype(int)

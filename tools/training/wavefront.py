@@ -12,10 +12,10 @@ from torch.nn import functional
 from cabaccli.codec import wavefront
 from cabaccli.codec.learned.model import Arrays
 from cabaccli.codec.wavefront.kernels import _wavefront
-from cabaccli.codec.wavefront.model import FAMILY, load_model
+from cabaccli.codec.wavefront.model import FAMILY, laid_out
 from tools.training import weights
 from tools.training.optimizer import Soap
-from tools.training.tables import Family, tables_of
+from tools.training.tables import Family, Grid, tables_of
 from tools.training.tiles import tiles
 
 
@@ -30,6 +30,11 @@ DESIGNS = {
     "small": Design(8, (12, 8)),
     "large": Design(16, (40, 48, 24)),
 }
+GRID = Grid(
+    _wavefront.SCALES,
+    _wavefront.LEAST_LOG_SCALE,
+    (np.arange(_wavefront.PHASES) * 8 / _wavefront.PHASES + 0.5) / 16,
+)
 SHARE = 4000  # of 65536 samples
 BATCH = 2048
 ONE = 1 << _wavefront.FEATURE_BITS
@@ -122,7 +127,7 @@ def trained(name: str, examples: np.ndarray, family: Family, steps: int) -> Arra
 
 def train(folder: Path, number: int, steps: int) -> None:
     family, found = Family(), tiles(folder)
-    arrays = tables_of(family)
+    arrays = tables_of(family, GRID)
     for name, design in DESIGNS.items():
         arrays |= Network(design, torch.zeros(_wavefront.EXAMPLE_SIZE)).export(name)
     weights.save(FAMILY, number, arrays)
@@ -131,5 +136,5 @@ def train(folder: Path, number: int, steps: int) -> None:
             name, recorded(found, number, name), family, steps // (1 if DESIGNS[name].widths[0] > 16 else 3)
         )
         family.requires_grad_(False)
-    weights.save(FAMILY, number, arrays | tables_of(family))
-    load_model.cache_clear()
+    weights.save(FAMILY, number, arrays | tables_of(family, GRID))
+    laid_out.cache_clear()

@@ -47,8 +47,6 @@ class Contestant:
 def ours(plan: Plan, mode: Mode) -> list[Contestant]:
     """cabac at each scheme and effort of the plan."""
     schemes, efforts = plan.schemes or (DEFAULT_SCHEME,), plan.efforts or (DEFAULT_EFFORT,)
-    if mode == "exact":
-        efforts = efforts[:1]
     return [
         _cabac(
             "cabac" + f"-{scheme}" * (len(schemes) > 1) + f"-e{effort}" * (len(efforts) > 1),
@@ -80,7 +78,7 @@ def _cabac(name: str, plan: Plan, mode: Mode, scheme: str, effort: int) -> Conte
     elif mode == "files":
         options = {"effort": effort, "verify": False}
     else:
-        options["verify"] = False
+        options |= {"effort": effort, "verify": False}
 
     def encode(original: Any, step: float | None) -> bytes:
         if mode in ("exact", "files"):

@@ -1,15 +1,15 @@
 """The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and those of a JPEG file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cabaccli.codec.learned._engine import MAX_LEVEL, Coder
-from cabaccli.codec.learned.dct import ONE, dct_matrix
+from cabaccli.codec.learned.dct import dct_matrix
 from cabaccli.codec.learned.model import SpectrumState, check_end, reference_planes
+from cabaccli.codec.learned.planes import GridPlane, resampling
 from cabaccli.codec.memory import structs
 from cabaccli.codec.simd import Kernel
 
@@ -21,19 +21,8 @@ else:
 FAMILY, MODEL = "grid", 1
 
 
-@dataclass
-class GridPlane:
-    """`levels` is int16 or int32 [block row, block column, 64], with each block contiguous and row-major.
-
-    `steps` are in 1/16 of an 8-bit sample, and `sampling` is JPEG's (h, v).
-    """
-
-    levels: np.ndarray
-    steps: Sequence[int] | np.ndarray
-    sampling: tuple[int, int] = (1, 1)
-
-
 def encode_grid(planes: Sequence[GridPlane], model: int = MODEL) -> bytes:
+    """Levels are int16 or int32."""
     for levels in (plane.levels for plane in planes if plane.levels.dtype != np.int16):
         if levels.min(initial=0) < -MAX_LEVEL or levels.max(initial=0) > MAX_LEVEL:
             raise ValueError(f"levels must be within ±{MAX_LEVEL}")
@@ -69,30 +58,13 @@ class PlaneMemory:
         self.summaries = structs(_grid.SUMMARY_BYTES, self.levels.shape[0] * self.levels.shape[1])
 
 
-class Resampling(NamedTuple):
-    reference_factor: int
-    own_factor: int
-    log_count: int
-    merge: np.ndarray
-
-
 class ReferencePlane:
     """An earlier plane as a later one sees it."""
 
     def __init__(self, memory: PlaneMemory, sampling: tuple[int, int]) -> None:
         self.memory = memory
-        self.across = _resampling(memory.sampling[0], sampling[0], transposed=True)
-        self.down = _resampling(memory.sampling[1], sampling[1], transposed=False)
-
-
-@cache
-def _resampling(reference_factor: int, own_factor: int, transposed: bool) -> Resampling:
-    """From the lowest frequencies of several blocks in a line to the spectrum of their reduced picture."""
-    log_count = {2 * own_factor: 1, 4 * own_factor: 2}.get(reference_factor, 0)
-    count = 1 << log_count
-    matrix = dct_matrix(8) @ np.kron(np.eye(count), dct_matrix(8 // count).T) / np.sqrt(count)
-    merge = np.rint((matrix.T if transposed else matrix) * ONE).astype(np.int32, order="C")
-    return Resampling(reference_factor, own_factor, log_count, merge)
+        self.across = resampling(memory.sampling[0], sampling[0], transposed=True)
+        self.down = resampling(memory.sampling[1], sampling[1])
 
 
 @cache

@@ -1,6 +1,8 @@
 """Codes images' coefficients under a scheme, in bands of MCU rows that threads share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -8,55 +10,90 @@ import numpy as np
 
 from cabaccli.codec import tables
 from cabaccli.codec.jpeg import symbols
+from cabaccli.codec.jpeg.learned import Coder
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.codec.pipeline import BAND_BUDGETS, Workers, segment_count, segment_rows
 from cabaccli.errors import damaged
 from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
-    from cabaccli.codec.grid import GridPlane
+    from cabaccli.codec.learned.planes import GridPlane
 
 LEARNED = "learned"
 # The model's steps are in 1/16 of an 8-bit sample, by the frame's precision.
 STEP_SCALE = {8: 16, 12: 1}
 
-# Bands differ in detail, so threads stay level only when each takes several.
+# Bands differ in detail, so threads stay level only when each takes several. A swath's time varies less.
 BANDS_A_SEGMENT = 4
 # What a thread holds for each coefficient of its band.
 WORKING_BYTES = 12
 
 
-def band_count(image: Image) -> int:
-    mcu_height, _ = image.frame.mcu_size
-    segments = segment_count(image.mcu_rows * mcu_height, image.frame.width, mcu_height)
-    return 1 if segments == 1 else min(BANDS_A_SEGMENT * segments, image.mcu_rows)
+@dataclass(frozen=True)
+class Coding:
+    """How a file's coefficients are coded. Only `learned` has a coder."""
+
+    scheme: str
+    coder: Coder | None
+
+    @classmethod
+    def chosen(cls, main: Image, scheme: str, effort: int) -> "Coding":
+        return cls(scheme, Coder.chosen(main, effort) if scheme == LEARNED else None)
+
+    @classmethod
+    def of(cls, streams: Streams, scheme: str) -> "Coding":
+        return cls(scheme, Coder.from_bytes(streams.parameters) if scheme == LEARNED else None)
+
+    def band_count(self, image: Image) -> int:
+        mcu_height, unit = image.frame.mcu_size[0], self._band_unit(image)
+        segments = segment_count(image.mcu_rows * mcu_height, image.frame.width, unit * mcu_height)
+        if segments == 1 or (self.coder and self.coder.uses_swaths):
+            return segments
+        return min(BANDS_A_SEGMENT * segments, image.mcu_rows)
+
+    def bands(self, image: Image, count: int) -> list[slice]:
+        """In rows of MCUs."""
+        return segment_rows(image.mcu_rows, self._band_unit(image), count)
+
+    def _band_unit(self, image: Image) -> int:
+        return self.coder.band_unit(image) if self.coder else 1
 
 
-def encode(images: list[Image], scheme: str, workers: Workers) -> list[Streams]:
-    """Each image's streams. All have the same parameters."""
-    bands = [segment_rows(image.mcu_rows, 1, band_count(image)) for image in images]
-    workers = _within_budget(workers, images, bands)
-    if scheme != LEARNED:
+def encode(
+    images: list[Image], coding: Coding, workers: Workers, started: Sequence[Callable[[], bytes]] = ()
+) -> list[Streams]:
+    """Each image's streams. All have the same parameters. `started` gives the first segments."""
+    bands = [coding.bands(image, coding.band_count(image)) for image in images]
+    workers, coder = within_budget(workers, images, bands), coding.coder
+    if not coder:
         return [
-            _encode_symbols(image, bands[index], scheme, _workers_for(index, workers))
+            _encode_symbols(image, bands[index], coding.scheme, _workers_for(index, workers))
             for index, image in enumerate(images)
         ]
-    from cabaccli.codec.grid import MODEL, encode_grid
-
-    segments = iter(list(workers.map(encode_grid, _grids(images, bands))))
-    return [Streams(bytes([MODEL]), segments=list(islice(segments, len(each)))) for each in bands]
+    jobs = [*started, *(partial(coder.encode, grid) for grid in grids_of(images, bands)[len(started) :])]
+    segments = iter(workers.gather(lambda job: job(), jobs))
+    return [Streams(coder.to_bytes(), [], list(islice(segments, len(each))), coder.version) for each in bands]
 
 
 def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str, workers: Workers) -> None:
     """Fills the images' levels from their streams, joined in order. `counts` gives each image's bands."""
-    bands = [segment_rows(image.mcu_rows, 1, count) for image, count in zip(images, counts, strict=True)]
-    workers = _within_budget(workers, images, bands)
-    if scheme == LEARNED:
-        from cabaccli.codec.grid import decode_grid
+    for _ in decoding(streams, images, counts, scheme, workers):
+        pass
 
-        _expect(streams, parameters=1, codebooks=0, segments=sum(counts))
-        jobs = list(zip(streams.segments, _grids(images, bands), strict=True))
-        workers.run(lambda job: decode_grid(job[0], job[1], streams.parameters[0]), jobs)
+
+def decoding(
+    streams: Streams, images: list[Image], counts: list[int], scheme: str, workers: Workers
+) -> Generator[int, None, None]:
+    """The same, but yields on the way how many of the first image's rows of MCUs are filled."""
+    coding = Coding.of(streams, scheme)
+    bands = [coding.bands(image, count) for image, count in zip(images, counts, strict=True)]
+    workers = within_budget(workers, images, bands)
+    if coder := coding.coder:
+        _expect(streams, len(streams.parameters), codebooks=0, segments=sum(counts))
+        jobs = list(zip(streams.segments, grids_of(images, bands), strict=True))
+        for index, _ in enumerate(workers.map(lambda job: coder.decode(*job), jobs)):
+            if index < counts[0]:
+                yield bands[0][index].stop
         return
     planes = [symbols.PLANES * len(image.components) for image in images]
     _expect(streams, parameters=0, codebooks=sum(planes), segments=int(np.dot(planes, counts)))
@@ -74,7 +111,7 @@ def table_readers(
         yield tables.Reader(own, scheme, planes)
 
 
-def _within_budget(workers: Workers, images: list[Image], bands: list[list[slice]]) -> Workers:
+def within_budget(workers: Workers, images: list[Image], bands: list[list[slice]]) -> Workers:
     sizes = [sum(component.levels.size for component in image.components) for image in images]
     largest = max((size // len(rows) for size, rows in zip(sizes, bands, strict=True)), default=0)
     return workers.holding(WORKING_BYTES * largest, sum(sizes), BAND_BUDGETS)
@@ -98,8 +135,8 @@ def band_levels(image: Image, rows: slice) -> list[np.ndarray]:
     ]
 
 
-def _grids(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlane"]]:
-    from cabaccli.codec.grid import GridPlane
+def grids_of(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlane"]]:
+    from cabaccli.codec.learned.planes import GridPlane
 
     grids = []
     for image, image_bands in zip(images, bands, strict=True):

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from cabaccli.codec.jpeg import general, modelling, skeleton
+from cabaccli.codec.jpeg.head_start import HeadStart
 from cabaccli.codec.jpeg.syntax.images import Image, read_embedded, read_image
 from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.unpacking import stored_bytes, unpack
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CorruptError
+from cabaccli.options import DEFAULT_EFFORT
 from cabaccli.streams import Streams
 
 ALWAYS_COMPARED_BYTES = 1 << 13
@@ -35,7 +37,9 @@ class Packed:
     fallback: str | None
 
 
-def pack(data: bytes, scheme: str, verify: bool, workers: Workers, max_pixels: int) -> Packed:
+def pack(
+    data: bytes, scheme: str, verify: bool, workers: Workers, max_pixels: int, effort: int = DEFAULT_EFFORT
+) -> Packed:
     markers = MarkerReader(memoryview(data), 0)
     share = 0.5 if verify else 1.0
 
@@ -62,7 +66,7 @@ def pack(data: bytes, scheme: str, verify: bool, workers: Workers, max_pixels: i
 
     try:
         # The coefficients are freed when this returns, before verification makes its own.
-        modelled = _model(data, markers, scheme, workers.within(0.0, share), max_pixels)
+        modelled = _model(data, markers, scheme, effort, workers.within(0.0, share), max_pixels)
     except NotModelledError as error:
         return fall_back(_plain(*general.compress(data)), str(error))
     if _plain_may_win(data, _cost(modelled)):
@@ -91,36 +95,42 @@ def _plain_may_win(data: bytes, cost: int) -> bool:
     )
 
 
-def _model(data: bytes, markers: MarkerReader, scheme: str, workers: Workers, max_pixels: int) -> Streams:
+def _model(
+    data: bytes, markers: MarkerReader, scheme: str, effort: int, workers: Workers, max_pixels: int
+) -> Streams:
     view = memoryview(data)
-    try:
-        main = read_image(markers, view, max_pixels)
-        images = [main, *read_embedded(main, markers, view, max_pixels)]
-    except MemoryError:
-        raise NotModelledError("there is not enough memory for its coefficients") from None
-    finish_skeleton = _start_skeleton(data, images, workers)
-    coded = modelling.encode(images, scheme, workers)
+    with HeadStart(scheme, effort, workers) as head_start:
+        try:
+            main = read_image(markers, view, max_pixels, head_start.watch)
+            images = [main, *read_embedded(main, markers, view, max_pixels)]
+        except MemoryError:
+            raise NotModelledError("there is not enough memory for its coefficients") from None
+        coding = modelling.Coding.chosen(main, scheme, effort)
+        finish_skeleton = _start_skeleton(data, images, coding, workers)
+        coded = modelling.encode(images, coding, workers, head_start.segments(main))
     method, stored = finish_skeleton()
     kept = [
         index for index, image in enumerate(images) if not index or _cost(coded[index]) < image.scan_bytes
     ]
     if len(kept) < len(images):
-        method, stored = _start_skeleton(data, [images[index] for index in kept], workers)()
+        method, stored = _start_skeleton(data, [images[index] for index in kept], coding, workers)()
     streams = Streams(
         bytes([method, len(kept)]) + coded[0].parameters,
         [codebook for index in kept for codebook in coded[index].codebooks],
         [stored, *(segment for index in kept for segment in coded[index].segments)],
+        coded[0].version,
     )
     if len(data) > general.most_bytes_from(stored_bytes(streams)):
         raise NotModelledError("it would shrink further than a decoder accepts")
     return streams
 
 
-def _start_skeleton(data: bytes, images: list[Image], workers: Workers) -> Callable[[], tuple[int, bytes]]:
+def _start_skeleton(
+    data: bytes, images: list[Image], coding: modelling.Coding, workers: Workers
+) -> Callable[[], tuple[int, bytes]]:
     """Compresses the skeleton, beside the model if there are threads. Call the result to have it."""
     plans = [
-        skeleton.ImagePlan(each.start, each.mcu_rows, modelling.band_count(each), each.scans)
-        for each in images
+        skeleton.ImagePlan(each.start, each.mcu_rows, coding.band_count(each), each.scans) for each in images
     ]
     plain = skeleton.build(data, plans)
     if workers.threads == 1 or len(plain) < WORTH_A_THREAD_BYTES:

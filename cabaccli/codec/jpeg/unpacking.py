@@ -1,5 +1,8 @@
 """Restores a JPEG file: lays out its skeleton, decodes its coefficients, and writes its scans in place."""
 
+from collections.abc import Callable
+from contextlib import closing
+
 from cabaccli import limits
 from cabaccli.codec.jpeg import general, modelling, skeleton
 from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Walk
@@ -72,12 +75,20 @@ def _fill_scans(
             raise damaged("its JPEG headers do not describe its scans") from error
         images.append(image)
         jobs += zip(walks, plan.scans, strict=True)
-    modelling.decode(coded, images, [plan.bands for plan in plans], scheme, workers)
 
-    def write(job: tuple[Walk, Scan]) -> None:
-        if not write_scan(*job, file):
+    def write(job: tuple[Walk, Scan], wait: Callable[[], int] | None = None) -> None:
+        if not write_scan(*job, file, wait):
             raise damaged("its coefficients do not fill a scan")
 
+    with closing(
+        modelling.decoding(coded, images, [plan.bands for plan in plans], scheme, workers)
+    ) as filled:
+        # A lone scan is written while later bands are decoded. Several are written side by side afterwards.
+        if len(plans[0].scans) == 1:
+            (walk, scan), frame = jobs.pop(0), images[0].frame
+            write((walk, scan), lambda: walk.blocks_within(frame, next(filled, frame.mcus[0])))
+        for _ in filled:
+            pass
     Workers(workers.threads if plans[0].bands > 1 else 1).run(write, jobs)
 
 

@@ -5,15 +5,20 @@ cdef extern from "cabaccli/codec/simd/lanes.h" nogil:
     # Cython takes it for a wide integer, and so passes its operators through to C.
     ctypedef long long Lanes
 
+    ctypedef struct Repeated:
+        pass
+
     enum:
         LANES
+        REPEATS
         TAP_BITS
         SORTED_COUNT
 
     Lanes load_lanes(const int16_t* source)
     void store_lanes(int16_t* target, Lanes x)
     Lanes splat(int16_t x)
-    Lanes splat_twin(const int32_t* twin)
+    Lanes load_repeated(const Repeated* number)
+    Lanes settled(Lanes x)
     Lanes lane_numbers()
     Lanes is_greater(Lanes a, Lanes b)
     Lanes blend(Lanes mask, Lanes a, Lanes b)
@@ -22,9 +27,12 @@ cdef extern from "cabaccli/codec/simd/lanes.h" nogil:
     Lanes absolute(Lanes a)
     Lanes average(Lanes a, Lanes b)
     Lanes multiply_high(Lanes a, Lanes b)
+    Lanes multiply_rounded(Lanes a, Lanes b)
     Lanes add_saturated(Lanes a, Lanes b)
     Lanes subtract_saturated(Lanes a, Lanes b)
     Lanes divide(int32_t dividend, Lanes a)
+    Lanes ratio256(Lanes a, Lanes b)
+    int32_t dot_lanes(Lanes a, Lanes b)
     Lanes log128_lanes(Lanes a)
     Lanes weigh_taps(Lanes* fraction, const int16_t* at, const int32_t* offsets, const int16_t* weights,
                      int count, int32_t start)

@@ -6,12 +6,13 @@
 
 OF_TWO(least, vminq_s16)
 OF_TWO(greatest, vmaxq_s16)
+OF_TWO(multiply_rounded, vqrdmulhq_s16)
 OF_TWO(average, vrhaddq_s16)
 OF_TWO(add_saturated, vqaddq_s16)
 OF_TWO(subtract_saturated, vqsubq_s16)
 
 static inline Lanes lane_numbers(void) { return (Lanes){0, 1, 2, 3, 4, 5, 6, 7}; }
-static inline Lanes splat_twin(const int32_t *twin) { return (Lanes)vld1q_dup_s32(twin); }
+static inline Lanes load_repeated(const Repeated *number) { return (Lanes)vld1q_dup_s16(number->copies); }
 static inline Lanes absolute(Lanes a) { return (Lanes)vabsq_s16((int16x8_t)a); }
 
 static inline Lanes blend(Lanes mask, Lanes a, Lanes b) {
@@ -35,6 +36,17 @@ static inline Lanes divide(int32_t dividend, Lanes a) {
     float32x4_t dividends = vdupq_n_f32((float)dividend);
     return (Lanes)vmovn_high_s32(vmovn_s32(vcvtq_s32_f32(vdivq_f32(dividends, low_floats(a)))),
                                  vcvtq_s32_f32(vdivq_f32(dividends, high_floats(a))));
+}
+
+static inline Lanes ratio256(Lanes a, Lanes b) {
+    int32x4_t low = vcvtq_s32_f32(vdivq_f32(vmulq_n_f32(low_floats(a), 256), low_floats(b)));
+    int32x4_t high = vcvtq_s32_f32(vdivq_f32(vmulq_n_f32(high_floats(a), 256), high_floats(b)));
+    return (Lanes)vmovn_high_s32(vmovn_s32(low), high);
+}
+
+static inline int32_t dot_lanes(Lanes a, Lanes b) {
+    int32x4_t low = vmull_s16(vget_low_s16((int16x8_t)a), vget_low_s16((int16x8_t)b));
+    return vaddvq_s32(vmlal_high_s16(low, (int16x8_t)a, (int16x8_t)b));
 }
 
 static inline Lanes log128_lanes(Lanes a) {

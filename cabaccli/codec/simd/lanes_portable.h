@@ -8,14 +8,18 @@
 
 static inline Lanes lane_numbers(void) { return (Lanes){0, 1, 2, 3, 4, 5, 6, 7}; }
 
-/* The word holds the value twice, which some processors load faster. */
-static inline Lanes splat_twin(const int32_t *twin) { return splat((int16_t)(*twin >> 16)); }
+static inline Lanes load_repeated(const Repeated *number) { return load_lanes(number->copies); }
 
 static inline Lanes blend(Lanes mask, Lanes a, Lanes b) { return (a & mask) | (b & ~mask); }
 static inline Lanes least(Lanes a, Lanes b) { EACH_LANE(a[i] < b[i] ? a[i] : b[i]); }
 static inline Lanes greatest(Lanes a, Lanes b) { EACH_LANE(a[i] > b[i] ? a[i] : b[i]); }
 static inline Lanes absolute(Lanes a) { return greatest(a, -a); }
 static inline Lanes multiply_high(Lanes a, Lanes b) { EACH_LANE((a[i] * b[i]) >> 16); }
+
+/* (a b + 2^14) >> 15, where one of the two is above −32768. */
+static inline Lanes multiply_rounded(Lanes a, Lanes b) {
+    return (multiply_high(a, b) << 1) + (((((a * b) >> 14) & 3) + 1) >> 1);
+}
 
 /* Of values that are not negative, rounded up. */
 static inline Lanes average(Lanes a, Lanes b) { EACH_LANE(((uint16_t)a[i] + (uint16_t)b[i] + 1) >> 1); }
@@ -31,6 +35,16 @@ static inline Lanes subtract_saturated(Lanes a, Lanes b) {
 /* Rounded down, for a dividend below 2^24 and a quotient that fits. There a float's quotient is exact
    enough, and unlike an integer's it vectorizes. */
 static inline Lanes divide(int32_t dividend, Lanes a) { EACH_LANE((int32_t)((float)dividend / a[i])); }
+
+/* 256 a / b toward zero, for a positive b and a quotient that fits. */
+static inline Lanes ratio256(Lanes a, Lanes b) { EACH_LANE((int32_t)(256.0f * a[i] / b[i])); }
+
+/* For a sum that fits. */
+static inline int32_t dot_lanes(Lanes a, Lanes b) {
+    int32_t sum = 0;
+    _Pragma("GCC unroll 1") for (int i = 0; i < LANES; i++) sum += a[i] * b[i];
+    return sum;
+}
 
 /* A float's exponent and first seven mantissa bits are 128 log2(x), linear between powers of two. */
 static inline int32_t float_log128(float x) {

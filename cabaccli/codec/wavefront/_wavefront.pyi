@@ -15,7 +15,7 @@ MAX_PRECISION: int
 MAX_REFERENCES: int
 MAX_WIDTH: int
 METERED_SIDE: int
-NEURONS_AT_ONCE: int
+BUILD: tuple[int, int]
 OUTPUTS: int
 PADDING: int
 PHASES: int

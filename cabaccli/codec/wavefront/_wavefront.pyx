@@ -1,15 +1,20 @@
 # Codes the planes of a tile, a diagonal at a time. One walk serves both directions.
 
 cimport cython
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
 from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s, view_of
-from cabaccli.codec.simd.lanes cimport LANES, TAP_BITS, load_lanes, splat, store_lanes
-from cabaccli.codec.simd.vectors cimport prefetch
-from cabaccli.codec.wavefront.features cimport (
-    FEATURE_BITS, BasicFeatures, FarTaps, Features, NearTaps, lanes_in,
+from cabaccli.codec.lanes.layers cimport (
+    FEATURE_BITS, NEURONS_AT_ONCE, SUM_BITS, WEIGHT_BITS, bind_layers, lanes_in,
 )
+from cabaccli.codec.lanes.rans cimport (
+    PADDING, PROBABILITY_BITS, STATE_BYTES, TOKENS, WORD_BYTES, Decoder, Symbol, Tables, bind_tables,
+    decode_residuals, encode_symbols, read_states, states_are_spent,
+)
+from cabaccli.codec.simd.lanes cimport LANES, REPEATS, TAP_BITS, load_lanes, splat, store_lanes
+from cabaccli.codec.simd.vectors cimport prefetch
+from cabaccli.codec.wavefront.features cimport BasicFeatures, FarTaps, Features, NearTaps
 from cabaccli.codec.wavefront.layout cimport (
     BIAS, MAX_HEIGHT, MAX_WIDTH, PAST, PITCH, REACH, ROW_MARGIN, Words, diagonal_count, first_row, last_row,
     move_plane, offset_of, plane_origin, plane_size,
@@ -18,16 +23,10 @@ from cabaccli.codec.wavefront.meter cimport (
     ELEMENTS, METERED_LOG, RAW_BITS, TOKEN_BITS, Meter, charge_residual,
 )
 from cabaccli.codec.wavefront.moments cimport ACTIVITY_TERMS, BATCH, Batch, Term, add_moments
-from cabaccli.codec.wavefront.network cimport (
-    MAX_HIDDEN_LAYERS, MAX_NEURONS, NEURONS_AT_ONCE, OUTPUTS, REFERENCE_CLASSES, SUM_BITS, WEIGHT_BITS, Layer,
-)
 from cabaccli.codec.wavefront.prediction cimport (
-    HISTORY, MAX_NLMS_TAPS, MAX_PRECISION, MAX_TAPS, Diagonal, Model, Predictor, Run, flipped, learn, predict,
-)
-from cabaccli.codec.wavefront.rans cimport (
-    LEAST_LOG_SCALE, PADDING, PHASE_BITS, PROBABILITY_BITS, SCALES, SCALES_A_DOUBLING_BITS, STATE_BITS,
-    STATES, TABLES, TAIL_BITS, TOKENS, WORD_BYTES, Decoder, Symbol, Tables, Tokens, decode_residuals,
-    encode_symbols, read_word,
+    HISTORY, LEAST_LOG_SCALE, MAX_NLMS_TAPS, MAX_PRECISION, MAX_TAPS, OUTPUTS, PHASE_BITS, REFERENCE_CLASSES,
+    SCALES, SCALES_A_DOUBLING_BITS, TABLES, TAIL_BITS, Diagonal, Model, Predictor, Run, flipped, learn,
+    predict,
 )
 from cabaccli.codec.wavefront.recording cimport Recorder, example_size, record_sample
 
@@ -38,7 +37,6 @@ cdef enum:
     CHUNK_RUNS = 4  # runs that go through all stages together, while they are in the cache
     LOOK_AHEAD = 4  # diagonals
     MAX_REFERENCES = 3
-    STATE_BYTES = 2 * WORD_BYTES * STATES
 
 
 cdef struct Lines:
@@ -55,7 +53,7 @@ cdef Features features  # only for its layout
 globals().update(
     BATCH=BATCH, BATCH_BYTES=sizeof(Batch), EXAMPLE_SIZE=example_size(), FEATURE_BITS=FEATURE_BITS,
     LEAST_LOG_SCALE=LEAST_LOG_SCALE, MAX_HEIGHT=MAX_HEIGHT, MAX_PRECISION=MAX_PRECISION,
-    MAX_REFERENCES=MAX_REFERENCES, MAX_WIDTH=MAX_WIDTH, NEURONS_AT_ONCE=NEURONS_AT_ONCE, OUTPUTS=OUTPUTS,
+    MAX_REFERENCES=MAX_REFERENCES, MAX_WIDTH=MAX_WIDTH, BUILD=(REPEATS, NEURONS_AT_ONCE), OUTPUTS=OUTPUTS,
     PADDING=PADDING, PHASES=1 << PHASE_BITS, PROBABILITY_BITS=PROBABILITY_BITS, REACH=REACH,
     REFERENCE_CLASSES=REFERENCE_CLASSES, SCALES=SCALES, SCALES_A_DOUBLING=1 << SCALES_A_DOUBLING_BITS,
     STATE_BYTES=STATE_BYTES, SUM_BITS=SUM_BITS, TAILS=1 << TAIL_BITS, TAP_BITS=TAP_BITS, TOKENS=TOKENS,
@@ -128,7 +126,6 @@ cdef class TileCoder:
     """Decodes `payload`, or encodes up to `planes` planes if that is None. The workspace may be dirty."""
 
     cdef Model model
-    cdef const int32_t* first_biases
     cdef Tables tables
     cdef Predictor predictor
     cdef Lines* lines
@@ -145,8 +142,6 @@ cdef class TileCoder:
 
     def __init__(self, model, workspace, int height, int width, int slots, Py_ssize_t planes, bytes payload):
         """`model` is a `model.Model`."""
-        cdef const uint8_t* start
-        cdef int i
         require(0 < height <= MAX_HEIGHT and 0 < width <= MAX_WIDTH and slots > 0 and planes > 0,
                 "another tile")
         self.kept = [model, workspace, payload]
@@ -161,36 +156,19 @@ cdef class TileCoder:
         self.bind_model(model)
         if not self.encoding:
             require(len(payload) >= STATE_BYTES + PADDING, "a padded payload")
-            start = payload
-            for i in range(<int>STATES):
-                self.decoder.states[i] = read_word(start) << 32 | read_word(start + <int>WORD_BYTES)
-                start += 2 * WORD_BYTES
-            self.decoder.position = start
-            self.decoder.end = start + (len(payload) - STATE_BYTES - PADDING)
+            self.decoder.position = payload
+            self.decoder.end = self.decoder.position + (len(payload) - PADDING)
+            read_states(&self.decoder)
 
     cdef int bind_model(self, model) except -1:
-        cdef int inputs = model.features, depth, last = len(model.layers) - 1
-        cdef Layer* layer
-        self.tables.before = int16s(model.slots_before, TABLES * TOKENS + 1)
-        self.tables.tokens = <Tokens*>int16s(model.tokens, SCALES * sizeof(Tokens) // sizeof(int16_t))
+        cdef int inputs = model.features
         self.model.features, self.model.nlms_taps = inputs, model.nlms_taps
-        self.model.network.hidden_layers = last
-        require(0 < last <= MAX_HIDDEN_LAYERS and 0 < inputs <= lanes_in(sizeof(Features)), "another network")
+        require(inputs <= lanes_in(sizeof(Features)), "fewer features")
         require(0 <= self.model.nlms_taps <= lanes_in(
             sizeof(NearTaps) + sizeof(FarTaps) * (inputs > lanes_in(sizeof(BasicFeatures)))
         ), "fewer NLMS taps")
-        for depth in range(last + 1):
-            layer = &self.model.network.layers[depth]
-            weights, biases = model.layers[depth]
-            layer.inputs, layer.neurons = inputs, biases.shape[1]
-            require(layer.neurons == OUTPUTS if depth == last else
-                    0 < layer.neurons <= MAX_NEURONS and layer.neurons % NEURONS_AT_ONCE == 0,
-                    "another layer")
-            layer.weights = int32s(weights, inputs * layer.neurons)
-            layer.biases = int32s(biases, layer.neurons * (1 if depth else REFERENCE_CLASSES))
-            inputs = layer.neurons
-        self.first_biases = self.model.network.layers[0].biases
-        return 0
+        bind_tables(&self.tables, model.tables, TABLES)
+        return bind_layers(&self.model.network, model.layers, inputs, OUTPUTS, REFERENCE_CLASSES)
 
     cdef int16_t* slot_at(self, int slot) except NULL:
         """Its samples. Its innovations follow."""
@@ -317,9 +295,7 @@ cdef class TileCoder:
             predictor.weights[i] = given[i]
         predictor.taps, predictor.precision, predictor.largest = (count + 1) & -2, precision, largest - BIAS
         predictor.lightness_gain = 0x7FFF // (largest // 2 + 1)
-        self.model.network.layers[0].biases = self.first_biases + (
-            min(self.references, REFERENCE_CLASSES - 1) * self.model.network.layers[0].neurons
-        )
+        self.model.first_bias = min(self.references, REFERENCE_CLASSES - 1)
         self.meter.columns = ((self.width - 1) >> METERED_LOG) + 1
         page = new_page(((self.height - 1) >> METERED_LOG) + 1, self.meter.columns, ELEMENTS)
         self.meter.page = NULL if page is None else doubles(page, page.size)
@@ -339,12 +315,7 @@ cdef class TileCoder:
         return start[:self.output_end - start]
 
     def ended_with_payload(self):
-        """An encoder's states start at their least, so a decoder's end there."""
-        cdef int i
-        for i in range(<int>STATES):
-            if self.decoder.states[i] != <uint64_t>1 << STATE_BITS:
-                return False
-        return self.decoder.position == self.decoder.end and not self.decoder.overran
+        return states_are_spent(&self.decoder) and self.decoder.position == self.decoder.end
 
     def record(self, examples, int share):
         """For training: keeps `share` of 65536 samples in `examples`, as far as they go."""

@@ -6,10 +6,6 @@
 from cabaccli.codec.simd.lanes cimport Lanes
 
 
-cdef enum:
-    FEATURE_BITS = 12
-
-
 cdef struct BasicFeatures:
     Lanes log_scale
     Lanes near, diagonal, far, spread  # magnitudes of residuals
@@ -47,7 +43,3 @@ cdef struct Features:
     NearTaps near_taps
     FarTaps far_taps
     FineFeatures fine
-
-
-cdef inline int lanes_in(size_t struct_bytes) noexcept nogil:
-    return struct_bytes // sizeof(Lanes)

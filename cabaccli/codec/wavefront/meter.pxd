@@ -1,12 +1,9 @@
 # Charges each residual's bits to its place, for the analyser; see codec/meter.py.
 
-from libc.math cimport log2
 from libc.stdint cimport int16_t
 
 from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.wavefront.rans cimport (
-    PROBABILITY_BITS, TOKENS, Tables, Tokens, frequency_at, token_for, tokens_of,
-)
+from cabaccli.codec.lanes.rans cimport Tables, Tokens, token_bits, token_for, tokens_of
 
 
 cdef enum:
@@ -29,7 +26,6 @@ cdef inline void charge_residual(const Meter* meter, const Tables* tables, size_
     cdef const Tokens* tokens = tokens_of(tables, table)
     cdef Py_ssize_t token = token_for(tokens, residual)
     cdef double* cell = meter.page + ((y >> METERED_LOG) * meter.columns + (x >> METERED_LOG)) * ELEMENTS
-    cdef double frequency = frequency_at(tables.before + table * TOKENS + token)
     invariant(0 <= x >> METERED_LOG < meter.columns)
-    cell[<int>TOKEN_BITS] += PROBABILITY_BITS - log2(frequency)
+    cell[<int>TOKEN_BITS] += token_bits(tables, table, token)
     cell[<int>RAW_BITS] += tokens.raw_bits[token]

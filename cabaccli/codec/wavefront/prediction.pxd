@@ -5,19 +5,33 @@
 
 from libc.stdint cimport int16_t, int32_t
 
+from cabaccli.codec.lanes.layers cimport FEATURE_BITS, SUM_BITS, Network, evaluate, lanes_in
 from cabaccli.codec.simd.lanes cimport (
     TAP_BITS, Lanes, absolute, add_saturated, average, blend, clamped, distance, divide, is_greater,
     lane_numbers, least, limited, load_lanes, log128_lanes, multiply_high, splat, store_lanes,
     subtract_saturated, weigh_taps,
 )
-from cabaccli.codec.wavefront.features cimport (
-    FEATURE_BITS, BasicFeatures, FarTaps, Features, FineFeatures, NearTaps, lanes_in,
-)
+from cabaccli.codec.wavefront.features cimport BasicFeatures, FarTaps, Features, FineFeatures, NearTaps
 from cabaccli.codec.wavefront.layout cimport BIAS, PITCH, offset_of
-from cabaccli.codec.wavefront.network cimport LOG_SCALE, OUTPUTS, SHIFT, SUM_BITS, TAIL, Network, evaluate
-from cabaccli.codec.wavefront.rans cimport (
-    LEAST_LOG_SCALE, PHASE_BITS, SCALES, SCALES_A_DOUBLING_BITS, TAIL_BITS,
-)
+
+
+cdef enum:
+    # The network's outputs: a correction in scales, one in doublings of the scale, and the tails' weight.
+    SHIFT
+    LOG_SCALE
+    TAIL
+    OUTPUTS
+
+
+cdef enum:
+    # Tables are by scale, tail weight and the prediction's phase.
+    SCALES = 72
+    SCALES_A_DOUBLING_BITS = 2
+    LEAST_LOG_SCALE = -4
+    TAIL_BITS = 2
+    PHASE_BITS = 2
+    TABLES = SCALES << (TAIL_BITS + PHASE_BITS)
+    REFERENCE_CLASSES = 3  # the first layer has biases for planes with no reference, one, and more
 
 
 cdef enum:
@@ -38,7 +52,7 @@ cdef enum:
 
 cdef struct Model:
     Network network
-    int features, nlms_taps
+    int features, nlms_taps, first_bias
 
 
 cdef struct Predictor:
@@ -258,7 +272,7 @@ cdef inline Lanes predict(Run* run, const Model* model, const Predictor* predict
         correction = nlms_correction(run, diagonal.nlms_weights + y, model.nlms_taps)
     run.features.basic.correction = correction << (FEATURE_BITS - SUM_BITS)
     run.corrected = run.fraction + unscaled(run.scale, correction)
-    evaluate(&model.network, <const Lanes*>&run.features, outputs)
+    evaluate(&model.network, <const Lanes*>&run.features, model.first_bias, NULL, outputs, OUTPUTS)
 
     # The prediction is a centre and a phase, from −8 to 7 sixteenths. A negative one mirrors the table.
     offset = run.fraction + unscaled(run.scale, correction + outputs[SHIFT]) + splat(1 << precision >> 1)

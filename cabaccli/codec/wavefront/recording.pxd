@@ -2,8 +2,9 @@
 
 from libc.stdint cimport int16_t, uint32_t
 
+from cabaccli.codec.lanes.layers cimport lanes_in
 from cabaccli.codec.simd.lanes cimport LANES
-from cabaccli.codec.wavefront.features cimport Features, lanes_in
+from cabaccli.codec.wavefront.features cimport Features
 from cabaccli.codec.wavefront.prediction cimport Run
 
 

@@ -26,7 +26,7 @@ class Jpeg:
     segments: tuple[Coded, ...] = ()
 
     @classmethod
-    def undo(cls, tables: bytes, data: np.ndarray, max_pixels: int, workers: Workers) -> "Jpeg":
+    def undo(cls, tables: bytes, data: np.ndarray, max_pixels: int, effort: int, workers: Workers) -> "Jpeg":
         from cabaccli.codec.jpeg import general, modelling, skeleton
         from cabaccli.codec.jpeg.syntax.images import read_embedded, read_image
         from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
@@ -37,14 +37,15 @@ class Jpeg:
         try:
             main = read_image(markers, view, max_pixels)
             images = [main, *read_embedded(main, markers, view, max_pixels)]
+            coding = modelling.Coding.chosen(main, SCHEME, effort)
             plans = [
-                skeleton.ImagePlan(each.start, each.mcu_rows, modelling.band_count(each), each.scans)
+                skeleton.ImagePlan(each.start, each.mcu_rows, coding.band_count(each), each.scans)
                 for each in images
             ]
             outline = skeleton.build(stream, plans)
         except NotModelledError as error:
             raise UnfitError from error
-        coded = modelling.encode(images, SCHEME, workers)
+        coded = modelling.encode(images, coding, workers)
         segments = tuple(Coded(segment) for streams in coded for segment in streams.segments)
         expect(sum(map(len, segments)) < sum(each.scan_bytes for each in images))
         parameters = bytes([general.STORED, len(images)]) + coded[0].parameters

@@ -3,48 +3,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from block_cases import FACTORS, KINDS, STEPS, listed, planes_of
 from hypothesis import given
 from hypothesis import strategies as st
-from pictures import textured
 from reference import grid as plain
-from scipy.fft import dctn
 
 from cabaccli.codec.grid import MAX_LEVEL, MODEL, GridPlane, decode_grid, encode_grid
 from cabaccli.errors import CorruptError, NewerVersionError
-
-FACTORS = st.tuples(st.integers(1, 4), st.integers(1, 4))
-STEPS = {
-    "finest": np.ones(64, int),
-    "usual": 16 * (4 + np.add.outer(range(8), range(8)).ravel()),
-    "coarsest": np.full(64, 16 * 65535),
-    "mixed": 1 << np.arange(64) * 5 % 21,
-}
-KINDS = ["photo", "empty", "sparse", "noise", "extreme", "constant"]
-
-
-def levels_of(kind, rows, columns, dtype, seed):
-    random, shape = np.random.default_rng(seed), (rows, columns, 64)
-    most = MAX_LEVEL if dtype == np.int32 else 32767
-    if kind == "photo":
-        samples = textured(8 * rows, 8 * columns).pixels[..., seed % 3].reshape(rows, 8, columns, 8)
-        levels = np.rint(dctn(samples.swapaxes(1, 2) - 128.0, axes=(2, 3), norm="ortho") / 12).reshape(shape)
-    elif kind == "extreme":
-        levels = random.choice([-most - (dtype == np.int16), 0, most], shape)
-    elif kind == "constant":
-        # One sign throughout drives every border and sum to its limit.
-        levels = np.full(shape, most if seed % 2 else -most)
-    else:
-        share = {"empty": 0, "sparse": 0.03, "noise": 1}[kind]
-        levels = random.integers(-most, most, shape) >> random.integers(24, size=shape)
-        levels *= random.random(shape) < share
-    return levels.astype(dtype)
-
-
-def planes_of(kind="photo", samplings=((2, 2), (1, 1), (1, 1)), size=(2, 2), steps="usual", dtype=np.int32):
-    return [
-        GridPlane(levels_of(kind, size[0] * v, size[1] * h, dtype, index), STEPS[steps], (h, v))
-        for index, (h, v) in enumerate(samplings)
-    ]
 
 
 def decoded(payload, planes, model=MODEL, dtype=None):
@@ -56,10 +21,6 @@ def decoded(payload, planes, model=MODEL, dtype=None):
 def specified(payload, planes, model=MODEL):
     shapes = [(*plane.levels.shape[:2], plane.steps, plane.sampling) for plane in planes]
     return [levels.tolist() for levels in plain.decode(payload, shapes, model)]
-
-
-def listed(planes):
-    return [plane.levels.tolist() for plane in planes]
 
 
 @given(

@@ -33,10 +33,7 @@ def check_layer(weights, *biases):
 def test_every_model_is_checked_here():
     with_networks = {family for family, _, _ in NETWORKS}
     assert with_networks == {"adaptive", "grid", "pixels"}
-    assert {family for family, _ in MODELS} <= with_networks | {
-        "filter",
-        "wavefront",
-    }
+    assert {family for family, _ in MODELS} <= with_networks | {"filter", "swath", "wavefront"}
 
 
 @pytest.mark.parametrize(("family", "number", "name"), NETWORKS)
@@ -63,9 +60,19 @@ def test_a_model_of_another_shape_is_refused(array):
         grid.code_planes(state, [], None)
 
 
-@pytest.mark.parametrize(("family", "number"), [which for which in MODELS if which[0] == "filter"])
-def test_no_filter_can_overflow(family, number):
-    arrays = plain.read_model(family, number)
+@pytest.mark.parametrize(
+    ("family", "number"),
+    [which for which in MODELS if which[0] in ("filter", "swath") and which != ("filter", 1)],
+)
+def test_sums_may_wrap_in_16_bits_but_weights_fit_them(family, number):
+    for name, values in plain.read_model(family, number).items():
+        assert abs(values).max() < (
+            2**10 if name.endswith("predictors") else 2**7 if name == "scores" else 2**15
+        )
+
+
+def test_the_plain_filter_cannot_overflow():
+    arrays = plain.read_model("filter", 1)
     assert arrays
     for layer in range(len(arrays) // 2):
         # The kernel adds the weights along a row together, and its inputs in twos.

@@ -16,6 +16,7 @@ cdef enum:
     QUICK_BITS = 10
     TABLE_SIZE = (1 << QUICK_BITS) + (1 << 16)
     MAX_LEVEL = 32767
+    REPORTED_ROWS = 8
     OVERRUN = 272  # a block takes at most 64 × 31 bits, and a peek 8 bytes
 
 globals().update(GAP=GAP, QUIRK_KINDS=QUIRK_KINDS, SCRATCH_MARGIN=OVERRUN, STOP=STOP)
@@ -34,6 +35,8 @@ cdef struct Reader:
     int64_t quirk_count, quirk_capacity
     int64_t reached
     int padding
+    void* listener  # a Python function that takes the number of rows read
+    int64_t next_report
 
 
 cdef struct Ending:
@@ -182,7 +185,14 @@ cdef inline void read_tail(
     ending.corrections = count_bits(known)
 
 
-cdef int64_t read_interval(Reader* reader, const Walk* walk, int64_t start, int64_t stop) noexcept nogil:
+cdef int report(Reader* reader, const Walk* walk, int64_t block) except -1 with gil:
+    cdef int64_t row_blocks = walk.columns * walk.slot_count
+    reader.next_report = (block // row_blocks + REPORTED_ROWS) * row_blocks
+    (<object>reader.listener)(block // row_blocks)
+    return 0
+
+
+cdef int64_t read_interval(Reader* reader, const Walk* walk, int64_t start, int64_t stop) except -1 nogil:
     """Returns the first block that is not read. Only a whole end-of-band run counts as read."""
     cdef int predictors[MAX_COMPONENTS]
     cdef Cursor cursor = cursor_at(walk, start)
@@ -193,6 +203,8 @@ cdef int64_t read_interval(Reader* reader, const Walk* walk, int64_t start, int6
     cdef Ending ending
     memset(predictors, 0, sizeof(predictors))
     for index in range(start, stop):
+        if index >= reader.next_report:
+            report(reader, walk, index)
         block = next_block(walk, &cursor, &component)
         tables = reader.tables + 2 * TABLE_SIZE * component
         memset(&ending, 0, sizeof(ending))
@@ -261,7 +273,7 @@ cdef int64_t after_restart_marker(const Reader* reader) noexcept nogil:
     return at + 1 if at < reader.size and reader.data[at] & 0xF8 == RST0 else 0
 
 
-cdef void read_intervals(Reader* reader, const Walk* walk) noexcept nogil:
+cdef int read_intervals(Reader* reader, const Walk* walk) except -1 nogil:
     cdef int64_t start = 0, stop, good, resume
     cdef int number = 0
     cdef bint expected
@@ -276,13 +288,13 @@ cdef void read_intervals(Reader* reader, const Walk* walk) noexcept nogil:
             note(reader, good, STOP, 0)
         finish_byte(reader, stop - 1)
         if stop == walk.blocks:
-            return
+            return 0
         expected = resume and reader.data[resume - 1] == RST0 + number
         if good == stop and reader.position < reader.stretch_end and not expected:
             note(reader, stop - 1, GAP, 0)  # the marker is missing
         elif not resume:
             note(reader, stop - 1, END, 0)
-            return
+            return 0
         else:
             if not expected or resume != reader.position + 2:
                 note(reader, stop - 1, GAP, resume - reader.position)
@@ -296,7 +308,7 @@ cdef void read_intervals(Reader* reader, const Walk* walk) noexcept nogil:
 
 def read_scan(
     source, const uint16_t[:, ::1] tables, const uint8_t[::1] data, uint8_t[::1] scratch,
-    int64_t[:, ::1] quirks,
+    int64_t[:, ::1] quirks, listener,
 ):
     """Fills the levels, and `quirks` with rows of key, value and position in `data`.
 
@@ -316,6 +328,9 @@ def read_scan(
     reader.data, reader.size, reader.tables = &data[0], data.shape[0], &tables[0, 0]
     reader.clean, reader.padding = &scratch[0], 0xFF
     reader.quirks, reader.quirk_capacity = &quirks[0, 0], quirks.shape[0]
+    reader.listener, reader.next_report = <void*>listener, walk.blocks if listener is None else 0
     with nogil:
         read_intervals(&reader, &walk)
+    if listener is not None:
+        report(&reader, &walk, reader.reached)
     return reader.position, reader.reached, reader.quirk_count

@@ -39,6 +39,8 @@ cdef struct Writer:
     # The open end-of-band run. Each of its blocks' correction bits wait in `tails`, after a leading 1.
     int run, corrections, tail_count
     uint64_t* tails
+    int64_t ready  # so many blocks have their levels
+    void* wait  # a Python function that returns more of them
 
 
 cdef inline void put_bytes(Writer* writer, const uint8_t* data, int64_t count) noexcept nogil:
@@ -235,7 +237,13 @@ cdef inline void write_ac(
             writer.corrections += count_bits(known)
 
 
-cdef void write_interval(Writer* writer, const Walk* walk, int64_t start, int64_t stop) noexcept nogil:
+cdef int wait_for(Writer* writer, int64_t block) except -1 with gil:
+    while writer.ready <= block:
+        writer.ready = (<object>writer.wait)()
+    return 0
+
+
+cdef int write_interval(Writer* writer, const Walk* walk, int64_t start, int64_t stop) except -1 nogil:
     cdef int predictors[MAX_COMPONENTS]
     cdef Cursor cursor = cursor_at(walk, start)
     cdef const uint32_t* tables
@@ -246,6 +254,8 @@ cdef void write_interval(Writer* writer, const Walk* walk, int64_t start, int64_
     for index in range(start, stop):
         if writer.out.failed or take(writer, index, STOP) != ABSENT:
             break
+        if index >= writer.ready:
+            wait_for(writer, index)
         make_room(writer)
         block = next_block(walk, &cursor, &component)
         tables = writer.tables + 2 * TABLE_SIZE * component
@@ -254,9 +264,10 @@ cdef void write_interval(Writer* writer, const Walk* walk, int64_t start, int64_
         if walk.last:
             write_ac(writer, walk, tables + TABLE_SIZE, block, index)
     close_run(writer)
+    return 0
 
 
-cdef void write_intervals(Writer* writer, const Walk* walk) noexcept nogil:
+cdef int write_intervals(Writer* writer, const Walk* walk) except -1 nogil:
     cdef Output* out = &writer.out
     cdef int64_t start = 0, stop, value, padding = 0xFF
     cdef int number = 0, count
@@ -270,7 +281,7 @@ cdef void write_intervals(Writer* writer, const Walk* walk) noexcept nogil:
         put_bits(out, padding & below(count), count)
         drain(writer)
         if stop == walk.blocks or take(writer, stop - 1, END) != ABSENT:
-            return
+            break
         value = take(writer, stop - 1, GAP)
         if value == ABSENT:
             put_byte(writer, 0xFF)
@@ -285,11 +296,12 @@ cdef void write_intervals(Writer* writer, const Walk* walk) noexcept nogil:
             out.failed = True
         number = (number + 1) & 7
         start = stop
+    return 0
 
 
 def write_scan(
     source, const uint32_t[:, ::1] tables, const int64_t[:, ::1] quirks, const uint8_t[::1] gaps,
-    uint64_t[::1] scratch, uint8_t[::1] out,
+    uint64_t[::1] scratch, uint8_t[::1] out, wait,
 ):
     """Returns whether the scan filled `out` exactly, and used every quirk and gap."""
     cdef Walk walk
@@ -309,6 +321,7 @@ def write_scan(
     writer.quirks_left, writer.gaps_left = quirks.shape[0], gaps.shape[0]
     writer.quirks = &quirks[0, 0] if quirks.shape[0] else NULL
     writer.gaps = &gaps[0] if gaps.shape[0] else &no_gaps
+    writer.wait, writer.ready = <void*>wait, walk.blocks if wait is None else 0
     with nogil:
         write_intervals(&writer, &walk)
     return not (writer.out.failed or writer.quirks_left or writer.gaps_left or writer.file_left)

@@ -35,6 +35,12 @@ class Walk:
     def blocks(self) -> int:
         return self.rows * self.columns * len(self.slots)
 
+    def blocks_within(self, frame: FrameHeader, mcu_rows: int) -> int:
+        """How many of the scan's first blocks lie in so many of the frame's MCU rows."""
+        first, *others = self.header.components
+        rows = mcu_rows if others else mcu_rows * frame.components[first].sampling[1]
+        return min(rows, self.rows) * self.columns * len(self.slots)
+
 
 def block_counts(frame: FrameHeader) -> list[int]:
     rows, columns = frame.mcus

@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Component, block_counts
@@ -39,8 +40,15 @@ def too_short_for(frame: FrameHeader, size: int) -> bool:
     return sum(block_counts(frame)) * least_bits_per_block > 8 * size
 
 
-def read_image(markers: MarkerReader, data: memoryview, max_pixels: int) -> Image:
-    """Reads scans until one cannot be; whatever follows is left to be kept as plain bytes."""
+# Gets an image whose levels are yet to be read, and may ask to be told how many of its MCU rows have been.
+Watch = Callable[[Image], Callable[[int], None] | None]
+
+
+def read_image(markers: MarkerReader, data: memoryview, max_pixels: int, watch: Watch | None = None) -> Image:
+    """Reads scans until one cannot be; whatever follows is left to be kept as plain bytes.
+
+    `watch` is called only if the first scan can fill the whole image.
+    """
     start = markers.position - 2
     header = markers.next_scan()
     frame = markers.frame
@@ -51,12 +59,15 @@ def read_image(markers: MarkerReader, data: memoryview, max_pixels: int) -> Imag
         raise NotModelledError(f"it has more than {max_pixels} pixels")
     coefficients = Coefficients(frame)
     scans: list[Scan] = []
-    mcu_rows = 0
+    mcu_rows, reached = 0, None
+    if watch and frame.marker != SOF_PROGRESSIVE and len(header.components) == len(frame.components):
+        rows = frame.mcus[0]
+        reached = watch(Image(start, frame, rows, coefficients.components(markers.quantization, rows), []))
     try:
         while len(scans) <= MAX_SCANS:
             walk = coefficients.walk(header)
             quirks_left = MAX_QUIRKS - sum(len(scan.quirks) for scan in scans)
-            scan, blocks = read_scan(walk, data, markers.position, quirks_left)
+            scan, blocks = read_scan(walk, data, markers.position, quirks_left, None if scans else reached)
             scans.append(scan)
             mcu_rows = max(mcu_rows, coefficients.mcu_rows_reached(walk, blocks))
             # The decoder sees no header past the last scan, so neither may the model.

@@ -1,21 +1,16 @@
 # Interleaved rANS over fixed tables. A residual is a token and some raw bits, coded in one step.
 #
-# Tables are by scale, tail weight and the prediction's phase. Those of one scale share their tokens' ranges.
+# Tables come in sets, which share their tokens' ranges.
 
+from libc.math cimport log2
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from cabaccli.codec._checks cimport invariant
+from cabaccli.codec._checks cimport int16s, invariant
 from cabaccli.codec.simd.lanes cimport SORTED_COUNT, count_below
 
 
 cdef enum:
-    SCALES = 72
-    SCALES_A_DOUBLING_BITS = 2
-    LEAST_LOG_SCALE = -4
-    TAIL_BITS = 2
-    PHASE_BITS = 2
-    TABLES = SCALES << (TAIL_BITS + PHASE_BITS)
-
+    SET_BITS = 4  # a set has 16 tables
     TOKENS = 32
     ESCAPE = TOKENS - 1  # with 16 raw bits, for whatever the others do not cover
     PROBABILITY_BITS = 15
@@ -23,6 +18,7 @@ cdef enum:
     STATES = 4  # samples take them in turn, so that several steps are under way at once
     STATE_BITS = 31  # a state is at least 2 to this power, and below 2^63
     WORD_BYTES = 4
+    STATE_BYTES = 2 * WORD_BYTES * STATES
     MAX_RUN = 64  # residuals at one call
     PADDING = MAX_RUN * WORD_BYTES  # after a payload, so that a run need not look for its end
 
@@ -34,7 +30,8 @@ cdef struct Tokens:
 
 cdef struct Tables:
     const int16_t* before  # [table][token]: each one's first slot, less 1; and −1 after the last
-    const Tokens* tokens  # by scale
+    const Tokens* tokens  # by set
+    size_t count
 
 
 cdef struct Symbol:
@@ -49,9 +46,16 @@ cdef struct Decoder:
     bint overran
 
 
+cdef inline int bind_tables(Tables* tables, given, size_t count) except -1:
+    """Points at the arrays of a `model.Tables`."""
+    tables.before, tables.count = int16s(given.slots_before, count * TOKENS + 1), count
+    tables.tokens = <Tokens*>int16s(given.tokens, (count >> SET_BITS) * sizeof(Tokens) // sizeof(int16_t))
+    return 0
+
+
 cdef inline const Tokens* tokens_of(const Tables* tables, size_t table) noexcept nogil:
-    invariant(table < TABLES and <int>TOKENS == SORTED_COUNT)
-    return tables.tokens + (table >> (TAIL_BITS + PHASE_BITS))
+    invariant(table < tables.count and <int>TOKENS == SORTED_COUNT)
+    return tables.tokens + (table >> SET_BITS)
 
 
 cdef inline Py_ssize_t token_for(const Tokens* tokens, int16_t residual) noexcept nogil:
@@ -61,6 +65,10 @@ cdef inline Py_ssize_t token_for(const Tokens* tokens, int16_t residual) noexcep
 cdef inline uint64_t frequency_at(const int16_t* before) noexcept nogil:
     """The next table's first entry stands for the total."""
     return (before[1] - before[0]) & SLOT_MASK
+
+
+cdef inline double token_bits(const Tables* tables, size_t table, Py_ssize_t token) noexcept nogil:
+    return PROBABILITY_BITS - log2(frequency_at(tables.before + table * TOKENS + token))
 
 
 cdef inline uint64_t read_word(const uint8_t* at) noexcept nogil:
@@ -73,6 +81,25 @@ cdef inline uint8_t* prepend_word(uint8_t* position, uint64_t word) noexcept nog
     for i in range(<int>WORD_BYTES):
         position[i] = <uint8_t>(word >> 8 * i)
     return position
+
+
+cdef inline void read_states(Decoder* decoder) noexcept nogil:
+    cdef int i
+    if decoder.end - decoder.position < STATE_BYTES:
+        decoder.overran = True
+        return
+    for i in range(<int>STATES):
+        decoder.states[i] = read_word(decoder.position) << 32 | read_word(decoder.position + <int>WORD_BYTES)
+        decoder.position += 2 * WORD_BYTES
+
+
+cdef inline bint states_are_spent(const Decoder* decoder) noexcept nogil:
+    """An encoder's states start at their least, so a decoder's end there."""
+    cdef int i
+    for i in range(<int>STATES):
+        if decoder.states[i] != <uint64_t>1 << STATE_BITS:
+            return False
+    return not decoder.overran
 
 
 cdef inline uint64_t decode_residual(uint64_t state, Tables tables, size_t table, int16_t* residual,

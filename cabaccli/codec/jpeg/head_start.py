@@ -1,0 +1,53 @@
+"""Models a JPEG's bands on other threads while its scan is still being read."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cabaccli.codec.jpeg import modelling
+from cabaccli.codec.jpeg.syntax.images import Image
+from cabaccli.codec.pipeline import Workers
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+
+class HeadStart:
+    """It bets that the first scan is the only one, and whole. A context manager, for its threads."""
+
+    def __init__(self, scheme: str, effort: int, workers: Workers) -> None:
+        self._scheme, self._effort, self._workers = scheme, effort, workers
+        self._pool: ThreadPoolExecutor | None = None
+        self._started: list[Future[bytes]] = []
+        self._mcu_rows = 0
+
+    def __enter__(self) -> "HeadStart":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def watch(self, image: Image) -> Callable[[int], None] | None:
+        """For `read_image`. The result takes the number of MCU rows that have been read."""
+        coding = modelling.Coding.chosen(image, self._scheme, self._effort)
+        bands, coder = coding.bands(image, coding.band_count(image)), coding.coder
+        threads = modelling.within_budget(self._workers, [image], [bands]).threads
+        if not coder or min(threads, len(bands)) == 1:
+            return None
+        from concurrent.futures import ThreadPoolExecutor
+
+        pool = self._pool = ThreadPoolExecutor(threads)
+        grids, started, self._mcu_rows = modelling.grids_of([image], [bands]), self._started, image.mcu_rows
+
+        def reached(mcu_rows: int) -> None:
+            while len(started) < len(bands) and bands[len(started)].stop <= mcu_rows:
+                started.append(pool.submit(coder.encode, grids[len(started)]))
+
+        return reached
+
+    def segments(self, image: Image) -> list[Callable[[], bytes]]:
+        """Of the image as it turned out: a function that waits for each band that was rightly started."""
+        if len(image.scans) == 1 and image.mcu_rows == self._mcu_rows:
+            return [future.result for future in self._started]
+        self.__exit__()
+        return []

@@ -1,0 +1,75 @@
+"""Which of the learned scheme's two coders takes a file's coefficients, and in which bands."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cabaccli.codec.jpeg.syntax.images import Image
+from cabaccli.errors import damaged
+
+if TYPE_CHECKING:
+    from cabaccli.codec.learned.planes import GridPlane
+
+# In a smaller image, the swath coder's lanes would be too often empty.
+LEAST_SWATH_PIXELS = 1 << 17
+SWATH_ROWS = 16
+SWATH_VERSION = 2
+NETWORKS = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6: "medium", 7: "medium"}  # by effort
+
+
+@dataclass(frozen=True)
+class Coder:
+    """The swath coder if there is a `network`, else the grid coder."""
+
+    model: int
+    network: int | None = None
+
+    @classmethod
+    def chosen(cls, main: Image, effort: int) -> "Coder":
+        # Sixteen bits have no room for the coefficients of 12-bit samples.
+        if main.pixels < LEAST_SWATH_PIXELS or main.frame.precision != 8:
+            from cabaccli.codec import grid
+
+            return cls(grid.MODEL)
+        from cabaccli.codec.swath import model
+
+        return cls(model.MODEL, model.NETWORKS.index(NETWORKS.get(effort, "large")))
+
+    @classmethod
+    def from_bytes(cls, parameters: bytes) -> "Coder":
+        if len(parameters) not in (1, 2):
+            raise damaged("its parameters, codebooks or segments do not match its images")
+        return cls(*parameters)
+
+    @property
+    def uses_swaths(self) -> bool:
+        return self.network is not None
+
+    @property
+    def version(self) -> int:
+        return SWATH_VERSION if self.uses_swaths else 1
+
+    def to_bytes(self) -> bytes:
+        return bytes([self.model] if self.network is None else [self.model, self.network])
+
+    def band_unit(self, image: Image) -> int:
+        """In rows of MCUs. A band of whole swaths keeps all lanes busy."""
+        return SWATH_ROWS // (image.frame.mcu_size[0] // 8) if self.uses_swaths else 1
+
+    def encode(self, planes: list["GridPlane"]) -> bytes:
+        if self.network is None:
+            from cabaccli.codec.grid import encode_grid
+
+            return encode_grid(planes, self.model)
+        from cabaccli.codec.swath import encode_swaths
+
+        return encode_swaths(planes, self.model, self.network)
+
+    def decode(self, payload: bytes, planes: list["GridPlane"]) -> None:
+        if self.network is None:
+            from cabaccli.codec.grid import decode_grid
+
+            decode_grid(payload, planes, self.model)
+        else:
+            from cabaccli.codec.swath import decode_swaths
+
+            decode_swaths(payload, planes, self.model, self.network)

@@ -1,0 +1,1 @@
+"""What the two coders that work on many values at once share: network layers, and rANS."""
