@@ -19,7 +19,9 @@ def decode(streams, header):
     ]
     samples, cells, cell_steps = (np.concatenate(parts, axis=1) for parts in zip(*decoded, strict=True))
     if filter_model:
-        samples[:3] += postfilter.corrections(filter_model, samples[:3], cells[:3], cell_steps[:3])
+        samples[:3] += postfilter.corrections(
+            filter_model, samples[:3], cells[:3], cell_steps[:3], growths[0]
+        )
     return pixels(samples[:, : header.height, : header.width], axes, header.max_value)
 
 

@@ -18,7 +18,7 @@ from measure import folder_argument, png_files, read_rgb
 
 import cabaccli
 from cabaccli.bench.codecs.curves import Curve, bd_rate
-from cabaccli.codec.adaptive import colour_axes, parameters, tuning
+from cabaccli.codec.adaptive import colour_axes, models, parameters, tuning
 from cabaccli.codec.learned.model import load_arrays
 from cabaccli.codec.samples import psnr
 
@@ -37,7 +37,7 @@ def fixed_axes(axes: np.ndarray) -> AbstractContextManager:
 
 @contextmanager
 def without_terms(*terms: int) -> Iterator[None]:
-    arrays = load_arrays(parameters.FAMILY, parameters.MODEL)
+    arrays = load_arrays(parameters.FAMILY, models.QUICK.blocks)
     predictors = arrays["predictors"].copy()
     predictors[..., terms] = 0
     with patch.dict(arrays, predictors=predictors):

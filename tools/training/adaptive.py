@@ -1,6 +1,7 @@
 """What the adaptive model and the post-filter learn from: the encoder's own output at many settings."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,33 +19,43 @@ from tools.training import corpus, network
 from tools.training.blocks import Design, Job
 
 USUAL_EFFORT = 4  # higher ones give much the same blocks, slowly
-
-DESIGN = Design(
-    FAMILY,
-    block_state,
-    predictors=_blocks.PREDICTORS,
-    pooled=(1, 2),
-    layout_share=1.0,
-    layout=network.Design(_blocks.LAYOUT, width=32, learning_rates=(64, 1024)),
-    coefficients=network.Design(_blocks.COEFFICIENTS, width=32, learning_rates=(128, 2048)),
-)
+Case = tuple[np.ndarray, Parameters, Settings]
 
 
-def encodings(folder: Path, rounds: int, seed: int) -> Iterator[tuple[np.ndarray, Parameters, Settings]]:
+def design(layout_width: int, width: int, deep: bool) -> Design:
+    return Design(
+        FAMILY,
+        block_state,
+        predictors=_blocks.PREDICTORS,
+        pooled=(1, 2),
+        layout_share=1.0,
+        layout=network.Design(_blocks.LAYOUT, layout_width, learning_rates=(64, 1024)),
+        coefficients=network.Design(_blocks.COEFFICIENTS | {"deep": deep}, width, learning_rates=(128, 2048)),
+    )
+
+
+DESIGNS = {"quick": design(32, 32, False), "large": design(96, 128, True), "graphics": design(64, 64, True)}
+
+
+def cases(folder: Path, name: str, count: int, seed: int) -> Iterator[Case]:
+    """Each design sees some pictures of the other kind, since the encoder only guesses which it has."""
     random = np.random.default_rng(seed)
-    pictures = corpus.pictures(folder, graphics=24)
-    for _ in range(rounds):
-        for picture in pictures:
-            pixels = corpus.turned(random, picture)
-            grey = random.random() < 0.06
-            settings = Settings(
-                "learned",
-                q=corpus.log_uniform(random, *((1, 70) if random.random() < 0.2 else (4, 28))),
-                tune="visual" if random.random() < 0.35 else "psnr",
-                effort=int(random.integers(1, 4)) if random.random() < 0.08 else USUAL_EFFORT,
-            )
-            pixels = pixels[..., 1:2] if grey else pixels
-            yield pixels, choose_parameters(pixels, "grey" if grey else "rgb", settings), settings
+    sources = corpus.Sources(folder)
+    for _ in range(count):
+        graphic = random.random() < (0.85 if name == "graphics" else 0.06)
+        pixels = sources.graphic(random) if graphic else sources.photograph(random)
+        usual, extreme = ((7, 120), (1.5, 300)) if graphic else ((4, 30), (1, 130))
+        settings = Settings(
+            "learned",
+            q=corpus.log_uniform(random, *(extreme if random.random() < 0.2 else usual)),
+            tune="visual" if random.random() < 0.35 else "psnr",
+            effort=int(random.integers(1, 4)) if random.random() < 0.06 else USUAL_EFFORT,
+        )
+        grey = random.random() < 0.05
+        pixels = pixels[..., 1:2] if grey else pixels
+        parameters = choose_parameters(pixels, "grey" if grey else "rgb", settings)
+        # Without trial codings, any model gives the same levels.
+        yield pixels, replace(parameters, model=1), settings
 
 
 def encoded(pixels: np.ndarray, parameters: Parameters, settings: Settings, state: SpectrumState) -> Band:
@@ -52,8 +63,6 @@ def encoded(pixels: np.ndarray, parameters: Parameters, settings: Settings, stat
     return encode_segment(block_coder(state, None), pixels, rows, 255, parameters, EFFORTS[settings.effort])
 
 
-def jobs(folder: Path, rounds: int) -> list[Job]:
+def jobs(found: Iterator[Case]) -> list[Job]:
     # Coarse steps leave few coefficients, and each matters more.
-    return [
-        Job(partial(encoded, *case), min(case[2].q / 12, 1)) for case in encodings(folder, rounds, seed=3)
-    ]
+    return [Job(partial(encoded, *case), min(case[2].q / 16, 1)) for case in found]

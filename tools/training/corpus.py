@@ -7,7 +7,7 @@ from PIL import Image
 
 from tools.training.graphics import draw_graphic
 
-SIDE = 512
+SIDE, CROP = 512, 384
 
 
 def camera_files(folder: Path) -> list[Path]:
@@ -46,6 +46,43 @@ def pictures(folder: Path, graphics: int, crops: int = 4) -> list[np.ndarray]:
             box = (left, top, left + span, top + span)
             found.append(np.asarray(image.resize((SIDE, SIDE), Image.Resampling.LANCZOS, box)))
     return found + [draw_graphic(random, photos) for _ in range(graphics)]
+
+
+class Sources:
+    """Endless RGB crops, whose sides are multiples of 8."""
+
+    def __init__(self, folder: Path) -> None:
+        self.photos, self.large, self.screenshots, self.camera = (
+            [read_rgb(path) for path in files_in(folder, name)]
+            for name in ("photos", "large", "screenshots", "jpeg")
+        )
+
+    def photograph(self, random: np.random.Generator) -> np.ndarray:
+        """Camera files are reduced until their JPEG blocks fade."""
+        pictures, most = [(self.photos, 1), (self.large, 1), (self.large, 2.5), (self.camera, 3)][
+            random.choice(4, p=[0.45, 0.27, 0.1, 0.18])
+        ]
+        pixels = pictures[random.integers(len(pictures))]
+        return turned(random, zoomed(random, pixels, random.uniform(min(most, 1.4), most)))
+
+    def graphic(self, random: np.random.Generator) -> np.ndarray:
+        """Screenshots come in other sizes and colours too, but stay upright."""
+        if random.random() < 0.25:
+            return cropped(random, draw_graphic(random, self.photos), CROP, CROP)
+        pixels = self.screenshots[random.integers(len(self.screenshots))]
+        span = log_uniform(random, 0.7, 1.8) if random.random() < 0.3 else 1
+        pixels = max((zoomed(random, pixels, span) for _ in range(2)), key=np.std)
+        pixels = pixels[..., random.permutation(3)] if random.random() < 0.5 else pixels
+        return np.ascontiguousarray(255 - pixels if random.random() < 0.5 else pixels)
+
+
+def zoomed(random: np.random.Generator, pixels: np.ndarray, span: float) -> np.ndarray:
+    """A crop in which each pixel spans so many of the original's."""
+    part = cropped(random, pixels, round(CROP * span), round(CROP * span))
+    height, width = (round(side / span) for side in part.shape[:2])
+    if span != 1:
+        part = np.asarray(Image.fromarray(part).resize((width, height), Image.Resampling.LANCZOS))
+    return part[: height // 8 * 8, : width // 8 * 8]
 
 
 def turned(random: np.random.Generator, pixels: np.ndarray) -> np.ndarray:

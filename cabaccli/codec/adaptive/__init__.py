@@ -35,7 +35,7 @@ def encode(
     for payload, ends in workers.for_bands(pixels, len(bands), ENCODING_BYTES).map(work, bands):
         segments.append(payload)
         output.redo_seam(ends)
-    return Encoded(Streams(parameters.to_bytes(), [], segments), output.out)
+    return Encoded(Streams(parameters.to_bytes(), [], segments, parameters.version), output.out)
 
 
 def decode(

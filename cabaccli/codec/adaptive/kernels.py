@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from cabaccli.codec.simd import Kernel
 
-__all__ = ["_blocks", "_colour", "_filter", "_rdo"]
+__all__ = ["_blocks", "_colour", "_rdo"]
 
 if TYPE_CHECKING:
-    from cabaccli.codec.adaptive import _blocks, _colour, _filter, _rdo
+    from cabaccli.codec.adaptive import _blocks, _colour, _rdo
 else:
-    _blocks, _colour, _filter, _rdo = map(Kernel, __all__)
+    _blocks, _colour, _rdo = map(Kernel, __all__)

@@ -8,7 +8,7 @@ import numpy as np
 from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.errors import damaged
 
-FAMILY, MODEL = "adaptive", 1
+FAMILY = "adaptive"
 NO_FILTER = 0
 MAX_BASE_STEP = 1 << 20
 MAX_AXIS = 1 << 14  # 1.0
@@ -35,6 +35,11 @@ class Parameters:
     steps: list[int]  # by plane, in 1/256 of an 8-bit sample
     step_growths: list[int]  # by plane: how the step grows with frequency
     axes: list[int]  # [channel, plane], flattened
+
+    @property
+    def version(self) -> int:
+        """The first version of the format that has these models."""
+        return 1 if max(self.model, self.filter_model) == 1 else 2
 
     @property
     def matrix(self) -> np.ndarray:

@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from cabaccli.codec.adaptive import postfilter
 from cabaccli.codec.adaptive.blocks import SIDES
 from cabaccli.codec.adaptive.colour_axes import VISUAL_AXES, principal_axes
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, MODEL, NO_FILTER, Parameters
+from cabaccli.codec.adaptive.models import models_for
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
 from cabaccli.codec.pipeline import Settings
 from cabaccli.picture import Colour
 
@@ -46,9 +46,6 @@ RDOQ = {
 # When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
 # estimated cost rises once it has been tried, so that the next trial takes its best rival.
 TRIALS = {"lagrangian": 0.27, "split": 0.55, "shift": 0.05}
-
-# Outside these values of q the post-filter does more harm than good.
-FILTERED_Q = (2.5, 100)
 
 
 @dataclass(frozen=True)
@@ -101,12 +98,15 @@ EFFORTS = {
 def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) -> Parameters:
     channels = pixels.shape[2]
     axes = VISUAL_AXES if colour == "rgb" and settings.tune == "visual" else principal_axes(pixels)
-    filtered = EFFORTS[settings.effort].filtered and FILTERED_Q[0] <= settings.q <= FILTERED_Q[1]
+    models = models_for(pixels, settings.effort)
+    filtered = (
+        EFFORTS[settings.effort].filtered and models.filtered_q[0] <= settings.q <= models.filtered_q[1]
+    )
     tune = TUNES[settings.tune]
     steps = tune.rgb_steps if colour == "rgb" else [tune.other_step] * channels
     return Parameters(
-        model=MODEL,
-        filter_model=postfilter.MODEL if filtered else NO_FILTER,
+        model=models.blocks,
+        filter_model=models.filter if filtered else NO_FILTER,
         varied=settings.tune == "visual",
         steps=[min(max(round(256 * settings.q * step), 1), MAX_BASE_STEP) for step in steps],
         step_growths=list(tune.rgb_growths) if colour == "rgb" else [tune.rgb_growths[0]] * channels,

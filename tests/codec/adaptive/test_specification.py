@@ -9,16 +9,18 @@ from PIL import Image
 
 import cabaccli
 from cabaccli.codec import adaptive
-from cabaccli.codec.adaptive import postfilter
+from cabaccli.codec.adaptive import tuning
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, MODEL, NO_FILTER, Parameters
+from cabaccli.codec.adaptive.models import Models
+from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
 from cabaccli.codec.adaptive.segment import code_segment, padded_shape, scale_map_shape
 from cabaccli.options import MAX_Q, MIN_Q
 from cabaccli.picture import Picture
 from cabaccli.streams import Streams
 
 MAX_LEVEL = 1 << 22
+MODELS = [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(
@@ -42,8 +44,8 @@ def test_real_files(picture, options):
 
 def wild_parameters(random, channels):
     return Parameters(
-        MODEL,
-        int(random.choice([NO_FILTER, postfilter.MODEL, postfilter.MODEL])),
+        int(random.choice(MODELS)),
+        int(random.choice([NO_FILTER, *MODELS])),
         bool(random.integers(2)),
         random.choice([1, 2, 300, 5000, MAX_BASE_STEP], channels).tolist(),
         random.choice([0, 7, 255], channels).tolist(),
@@ -54,7 +56,7 @@ def wild_parameters(random, channels):
 def forced_streams(parameters, picture, indices, plan):
     """A valid segment with whatever blocks and levels `plan` gives."""
     height, width, _ = picture.pixels.shape
-    coder = block_coder(block_state(MODEL), None)
+    coder = block_coder(block_state(parameters.model), None)
     code_segment(coder, parameters, slice(0, height), width, indices, plan)
     return Streams(parameters.to_bytes(), [], [coder.payload()])
 
@@ -87,9 +89,10 @@ def test_random_trees_with_extreme_levels(seed):
     assert np.array_equal(decoded(streams, picture), specified(streams, picture))
 
 
-def test_the_largest_block_with_every_level_at_its_limit():
+@pytest.mark.parametrize("filter_model", [1, 2])
+def test_the_largest_block_with_every_level_at_its_limit(filter_model):
     picture = white(64, 72, "grey", 65535)
-    parameters = Parameters(MODEL, postfilter.MODEL, True, [MAX_BASE_STEP], [255], [1000])
+    parameters = Parameters(2, filter_model, True, [MAX_BASE_STEP], [255], [1000])
     whole_superblocks = np.full((64, 72), MAX_LEVEL, np.int32), np.zeros((2, _blocks.NODES), np.uint8)
     streams = forced_streams(parameters, picture, np.full((2, 3), 16, np.int32), lambda *_: whole_superblocks)
     assert np.array_equal(decoded(streams, picture), specified(streams, picture))
@@ -99,4 +102,13 @@ def test_a_picture_of_several_superblocks(samples):
     pixels = np.asarray(Image.open(samples / "landscape.png").convert("RGB"))
     picture = Picture(pixels[len(pixels) // 3 :][:96, :136], "rgb", 255)
     result = encoded(picture, q=30)
+    assert np.array_equal(specified(result.streams, picture), result.decoded)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("shape", [(8, 530), (140, 8)], ids=["two strips", "two slabs"])
+def test_every_filter_across_its_own_seams(monkeypatch, model, shape):
+    monkeypatch.setattr(tuning, "models_for", lambda *_: Models(2, model, (0, MAX_Q)))
+    picture = textured(*shape)
+    result = encoded(picture, q=60)
     assert np.array_equal(specified(result.streams, picture), result.decoded)

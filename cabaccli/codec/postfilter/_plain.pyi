@@ -1,7 +1,6 @@
 import numpy as np
 
 INPUTS: int
-OUTPUT_BITS: int
 PLANES: int
 RING_ROWS: int
 WIDE_LAYERS: int

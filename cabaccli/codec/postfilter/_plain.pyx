@@ -1,7 +1,7 @@
-# The post-filter: a small convolutional network over 2×2 quads that corrects the first three planes.
+# The plain post-filter: a convolutional network over 2×2 quads that corrects the first three planes.
 #
 # Along a row, two outputs of a 3-wide window take four products instead of six (Winograd's F(2, 3)).
-# In integers that is exact. postfilter.py prepares the weights.
+# In integers that is exact. plain.py prepares the weights.
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
@@ -40,8 +40,7 @@ cdef inline int input_count() noexcept nogil:
 
 
 globals().update(
-    INPUTS=input_count(), OUTPUT_BITS=OUTPUT_BITS, PLANES=PLANES, RING_ROWS=RING_ROWS,
-    WIDE_LAYERS=WIDE_LAYERS,
+    INPUTS=input_count(), PLANES=PLANES, RING_ROWS=RING_ROWS, WIDE_LAYERS=WIDE_LAYERS,
 )
 
 
