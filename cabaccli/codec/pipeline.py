@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from cabaccli.system.resources import available_cores, available_memory
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+# Is given the decoding of a segment, and the views that it fills. It may skip that, or forgive its failure.
+Guard = Callable[[Callable[[], Any], Sequence[np.ndarray]], Any]
 
 ONE_SEGMENT_PIXELS = 1 << 20
 SEGMENT_PIXELS = 1 << 21
@@ -60,16 +62,25 @@ class Encoded:
 class Workers:
     """Runs a pipeline's segments on threads, and reports progress."""
 
-    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, threads: int | None = None, progress: Progress | None = None, guard: Guard | None = None
+    ) -> None:
         self.threads = threads or available_cores()
-        self._progress = progress
+        self._progress, self._guard = progress, guard
+
+    def guarded(
+        self, work: Callable[[Job], Result], views_of: Callable[[Job], Sequence[np.ndarray]]
+    ) -> Callable[[Job], Result | None]:
+        """Every decoder of segments goes through this, so that some can be had without the others."""
+        guard = self._guard
+        return work if guard is None else lambda job: guard(lambda: work(job), views_of(job))
 
     def within(self, start: float, end: float) -> "Workers":
         """The same threads, for a stage that takes this span of the progress."""
         progress = self._progress
         if progress is None:
             return self
-        return Workers(self.threads, lambda done: progress(start + (end - start) * done))
+        return Workers(self.threads, lambda done: progress(start + (end - start) * done), self._guard)
 
     def holding(self, thread_bytes: int, image_bytes: int, budgets: int = 1) -> "Workers":
         """As many of the threads as the memory budget has room for, if each holds so many bytes."""
@@ -78,7 +89,7 @@ class Workers:
         budget = budgets * max(image_bytes * BUDGET_SHARE, LEAST_BUDGET)
         wanted = max(budget // max(thread_bytes, 1), LEAST_THREADS)
         fitting = max(available_memory() * MEMORY_SHARE // max(thread_bytes, 1), 1)
-        return Workers(int(min(self.threads, wanted, fitting)), self._progress)
+        return Workers(int(min(self.threads, wanted, fitting)), self._progress, self._guard)
 
     def for_bands(
         self, pixels: np.ndarray, count: int, sample_bytes: int, budgets: int = BAND_BUDGETS

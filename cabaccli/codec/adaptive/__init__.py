@@ -56,5 +56,8 @@ def decode(
         return output.write_band(band)
 
     jobs = list(zip(band_rows(height, width, len(streams.segments)), streams.segments, strict=True))
-    for ends in workers.for_bands(out, len(jobs), DECODING_BYTES).map(work, jobs):
+    guarded = workers.guarded(work, lambda job: [out[job[0]]])
+    for ends in workers.for_bands(out, len(jobs), DECODING_BYTES).map(guarded, jobs):
+        if ends is None:  # a band that is lost has no seams
+            output.above = None
         output.redo_seam(ends)

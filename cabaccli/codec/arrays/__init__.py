@@ -67,7 +67,7 @@ def segments_with_tiles(streams: Streams, samples: np.ndarray) -> list[tuple[byt
 def decode_streams(streams: Streams, out: np.ndarray, workers: Workers) -> None:
     jobs = segments_with_tiles(streams, out)
     workers = _within_budget(workers, out, [tile for _, tile in jobs])
-    workers.run(lambda job: tiles.decode(Reader(job[0]), job[1]), jobs)
+    workers.run(workers.guarded(lambda job: tiles.decode(Reader(job[0]), job[1]), lambda job: job[1:]), jobs)
 
 
 def decodes_to(streams: Streams, samples: np.ndarray, workers: Workers) -> bool:

@@ -63,4 +63,4 @@ def decode(
             reader.decode(band, plane, symbols)
         transform.restore(levels, pixels)
 
-    workers.run(decode_band, range(len(bands)))
+    workers.run(workers.guarded(decode_band, lambda band: [out[bands[band]]]), range(len(bands)))

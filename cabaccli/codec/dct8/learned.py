@@ -59,4 +59,4 @@ def decode(
         decode_levels(streams, band, settings, levels)
         transform.restore(levels, pixels)
 
-    workers.run(decode_band, range(len(bands)))
+    workers.run(workers.guarded(decode_band, lambda band: [out[bands[band]]]), range(len(bands)))

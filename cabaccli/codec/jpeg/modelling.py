@@ -56,7 +56,11 @@ def decode(streams: Streams, images: list[Image], counts: list[int], scheme: str
 
         _expect(streams, parameters=1, codebooks=0, segments=sum(counts))
         jobs = list(zip(streams.segments, _grids(images, bands), strict=True))
-        workers.run(lambda job: decode_grid(job[0], job[1], streams.parameters[0]), jobs)
+
+        def decode_band(job: tuple[bytes, list["GridPlane"]]) -> None:
+            decode_grid(job[0], job[1], streams.parameters[0])
+
+        workers.run(workers.guarded(decode_band, lambda job: [plane.levels for plane in job[1]]), jobs)
         return
     planes = [symbols.PLANES * len(image.components) for image in images]
     _expect(streams, parameters=0, codebooks=sum(planes), segments=int(np.dot(planes, counts)))
@@ -88,7 +92,7 @@ def _expect(streams: Streams, parameters: int, codebooks: int, segments: int) ->
 
 def _workers_for(index: int, workers: Workers) -> Workers:
     """Progress follows the main image."""
-    return Workers(workers.threads) if index else workers
+    return workers.within(1.0, 1.0) if index else workers
 
 
 def band_levels(image: Image, rows: slice) -> list[np.ndarray]:
@@ -127,4 +131,4 @@ def _decode_symbols(reader: tables.Reader, image: Image, bands: list[slice], wor
             reader.decode(band, symbols.PLANES * index + 1, values)
             symbols.join(ends, values, levels)
 
-    workers.run(decode_band, range(len(bands)))
+    workers.run(workers.guarded(decode_band, lambda band: band_levels(image, bands[band])), range(len(bands)))

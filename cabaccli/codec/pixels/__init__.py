@@ -132,4 +132,5 @@ def decode(
         channels.store(memory.picture, out[rows])
 
     bands = segment_rows(height, 1, len(streams.segments))
-    _within_budget(workers, out, bands).run(work, list(zip(bands, streams.segments, strict=True)))
+    guarded = workers.guarded(work, lambda job: [out[job[0]]])
+    _within_budget(workers, out, bands).run(guarded, list(zip(bands, streams.segments, strict=True)))

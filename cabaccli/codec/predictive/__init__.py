@@ -90,7 +90,8 @@ def decode(
                 raise damaged("a residual is out of range")
             plane += 2 if bits else 1
 
-    workers.for_bands(out, len(bands), DECODING_BYTES, budgets=1).run(decode_band, range(len(bands)))
+    workers = workers.for_bands(out, len(bands), DECODING_BYTES, budgets=1)
+    workers.run(workers.guarded(decode_band, lambda band: [out[bands[band]]]), range(len(bands)))
 
 
 def _append_low_bits(high: np.ndarray, low: np.ndarray, bits: int) -> None:
