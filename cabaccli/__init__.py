@@ -14,7 +14,17 @@ from cabaccli.errors import (
 )
 
 if TYPE_CHECKING:
-    from cabaccli.api import decode, decode_array, encode, encode_array, pack, pack_jpeg, unpack, unpack_jpeg
+    from cabaccli.api import (
+        decode,
+        decode_array,
+        encode,
+        encode_array,
+        info,
+        pack,
+        pack_jpeg,
+        unpack,
+        unpack_jpeg,
+    )
     from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
     from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
     from cabaccli.codec.schemes.neighbours import NeighbourScheme
@@ -41,6 +51,7 @@ __all__ = [
     "encode",
     "encode_array",
     "encode_symbols",
+    "info",
     "pack",
     "pack_jpeg",
     "unpack",
@@ -48,7 +59,7 @@ __all__ = [
 ]
 _LAZY = {
     **dict.fromkeys(("decode", "encode", "pack_jpeg", "unpack_jpeg"), "api"),
-    **dict.fromkeys(("decode_array", "encode_array", "pack", "unpack"), "api"),
+    **dict.fromkeys(("decode_array", "encode_array", "info", "pack", "unpack"), "api"),
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
     **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.custom"),
     **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.template"),

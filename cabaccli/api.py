@@ -2,6 +2,7 @@
 
 from io import BytesIO
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,7 @@ __all__ = [
     "describe",
     "encode",
     "encode_array",
+    "info",
     "luma_of",
     "pack",
     "pack_jpeg",
@@ -108,6 +110,11 @@ def picture_in(data: bytes, threads: int | None = None, max_pixels: int = DEFAUL
 
         return read_picture(result.data, frame=0, max_pixels=max_pixels)
     return result
+
+
+def info(data: Buffer, *, codebooks: bool = False) -> dict[str, Any]:
+    """The fields of `cabac info --json`, for any compressed file. Checks its chunks, but decodes nothing."""
+    return describe(_bytes_of(data), codebooks)
 
 
 def pack(
