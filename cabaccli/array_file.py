@@ -115,19 +115,29 @@ def decompress_array(data: bytes, threads: int | None, max_bytes: int) -> np.nda
         if streams != Streams() or header.checksum:
             raise damaged("its array is empty, but its streams are not")
         return np.empty(header.shape, header.dtype)
-    samples = np.empty(_layout(header.shape, header.dtype), _sample_type(header.dtype))
-    arrays.decode_streams(streams, samples, Workers(threads))
-    flat = samples.reshape(-1)[: header.size // samples.itemsize]
-    if _checksum(flat) != header.checksum:
+    array, matches = decode_unchecked(header, streams, Workers(threads))
+    if not matches:
         raise damaged("what it decodes to does not match its checksum")
+    return array
+
+
+def decode_unchecked(header: ArrayHeader, streams: Streams, workers: Workers) -> tuple[np.ndarray, bool]:
+    """An array that is not empty, and whether it matches its checksum."""
+    samples = np.empty(_layout(header.shape, header.dtype), _sample_type(header.dtype))
+    arrays.decode_streams(streams, samples, workers)
+    flat = samples.reshape(-1)[: header.size // samples.itemsize]
+    matches = _checksum(flat) == header.checksum
     if not header.dtype.isnative:
         flat.byteswap(inplace=True)
-    return flat.view(header.dtype).reshape(header.shape)
+    return flat.view(header.dtype).reshape(header.shape), matches
 
 
 def describe_array(data: bytes) -> dict[str, Any]:
+    return description_of(*_read(data), data)
+
+
+def description_of(header: ArrayHeader, streams: Streams, data: bytes) -> dict[str, Any]:
     """The fields of `cabac info`. Those that only a picture has are null or 0."""
-    header, streams = _read(data)
     payload, count = sum(map(len, streams.segments)), prod(header.shape)
     return {
         "format_version": format.version_of(data),

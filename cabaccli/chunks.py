@@ -69,7 +69,7 @@ def is_streamed(head: bytes) -> bool:
 def split_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     """Yields each chunk's type and body, once its CRC has been checked."""
     view = memoryview(data)
-    _check_signature(bytes(view[: len(MAGIC) + 1]))
+    check_signature(bytes(view[: len(MAGIC) + 1]))
     offset = len(MAGIC) + 1
     crc = zlib.crc32(view[:offset])
     kind, count = None, 0
@@ -95,7 +95,7 @@ def _cut_short() -> CorruptError:
     return damaged("it is cut short")
 
 
-def _check_signature(start: bytes) -> None:
+def check_signature(start: bytes) -> None:
     if not start:
         raise CorruptError("the file is empty; restore it from a copy")
     if MAGIC.startswith(start):

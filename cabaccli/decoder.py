@@ -40,12 +40,12 @@ def decompress(
         _check_content(len(original) == header.size and zlib.crc32(original) == header.checksum)
         return ExactJpeg(original, contents.metadata)
     limits.check_pixels(header.width, header.height, max_pixels)
-    pixels = _decode_pixels(header, contents, workers)
+    pixels = decode_pixels(header, contents, workers)
     _check_content(samples.checksum(pixels) == header.checksum)
     return Picture(pixels, header.colour, header.max_value, contents.metadata)
 
 
-def _decode_pixels(header: format.PictureHeader, contents: format.Contents, workers: Workers) -> np.ndarray:
+def decode_pixels(header: format.PictureHeader, contents: format.Contents, workers: Workers) -> np.ndarray:
     streams, alpha = contents.streams, contents.alpha
     pixels = np.empty((header.height, header.width, header.channels), np.min_scalar_type(header.max_value))
     settings = Settings(header.scheme, header.q or DEFAULT_Q)
@@ -81,7 +81,10 @@ def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
         from cabaccli.exact import container, unpacking
 
         return unpacking.describe(container.ChunkReader(BytesIO(data)), codebooks)
-    contents = format.read(data)
+    return describe_contents(format.read(data), data, codebooks)
+
+
+def describe_contents(contents: format.Contents, data: bytes, codebooks: bool) -> dict[str, Any]:
     header = contents.header
     picture = header if isinstance(header, format.PictureHeader) else None
     all_streams = [contents.streams, contents.alpha] if contents.alpha else [contents.streams]

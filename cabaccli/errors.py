@@ -24,6 +24,10 @@ class UnsupportedError(CabacError):
     """An image cannot be read, coded or written as asked."""
 
 
+class NoPictureError(UnsupportedError):
+    """A sound file holds something other than a picture."""
+
+
 class OptionError(CabacError, ValueError):
     """An option is out of range, or contradicts another."""
 

@@ -24,6 +24,7 @@ from cabaccli.chunks import (  # noqa: F401  (this module is the container's one
     STREAMS,
     VERSION,
     Number,
+    check_signature,
     holds_array,
     is_streamed,
     join_chunks,
@@ -183,7 +184,7 @@ def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
         raise UnsupportedError(
             "the file holds an array, not a picture; use decode_array, or cabac decompress"
         )
-    header = _unpack_header(bytes(bodies[HEADER]))
+    header = unpack_header(bytes(bodies[HEADER]))
     separate_alpha = isinstance(header, PictureHeader) and header.mode == "lossy" and header.has_alpha
     curved = header.mode == "lossy" and CURVE in bodies
     expected = HEADER + METADATA * (METADATA in bodies) + CURVE * curved + ALPHA * separate_alpha + STREAMS
@@ -191,7 +192,7 @@ def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
         raise damaged("its chunks are missing, repeated or out of order")
     contents = Contents(header, unpack_streams(bodies[STREAMS]))
     if curved:
-        contents.curve = _unpack_curve(bodies[CURVE])
+        contents.curve = unpack_curve(bodies[CURVE])
     if separate_alpha:
         contents.alpha = unpack_streams(bodies[ALPHA])
     if METADATA in bodies:
@@ -204,19 +205,19 @@ def peek_header(head: bytes) -> PictureHeader | JpegHeader:
     """From a file's first bytes, unchecked."""
     reader = Reader(head[len(MAGIC) + 1 + len(HEADER) :], MAX_VARINT_BYTES)
     try:
-        return _unpack_header(reader.blob())
+        return unpack_header(reader.blob())
     except c.ConstructError as error:
         raise damaged("a chunk is malformed") from error
 
 
-def _unpack_header(body: bytes) -> PictureHeader | JpegHeader:
+def unpack_header(body: bytes) -> PictureHeader | JpegHeader:
     is_jpeg = body.startswith(bytes([CODINGS.index("exact")]))
     parsed = (JPEG_HEADER if is_jpeg else PICTURE_HEADER).parse(body)
     fields = {name: value for name, value in parsed.items() if not name.startswith("_")}
     return JpegHeader(**fields) if is_jpeg else PictureHeader(**fields)
 
 
-def _unpack_curve(body: memoryview) -> Curve:
+def unpack_curve(body: memoryview) -> Curve:
     knots = CURVE_BODY.parse(body, count=min(len(body) // 2, MAX_KNOTS))
     if len(knots) < 2 or any(left >= right for left, right in pairwise(knots)):
         raise damaged("its tone curve does not rise")
@@ -232,7 +233,8 @@ def pack_streams(streams: Streams) -> list[bytes]:
     return [varints(lengths), streams.parameters, *streams.codebooks, *streams.segments]
 
 
-def unpack_streams(body: memoryview) -> Streams:
+def unpack_streams(body: memoryview, missing: int = 0) -> Streams:
+    """If the body lacks its last bytes, so do the pieces that they belong to."""
     directory = Reader(bytes(body[:_MAX_DIRECTORY_BYTES]), MAX_VARINT_BYTES)
     lengths, counts = [directory.varint()], []
     for _ in ("codebooks", "segments"):
@@ -240,7 +242,7 @@ def unpack_streams(body: memoryview) -> Streams:
         limits.check_pieces(counts[-1])
         lengths += directory.varints(counts[-1])
     offset = directory.position
-    if offset + sum(lengths) != len(body):
+    if offset + sum(lengths) != len(body) + missing:
         raise damaged("its streams do not fill their chunk")
     pieces = []
     for length in lengths:

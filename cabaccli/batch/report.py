@@ -60,7 +60,7 @@ class Report:
             return
         if result.fields.get("removed"):
             self.counts["removed"] += 1
-        outcome = "failed" if result.error else "skipped" if result.skipped else "done"
+        outcome = "failed" if result.failure else "skipped" if result.skipped else "done"
         self.counts[outcome] += 1
         if outcome == "done" and "mode" in result.fields:
             self.counts[result.fields["mode"]] += 1
@@ -74,7 +74,7 @@ class Report:
             return
         if self._bar.unit == "file":
             self._bar.update()
-        covers_bar = result.error or result.warnings or is_terminal(self._stream)
+        covers_bar = result.failure or result.warnings or is_terminal(self._stream)
         if covers_bar:
             self._bar.clear()
         self._show(task, result)
@@ -85,8 +85,8 @@ class Report:
         name = "standard input" if task.name == STREAM else task.name
         for warning in result.warnings:
             warn(f"{name}: {warning}")
-        if result.error:
-            complain(f"{name}: {result.error}")
+        if result.failure:
+            complain(f"{name}: {result.failure}")
         if self._as_json:
             import json
 
@@ -151,7 +151,7 @@ def _record(task: Task, result: Result) -> dict[str, Any]:
     elif result.skipped:
         fields = {"output": result.target, "skipped": result.skipped}
         fields |= {key: value for key, value in result.fields.items() if key == "removed"}
-    record = {"input": task.name, "ok": not result.error, "error": result.error, **fields}
+    record = {"input": task.name, "ok": not result.failure, "error": result.failure, **fields}
     if task.dry_run:
         record["dry_run"] = True
     return record | {"warnings": result.warnings} if result.warnings else record

@@ -40,12 +40,18 @@ class Result:
 
     fields: dict[str, Any] = field(default_factory=dict)
     error: str | None = None
+    # A failure that leaves the fields and the output standing: what is wrong with a damaged input.
+    damage: str | None = None
     skipped: str | None = None
     warnings: list[str] = field(default_factory=list)
     # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
     target: str | None = None
     draft: int | None = None
     proof: Proof | None = None
+
+    @property
+    def failure(self) -> str | None:
+        return self.error or self.damage
 
 
 class TargetExists(Exception):
@@ -90,6 +96,8 @@ class Task:
     size: int | None = None
     mode: int | None = None
     fingerprint: Fingerprint | None = None
+    # All that came through a pipe, for a job that must read its input twice.
+    held: bytes | None = None
 
     @property
     def nominal(self) -> str:
@@ -111,6 +119,9 @@ class Task:
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
+        if self.held is not None:
+            yield io.BytesIO(self.held)
+            return
         piped = self.name == STREAM
         with open(0 if piped else self.locate(self.name), "rb", closefd=not piped) as file:
             status = os.fstat(file.fileno())
@@ -139,6 +150,11 @@ class Task:
                 raise TargetExists
         if self.dry_run:
             raise Planned
+
+    def aim_if_named(self) -> None:
+        """Refuses a named output that exists, before any work is done."""
+        if self.output and not self.resuming and not self.dry_run:
+            self.aim(self.output)
 
     def refuse_removal(self, because: str) -> None:
         """For a job whose output will not give the input's bytes back."""

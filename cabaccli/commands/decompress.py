@@ -25,11 +25,17 @@ class FormatName(click.Choice):
     metavar="NAME",
     help=f"Write this format: {', '.join(OUTPUT_FORMATS)}.  [default: the suffix of -o, or the original's]",
 )
+@click.option(
+    "--max-side", type=shared.AtLeast(1), metavar="N", help="Write a preview: scale down to fit N×N."
+)
+@click.option("--salvage", is_flag=True, help="Write what is sound of a damaged file, and exit with 1.")
 @shared.output_options
 @shared.batch_options
 def decompress(
     names: tuple[str, ...],
     format: str | None,
+    max_side: int | None,
+    salvage: bool,
     output: str | None,
     force: bool,
     skip_existing: bool,
@@ -51,12 +57,23 @@ def decompress(
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
 
+    if remove and (max_side or salvage):
+        flag = "--max-side" if max_side else "--salvage"
+        raise click.UsageError(f"{flag} does not give the original back, so nothing may go; drop --rm")
     inputs = Inputs(names, recursive, is_compressed, find_namesakes=True, exclude=exclude)
     outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run)
     named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
     if format and named and format != named:
         raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")
     job = partial(decompress_file, format or named, max_pixels)
+    if max_side:
+        from cabaccli.batch.jobs.preview import preview_file
+
+        job = partial(preview_file, format or named, max_side, max_pixels)
+    if salvage:
+        from cabaccli.batch.jobs.salvage import with_salvage
+
+        job = partial(with_salvage, job, format or named, max_side, max_pixels)
     if remove:
         from cabaccli.batch.removal import with_proof
 
@@ -66,4 +83,9 @@ def decompress(
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:
     sizes = f"{size_text(fields['input_bytes'])} -> {size_text(fields['output_bytes'])}"
-    yield f"{shared.route(fields)}: {sizes}, {fields['mode']}, {fields['seconds']:.2f} s"
+    what = fields["mode"]
+    if "salvage" in fields:
+        what = "salvaged"
+    elif "from_thumbnail" in fields:
+        what = f"a preview of {fields['width']}×{fields['height']}"
+    yield f"{shared.route(fields)}: {sizes}, {what}, {fields['seconds']:.2f} s"

@@ -55,6 +55,12 @@ class Region:
             raise damaged("a region is not of the stated size")
         return data
 
+    def put(self, data: np.ndarray, out: memoryview) -> None:
+        """Spreads the region's bytes over its extents in the piece's."""
+        rest = data.data
+        for start, stop in self.extents:
+            out[start:stop], rest = rest[: stop - start], rest[stop - start :]
+
 
 def window_of(array: np.ndarray, corner: tuple[int, ...], raster: Raster) -> np.ndarray:
     return array[tuple(slice(start, start + size) for start, size in zip(corner, raster.shape, strict=True))]
@@ -80,6 +86,12 @@ class Piece:
     def size(self) -> int:
         return len(self.skeleton) + sum(region.size for region in self.regions)
 
+    @property
+    def leading_source(self) -> Source | None:
+        """The source whose own bytes the piece starts with, as that of a JPEG file does."""
+        first = self.regions[0]
+        return None if first.extents[0][0] or first.recipes else first.source
+
     def check_limits(self) -> None:
         sources = [region.source for region in self.regions]
         limits.check(self.size, limits.MAX_PIECE_BYTES, "bytes in a piece")
@@ -93,18 +105,16 @@ class Piece:
         share = ARRAYS_SHARE if self.arrays else 0.0
         inner = workers_within(len(self.arrays), workers.within(0.0, share))
         arrays = list(workers.map(lambda array: array.decode(inner), self.arrays, (0.0, share)))
-        out = np.empty(self.size, np.uint8).data
-        skeleton = memoryview(self.skeleton)
+        out, workers = self.outline(), workers.within(share, 1.0)
+        inner = workers_within(len(self.regions), workers)
+        workers.run(lambda region: region.put(region.redo(arrays, inner), out), self.regions)
+        return out
+
+    def outline(self) -> memoryview:
+        """Its bytes, with zeros in the place of its regions."""
+        out, skeleton = np.zeros(self.size, np.uint8).data, memoryview(self.skeleton)
         for start, stop in gaps_between(self.regions, len(out)):
             out[start:stop], skeleton = skeleton[: stop - start], skeleton[stop - start :]
-        inner = workers_within(len(self.regions), workers.within(share, 1.0))
-
-        def fill(region: Region) -> None:
-            data = region.redo(arrays, inner).data
-            for start, stop in region.extents:
-                out[start:stop], data = data[: stop - start], data[stop - start :]
-
-        workers.within(share, 1.0).run(fill, self.regions)
         return out
 
     def to_bytes(self, compressor: general.Compressor) -> bytes:

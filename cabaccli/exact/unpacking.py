@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from cabaccli import format
 from cabaccli.codec.pipeline import Workers
@@ -11,6 +11,9 @@ from cabaccli.exact import container, general, limits
 from cabaccli.exact.container import ChunkReader
 from cabaccli.exact.fields import Buffer, FieldReader
 from cabaccli.options import DEFAULT_MAX_PIXELS
+
+if TYPE_CHECKING:
+    from cabaccli.exact.piece import Piece
 
 # The ways of keeping bytes, besides a region's source and recipes.
 GENERAL_KIND, STORED_KIND = "general", "stored"
@@ -43,12 +46,22 @@ def _progress_span(done: int, size: int) -> tuple[float, float]:
 
 
 def restore_piece(kind: bytes, body: bytes, most: int, workers: Workers) -> Buffer:
+    piece = open_piece(kind, body, most)
+    return piece if isinstance(piece, Buffer) else piece.restore(workers)
+
+
+def outline_of(piece: "Piece | Buffer") -> Buffer:
+    return piece if isinstance(piece, Buffer) else piece.outline()
+
+
+def open_piece(kind: bytes, body: bytes, most: int) -> "Piece | Buffer":
+    """A modelled piece as its plan, with nothing decoded yet. Any other as its bytes."""
     if kind == container.MODELLED:
         from cabaccli.exact.piece import Piece
 
         piece = Piece.from_bytes(body)
         _check_size(piece.size, most)
-        return piece.restore(workers)
+        return piece
     _check_size(sum(kinds_in(kind, body).values()), most)
     return body if kind == container.STORED else general.decompress(FieldReader(body))
 
@@ -120,6 +133,21 @@ def describe(reader: ChunkReader, codebooks: bool = False) -> dict[str, Any]:
         previous = kind
     if kinds.total() != reader.size:
         raise damaged("its pieces do not add up to its size")
+    description = description_of(
+        reader.size, reader.read_bytes, reader.metadata, reader.metadata_bytes, payload, pieces, kinds
+    )
+    return description | ({"codebooks": []} if codebooks else {})
+
+
+def description_of(
+    size: int,
+    file_bytes: int,
+    metadata: dict[str, bytes],
+    metadata_bytes: int,
+    payload: int,
+    pieces: int,
+    kinds: Counter[str],
+) -> dict[str, Any]:
     return {
         "format_version": format.STREAMED_VERSION,
         "mode": "exact",
@@ -128,15 +156,14 @@ def describe(reader: ChunkReader, codebooks: bool = False) -> dict[str, Any]:
         **dict.fromkeys(("width", "height", "channels", "bit_depth"), 0),
         "colour": None,
         "alpha": False,
-        "original_bytes": reader.size,
-        "file_bytes": reader.read_bytes,
+        "original_bytes": size,
+        "file_bytes": file_bytes,
         "bpp": None,
-        "header_bytes": reader.read_bytes - payload - reader.metadata_bytes,
+        "header_bytes": file_bytes - payload - metadata_bytes,
         "codebook_bytes": 0,
-        "metadata_bytes": reader.metadata_bytes,
+        "metadata_bytes": metadata_bytes,
         "payload_bytes": payload,
         "segments": pieces,
-        "metadata": {key: len(value) for key, value in reader.metadata.items()},
+        "metadata": {key: len(value) for key, value in metadata.items()},
         "kept_as": dict(kinds.most_common()),
-        **({"codebooks": []} if codebooks else {}),
     }

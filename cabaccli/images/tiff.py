@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,7 +14,7 @@ from cabaccli.images import tiff_tags as tags
 from cabaccli.images.request import Request, channels_error, floating_point_error, unsupported
 from cabaccli.images.samples import flip_lab_signs
 from cabaccli.images.tiff_metadata import metadata_of
-from cabaccli.images.tiff_pages import choose_frame
+from cabaccli.images.tiff_pages import choose_frame, has_raw_page
 from cabaccli.images.tiff_samples import samples_of
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
@@ -47,10 +47,21 @@ def _without_log() -> Iterator[None]:
         logger.removeFilter(is_of_another_thread)
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def _opened(file: BinaryIO) -> tifffile.TiffFile:
     # Without these flags tifffile would look for the other files of a set.
     alone = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
-    with _without_log(), tifffile.TiffFile(file, name="image", **alone) as tiff:  # type: ignore[arg-type]
+    return tifffile.TiffFile(file, name="image", **alone)  # type: ignore[arg-type]
+
+
+def is_camera_raw(file: BinaryIO) -> bool:
+    # tifffile raises nearly every type on a damaged file, and reading that will say what is wrong.
+    with suppress(Exception), _without_log(), _opened(file) as tiff:
+        return has_raw_page(tiff)
+    return False
+
+
+def read(file: BinaryIO, request: Request) -> Picture:
+    with _without_log(), _opened(file) as tiff:
         page, mask = choose_frame(tiff, file, request)
         colour = _colour_of(page)
         pixels = _checked_samples(file, page, request)

@@ -79,6 +79,10 @@ def _every_page(tiff: tifffile.TiffFile) -> list[Any]:
     return list(pages.values())
 
 
+def has_raw_page(tiff: tifffile.TiffFile) -> bool:
+    return any(map(_is_raw, _every_page(tiff)))
+
+
 def _is_raw(page: Any) -> bool:
     return (
         page.photometric in _RAW_PHOTOMETRICS

@@ -1,4 +1,3 @@
-import os
 from functools import partial
 
 from cabaccli import api, images
@@ -9,7 +8,6 @@ from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.jobs.stored import CONVERTS, INEXACT, open_compressed, stored_mode, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
-from cabaccli.errors import UnsupportedError
 from cabaccli.exact.picture import first_picture
 from cabaccli.picture import Picture
 
@@ -17,8 +15,7 @@ from cabaccli.picture import Picture
 def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
     """`asked` is the format that --format or the suffix of -o names."""
     with open_compressed(task) as data:
-        if task.output and not task.resuming and not task.dry_run:
-            task.aim(task.output)
+        task.aim_if_named()
         if not isinstance(data, bytes):
             from cabaccli.batch.jobs.exact import decompress_exactly
 
@@ -47,11 +44,11 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
 
     if isinstance(header, container.JpegHeader):
         format = aim(names.exact_name(task.nominal, asked), None)
-    elif task.output and task.drafts and not asked and (suffix := os.path.splitext(task.output)[1]):
-        raise UnsupportedError(f"cannot write {suffix} files; end -o with .png or .tiff, or give --format")
-    elif task.resuming or task.dry_run:  # what is done already is not decoded again
-        sample = names.stand_in(header, metadata)
-        aim(names.picture_name(task.nominal, header.mode, sample, asked), sample)
+    else:
+        names.check_suffix(task, asked)
+        if task.resuming or task.dry_run:  # what is done already is not decoded again
+            sample = names.stand_in(header, metadata)
+            aim(names.picture_name(task.nominal, header.mode, sample, asked), sample)
 
     decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
     del data, contents

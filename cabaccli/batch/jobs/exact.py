@@ -80,7 +80,7 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
     converts = bool(wish.format)
     if asked and converts:
         head, blocks = peek(blocks)
-        converts = not _is_in_format(head, asked)
+        converts = not is_in_format(head, asked)
     if converts:
         task.refuse_removal(CONVERTS)
     try:
@@ -110,7 +110,7 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
     }
 
 
-def _is_in_format(head: bytes, format: str) -> bool:
+def is_in_format(head: bytes, format: str) -> bool:
     if FORMATS[format].module == "pnm":
         kinds = {"pbm": b"14", "pgm": b"25", "ppm": b"36", "pam": b"7", "pnm": b"123456"}
         return reader_of(head) == "pnm" and head[1] in kinds[format]

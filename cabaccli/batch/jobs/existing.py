@@ -99,6 +99,13 @@ def check_restored(
         task.result.fields |= {"input_bytes": task.size or 0, "output_bytes": os.path.getsize(path)}
 
 
+def check_preview(task: Task, format: str, max_side: int, max_pixels: int) -> None:
+    with _judging(task) as path:
+        if max(_samples_in(path, format, max_pixels).shape[:2]) > max_side:
+            raise _Unfit(f"is larger than {max_side}×{max_side}")
+        task.result.fields |= {"input_bytes": task.size or 0, "output_bytes": os.path.getsize(path)}
+
+
 def _has_bytes_of(header: container.JpegHeader | ChunkReader, path: Path) -> bool:
     return path.stat().st_size == header.size and file_checksum(path) == header.checksum
 

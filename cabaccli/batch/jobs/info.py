@@ -9,13 +9,22 @@ from cabaccli.system.terminal import printable
 
 
 def describe_file(codebooks: bool, task: Task) -> None:
-    with open_compressed(task) as file:
-        if isinstance(file, bytes):
-            task.result.fields |= api.describe(file, codebooks)
-        else:
-            from cabaccli.exact import unpacking
+    data = None
+    try:
+        with open_compressed(task) as file:
+            if isinstance(file, bytes):
+                data = file if file.startswith(format.MAGIC) else None
+                task.result.fields |= api.describe(file, codebooks)
+            else:
+                from cabaccli.exact import unpacking
 
-            task.result.fields |= unpacking.describe(file, codebooks)
+                task.result.fields |= unpacking.describe(file, codebooks)
+    except CabacError as error:
+        if data is None and task.size is None:  # a pipe cannot be read again
+            raise
+        from cabaccli.batch.jobs.salvage import describe_damaged
+
+        describe_damaged(data, error, task)
 
 
 def analyse_file(codebooks: bool, max_pixels: int, task: Task) -> None:

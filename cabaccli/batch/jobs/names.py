@@ -14,12 +14,14 @@ from cabaccli.batch.inputs import APPROXIMATION
 from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.layout import original_name
 from cabaccli.batch.task import Task
-from cabaccli.errors import CabacError
+from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.images.formats import FORMATS
 from cabaccli.picture import Picture
 
 # Follows the name of a compressed file that does not tell its original's.
 UNNAMED = ".restored"
+# Precede the suffix of an output that must not be taken for the original.
+PREVIEW, SALVAGED = ".preview", ".salvaged"
 
 
 class Restored(NamedTuple):
@@ -69,12 +71,32 @@ def picture_name(path: str, mode: str, picture: Picture, asked: str | None) -> R
         for format in candidates:
             if format and images.can_hold(format, picture):
                 return Restored(original or stem, "" if original else images.suffix_of(format), format)
-    format = asked or ("tiff" if is_georeferenced(picture.metadata) else images.default_format(picture))
+    format = asked or usual_format(picture)
     ending = images.suffix_of(format)
     # Only a perfect copy may take the original's name.
     if mode == "lossy" or FORMATS[format].lossy or (asked and stem + ending == original):
         ending = APPROXIMATION + ending
     return Restored(stem, ending, format)
+
+
+def usual_format(picture: Picture) -> str:
+    return "tiff" if is_georeferenced(picture.metadata) else images.default_format(picture)
+
+
+def check_suffix(task: Task, asked: str | None) -> None:
+    """For a picture, whose format must not belie the name that -o gives it."""
+    if task.output and task.drafts and not asked and (suffix := os.path.splitext(task.output)[1]):
+        raise UnsupportedError(f"cannot write {suffix} files; end -o with .png or .tiff, or give --format")
+
+
+def marked_name(task: Task, mark: str, format: str | None) -> str:
+    """photo.preview.png, or photo.jpg.preview.png beside a namesake. Without `format`, the suffix stays."""
+    name = original_name(os.path.basename(task.nominal))
+    stem, suffix = os.path.splitext(name)
+    if format is None:
+        return (name if task.namesakes else stem) + mark + suffix
+    is_plain = suffix.lower() in (*images.IMAGE_SUFFIXES, images.suffix_of(format))
+    return (stem if is_plain and not task.namesakes else name) + mark + images.suffix_of(format)
 
 
 def name_among_namesakes(task: Task, wish: Restored, asked: str | None) -> str:

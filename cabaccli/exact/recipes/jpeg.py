@@ -55,7 +55,9 @@ class Jpeg:
         from cabaccli.codec.jpeg import general, unpack
 
         require(self.borrowed < self.size and self.parameters[:1] == bytes([general.STORED]), self.name)
-        streams = Streams(self.parameters, [], [self.skeleton, *self.segments])
-        return np.frombuffer(unpack(streams, SCHEME, self.size, workers, self.pixels), np.uint8)[
-            self.borrowed :
-        ]
+        stream = unpack(self.streams, SCHEME, self.size, workers, self.pixels)
+        return np.frombuffer(stream, np.uint8)[self.borrowed :]
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.parameters, [], [self.skeleton, *self.segments])

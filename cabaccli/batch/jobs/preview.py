@@ -1,0 +1,43 @@
+"""decompress --max-side."""
+
+from functools import partial
+
+from cabaccli import images
+from cabaccli.batch.jobs import names
+from cabaccli.batch.jobs.existing import check_preview
+from cabaccli.batch.jobs.stored import open_compressed
+from cabaccli.batch.task import TargetExists, Task
+from cabaccli.codec.pipeline import Workers
+from cabaccli.errors import NoPictureError
+from cabaccli.preview import preview_of
+
+
+def preview_file(asked: str | None, max_side: int, max_pixels: int, task: Task) -> None:
+    format = asked or "png"
+    with open_compressed(task) as file:
+        names.check_suffix(task, asked)
+        try:
+            task.aim(names.marked_name(task, names.PREVIEW, format))
+        except TargetExists:
+            if task.resuming:
+                check_preview(task, format, max_side, max_pixels)
+            raise
+        try:
+            preview = preview_of(file, max_side, Workers(task.threads, task.progress), max_pixels)
+        except NoPictureError:
+            if not task.found:
+                raise
+            task.result.skipped, task.result.target = "it holds no picture", None
+            return
+        size = len(file) if isinstance(file, bytes) else task.size or file.read_bytes
+    written = task.write(partial(images.write_picture, preview.picture, format=format, warn=task.warn), None)
+    height, width, _ = preview.picture.pixels.shape
+    task.result.fields |= {
+        "mode": preview.mode,
+        "format": format,
+        "input_bytes": size,
+        "output_bytes": written,
+        "width": width,
+        "height": height,
+        "from_thumbnail": preview.from_thumbnail,
+    }

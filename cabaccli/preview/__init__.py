@@ -1,0 +1,61 @@
+"""A small picture of what a compressed file holds, from an embedded thumbnail where one will do."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from cabaccli import format
+from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.samples import luma
+from cabaccli.decoder import ExactJpeg, decompress
+from cabaccli.errors import NoPictureError, out_of_memory
+from cabaccli.exact.container import ChunkReader
+from cabaccli.exact.picture import first_picture
+from cabaccli.picture import Picture
+from cabaccli.preview import thumbnails
+from cabaccli.preview.display import reduced
+
+
+class Preview(NamedTuple):
+    picture: Picture
+    mode: str  # of the file
+    from_thumbnail: bool
+
+
+@out_of_memory()
+def preview_of(file: bytes | ChunkReader, max_side: int, workers: Workers, max_pixels: int) -> Preview:
+    """Upright, and within `max_side` on both sides."""
+    if isinstance(file, ChunkReader):
+        from cabaccli.preview.exact import exact_preview
+
+        picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels)
+        return Preview(picture, file.mode, from_thumbnail)
+    if format.holds_array(file):
+        raise NoPictureError("the file holds an array, not a picture; decompress it without --max-side")
+    contents = format.read(file)
+    header = contents.header
+    if isinstance(header, format.PictureHeader):
+        small = _from_exif(header, contents.metadata, max_side, max_pixels)
+    else:
+        small = thumbnails.jpeg_preview(
+            contents.streams, header.scheme, header.size, max_side, workers, max_pixels
+        )
+    if small:
+        return Preview(small, header.mode, from_thumbnail=True)
+    whole = decompress(contents, workers.threads, max_pixels, workers.report)
+    if isinstance(whole, ExactJpeg):
+        whole = first_picture(whole.data, max_pixels)
+    return Preview(reduced(whole, max_side), header.mode, from_thumbnail=False)
+
+
+def _from_exif(
+    header: format.PictureHeader, metadata: dict[str, bytes], max_side: int, max_pixels: int
+) -> Picture | None:
+    """That thumbnail was turned upright with its picture."""
+    size = header.width, header.height
+    if header.has_alpha or not (
+        small := thumbnails.best_of(thumbnails.in_exif(metadata), size, max_side, max_pixels)
+    ):
+        return None
+    if (header.colour, small.colour) == ("grey", "rgb"):  # as after --luma
+        small = replace(small, pixels=luma(small.pixels), colour="grey")
+    return reduced(thumbnails.with_profile(small, metadata, header.bit_depth), max_side, size)

@@ -1,0 +1,56 @@
+"""The preview that a camera raw file has of itself. Its sensor's samples are never decoded."""
+
+import io
+from collections.abc import Iterable
+from functools import partial
+
+from cabaccli.codec.jpeg import unpack_outline
+from cabaccli.codec.pipeline import Workers
+from cabaccli.exact.fields import Buffer
+from cabaccli.exact.piece import Piece, Region
+from cabaccli.exact.recipes import Jpeg
+from cabaccli.images.exif import exif_orientation
+from cabaccli.images.formats import reader_of
+from cabaccli.images.jpeg import read_header
+from cabaccli.images.orientation import orientation_of, turned
+from cabaccli.picture import Picture
+from cabaccli.preview.thumbnails import Thumbnail, best_of, size_of
+
+ORIENTATIONS = range(1, 9)
+
+
+def is_camera_raw(outline: bytes) -> bool:
+    if (reader := reader_of(outline)) != "tiff":
+        return reader == "raw"
+    from cabaccli.images import tiff
+
+    return tiff.is_camera_raw(io.BytesIO(outline))
+
+
+def raw_preview(
+    pieces: Iterable[Piece | Buffer], outline: bytes, max_side: int, workers: Workers, max_pixels: int
+) -> Picture | None:
+    """The largest JPEG in the file tells the aspect. The smallest like it that is large enough is taken."""
+    found = [
+        (unpack_outline(region.source.streams, region.source.size), region)
+        for piece in pieces
+        if isinstance(piece, Piece)
+        for region in piece.regions
+        if isinstance(region.source, Jpeg) and not region.source.borrowed and not region.recipes
+    ]
+    thumbnails = [Thumbnail(size_of(blank), partial(_bytes_of, region, workers)) for blank, region in found]
+    if not thumbnails:
+        return None
+    size, largest = max((each.size, blank) for each, (blank, _) in zip(thumbnails, found, strict=True))
+    if picture := best_of(thumbnails, size, max_side, max_pixels):
+        # Most raws are TIFF files, whose first directory has the tag. Fujifilm's have it in the preview.
+        tagged = exif_orientation(outline) or 0
+        orientation = (
+            int(tagged) if tagged in ORIENTATIONS else orientation_of(read_header(largest).metadata())
+        )
+        picture.pixels = turned(picture.pixels, orientation)
+    return picture
+
+
+def _bytes_of(region: Region, workers: Workers) -> bytes:
+    return region.redo([], workers).tobytes()

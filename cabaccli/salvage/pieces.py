@@ -1,0 +1,110 @@
+"""Makes a stand-in for the bytes of a damaged exact file, with one value for every sample that is lost."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+
+from cabaccli.codec.pipeline import Workers
+from cabaccli.errors import CabacError
+from cabaccli.exact import container, limits, unpacking
+from cabaccli.exact.fields import Buffer
+from cabaccli.exact.piece import Piece, Region, window_of
+from cabaccli.exact.recipes import Deflate, Jpeg, Lzw, PackBits, Raster, Recipe
+from cabaccli.exact.samples import SAMPLE_TYPES, Array
+from cabaccli.salvage.losses import Losses
+from cabaccli.salvage.remains import Chunk, Remains
+from cabaccli.salvage.result import nothing_left
+
+PIECE_KINDS = (container.STORED, container.GENERAL, container.MODELLED)
+
+
+def piece_chunks(remains: Remains) -> list[Chunk]:
+    return [chunk for chunk in remains.chunks if chunk.kind in PIECE_KINDS]
+
+
+def padded_body(chunk: Chunk) -> bytes:
+    """A modelled piece has its plan first, so one that is cut can still be read."""
+    is_padded = chunk.kind == container.MODELLED and chunk.missing <= limits.MAX_PIECE_BYTES
+    return bytes(chunk.body) + bytes(chunk.missing * is_padded)
+
+
+def readable_pieces(remains: Remains, size: int) -> Iterator[Piece | Buffer]:
+    """Up to the first whose size is unknown, since the place of all later ones depends on it."""
+    for chunk in piece_chunks(remains):
+        try:
+            piece = unpacking.open_piece(chunk.kind, padded_body(chunk), size)
+        except CabacError:
+            return
+        size -= piece.size if isinstance(piece, Piece) else len(piece)
+        yield piece
+
+
+def filled_array(array: Array, fill: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """Its samples, and which of them are lost."""
+    losses, lost = Losses(), np.zeros(array.shape, bool)
+    try:
+        samples = np.require(array.decode(Workers(threads, guard=losses)), requirements="W")
+        for mask in losses.masks():
+            lost |= mask.any(axis=3, keepdims=True) if array.palette else mask
+    except CabacError:
+        samples, lost = np.empty(array.shape, SAMPLE_TYPES[array.sample_type]), ~lost
+    samples[lost] = fill
+    return samples, lost
+
+
+def stand_in(remains: Remains, size: int, fill: int, threads: int) -> Iterator[Buffer]:
+    for piece in readable_pieces(remains, size):
+        block = _filled_piece(piece, fill, threads) if isinstance(piece, Piece) else piece
+        size -= len(block)
+        yield block
+    for done in range(0, size, container.BLOCK_BYTES):
+        yield bytes([fill]) * min(container.BLOCK_BYTES, size - done)
+
+
+def _filled_piece(piece: Piece, fill: int, threads: int) -> memoryview:
+    filled = [filled_array(array, fill, threads) for array in piece.arrays]
+    arrays, out = [samples for samples, _ in filled], piece.outline()
+    for region in piece.regions:
+        source, data = region.source, None
+        if not isinstance(source, Raster):
+            try:
+                data = region.redo(arrays, Workers(threads))
+            except CabacError as error:
+                if isinstance(source, Jpeg) and source.borrowed:
+                    raise nothing_left("one of its strips of JPEG is lost") from error
+                continue  # a thumbnail, or metadata
+        else:
+            window, lost = (window_of(each, region.place[1:], source) for each in filled[region.place[0]])
+            with suppress(CabacError):
+                data = None if lost.any() else region.redo(arrays, Workers(1))
+            if data is None and (data := _recompressed(region, source, window)) is None:
+                data = _recompressed(region, source, np.full_like(window, fill))
+        if data is not None:
+            region.put(data, out)
+    return out
+
+
+def _recompressed(region: Region, raster: Raster, window: np.ndarray) -> np.ndarray | None:
+    """Without the corrections, which suit only the true samples. None if it does not fit the region."""
+    data = raster.redo(window)
+    for recipe in region.recipes:
+        data = _redo_freely(recipe, data, region.size + 1, raster)
+        if not len(data):
+            return None
+    return np.pad(data, (0, region.size - len(data))) if len(data) <= region.size else None
+
+
+def _redo_freely(recipe: Recipe, plain: np.ndarray, most: int, raster: Raster) -> np.ndarray:
+    if isinstance(recipe, Deflate):
+        if recipe.history or recipe.surplus:
+            raise nothing_left("a part of its one long Deflate stream is lost")
+        return np.frombuffer(zlib.compress(plain.data), np.uint8)
+    if isinstance(recipe, PackBits):
+        return np.frombuffer(imagecodecs.packbits_encode(plain.tobytes()), np.uint8)
+    if isinstance(recipe, Lzw):
+        recipe = replace(recipe, exceptions=())
+    return recipe.redo(plain, most, raster)
