@@ -144,8 +144,12 @@ setup(
     ext_modules=all_builds(),
     cmdclass={"build_ext": BuildKernels},
     data_files=[
-        (f"share/man/man{section}", sorted(page.as_posix() for page in Path("man").glob(f"*.{section}")))
-        for section in (1, 5)
+        *(
+            (f"share/man/man{section}", sorted(page.as_posix() for page in Path("man").glob(f"*.{section}")))
+            for section in (1, 5)
+        ),
+        ("share/mime/packages", ["share/mime/packages/cabac.xml"]),
+        ("share/thumbnailers", ["share/thumbnailers/cabac.thumbnailer"]),
     ],
     options={"build": {"build_base": str(BUILD)}, "build_ext": {"parallel": os.cpu_count()}},
 )
