@@ -1,0 +1,118 @@
+"""Prints the public interface of the `cabaccli` that Python finds: functions, classes, flags and JSON fields.
+
+To record a release, run this with that release's build on PYTHONPATH, into VERSION.json beside it.
+"""
+
+import inspect
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+from PIL import Image
+
+import cabaccli
+from cabaccli.__main__ import cabac
+
+# Run in order. Each gives objects with other fields.
+JSON_COMMANDS = [
+    "compress a.png --scheme huffpos -o lossy",
+    "compress a.png --scheme huffpos --lossless -o lossless",
+    "compress a.png --scheme ueg --luma -o luma",
+    "compress a.jpg -o exact",
+    "compress a.jpg -o exact --skip-existing",
+    "compress absent.png",
+    "decompress lossy -o b.png",
+    "decompress lossy -o b.jpg",
+    "decompress exact -o c.jpg",
+    "verify lossy",
+    "verify lossy --against a.png",
+    "verify luma --against a.png",
+    "verify exact --against a.jpg",
+    "info lossy --codebooks",
+    "info lossless",
+    "info exact",
+    "bench symbols.txt --seeds 0 --scheme ueg",
+    "bench a.png --suite codecs --lossless --peer png",
+]
+
+
+def parameters(function):
+    """In order: the name, how it may be passed, and the default."""
+    return [
+        [each.name, each.kind.name, "required" if each.default is each.empty else repr(each.default)]
+        for each in inspect.signature(function).parameters.values()
+    ]
+
+
+def described(value):
+    if inspect.isfunction(value):
+        return {"parameters": parameters(value)}
+    if not inspect.isclass(value):
+        return {"value": repr(value)}
+    bases = [base.__name__ for base in value.__mro__[1:] if base is not object]
+    if issubclass(value, Exception):
+        return {"bases": bases}
+    names = {name for name in [*dir(value), *inspect.get_annotations(value)] if not name.startswith("_")}
+    members = {name: getattr(value, name, None) for name in sorted(names)}
+    methods = {name: described(each) if inspect.isfunction(each) else {} for name, each in members.items()}
+    return {"parameters": parameters(value), "members": methods}
+
+
+def flags(command):
+    context = click.Context(command)
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    return {
+        flag: {
+            "takes_value": not option.is_flag,
+            "repeats": option.multiple,
+            "default": default
+            if isinstance(default := option.get_default(context), str | int | float)
+            else None,
+            "choices": list(getattr(option.type, "choices", ())),
+        }
+        for option in options
+        for flag in option.opts
+    }
+
+
+def json_fields():
+    """For each command, the JSON type of each field that it prints."""
+    fields = {}
+    with tempfile.TemporaryDirectory() as folder:
+        noise = np.random.default_rng(0).integers(0, 40, (48, 48, 3))
+        image = Image.fromarray((noise + np.linspace(0, 200, 48)[:, None, None]).astype(np.uint8))
+        for name in ("a.png", "a.jpg"):
+            image.save(Path(folder, name))
+        Path(folder, "symbols.txt").write_text("\n".join(map(str, noise.ravel())))
+        home = str(Path(cabaccli.__file__).parent.parent)
+        script = f"import sys; sys.path.insert(0, {home!r}); from cabaccli.__main__ import main; main()"
+        for line in JSON_COMMANDS:
+            command = [sys.executable, "-c", script, *line.split(), "--json"]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            record = json.loads(done.stdout.splitlines()[0])
+            fields[line] = {key: type(value).__name__ for key, value in record.items()}
+    return fields
+
+
+def interface():
+    context = click.Context(cabac)
+    commands = {name: cabac.get_command(context, name) for name in cabac.list_commands(context)}
+    return {
+        "python": {name: described(getattr(cabaccli, name)) for name in cabaccli.__all__},
+        "flags": {name: flags(command) for name, command in {"cabac": cabac, **commands}.items()},
+        "json": json_fields(),
+    }
+
+
+if __name__ == "__main__":
+    parts = [
+        f" {json.dumps(part)}: {{\n"
+        + ",\n".join(f"  {json.dumps(name)}: {json.dumps(each)}" for name, each in items.items())
+        + "\n }"
+        for part, items in interface().items()
+    ]
+    print("{\n" + ",\n".join(parts) + "\n}")
