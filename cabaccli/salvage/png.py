@@ -12,7 +12,7 @@ from cabaccli import limits
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.fields import Buffer
-from cabaccli.exact.piece import Piece, Region, window_of
+from cabaccli.exact.piece import Piece, window_of
 from cabaccli.exact.recipes import Deflate, Raster
 from cabaccli.images.png_chunks import framed
 from cabaccli.salvage.pieces import filled_array, readable_pieces
@@ -23,29 +23,30 @@ SIGNATURE = b"\x89PNG\r\n\x1a\n"
 SIZE_OFFSET = 16  # of the width and height, in IHDR
 CHUNK_HEAD = struct.Struct(">I4s")
 ANIMATION = (b"acTL", b"fcTL")
+MAX_PIXEL_BYTES, PASSES = 8, 7
 
 
 def stand_in(remains: Remains, size: int, fill: int, threads: int, max_pixels: int) -> bytes:
     """Of the first frame, with the chunks before it."""
-    pieces = readable_pieces(remains, size)
-    head, piece, region = _up_to_first_frame(pieces)
+    head = _head(readable_pieces(remains, size))
     if len(head) < SIZE_OFFSET + 8 or not head.endswith(b"IDAT"):
         raise nothing_left("its PNG's header is lost")
     width, height = struct.unpack_from(">II", head, SIZE_OFFSET)
     limits.check_pixels(width, height, max_pixels)
-    passes = _rows_of(piece, region, fill, threads)
-    if len(passes) == 1:
-        passes += _later_parts(pieces, height - len(passes[0]), fill, threads)
-        lacking = max(height - sum(map(len, passes)), 0)
-        if passes[0].shape[1] > 8 * width:
+    unfiltered, lacking, row_bytes = bytearray(), height, 0
+    for rows in _first_frame(readable_pieces(remains, size), fill, threads):
+        unfiltered += np.pad(rows, ((0, 0), (1, 0))).tobytes()
+        lacking, row_bytes = lacking - len(rows), rows.shape[1]
+        if row_bytes > MAX_PIXEL_BYTES * width or lacking < -PASSES * height:
             raise nothing_left("its PNG's header is lost")
-        passes.append(np.full((lacking, passes[0].shape[1]), 0xFF * fill, np.uint8))
-    unfiltered = b"".join(np.pad(rows, ((0, 0), (1, 0))).tobytes() for rows in passes)
+    # Rows past a cut. Every bit of them differs between the fillings, however many pixels share a byte.
+    unfiltered += (b"\0" + bytes([0xFF * fill]) * row_bytes) * max(lacking, 0)
     chunks = [*_still_chunks(head), framed(b"IDAT", zlib.compress(unfiltered, 0)), framed(b"IEND", b"")]
     return SIGNATURE + b"".join(chunks)
 
 
-def _up_to_first_frame(pieces: Iterator[Piece | Buffer]) -> tuple[bytes, Piece, Region]:
+def _head(pieces: Iterator[Piece | Buffer]) -> bytes:
+    """All that comes before the first frame's data."""
     head = b""
     for piece in pieces:
         if not isinstance(piece, Piece):
@@ -54,36 +55,27 @@ def _up_to_first_frame(pieces: Iterator[Piece | Buffer]) -> tuple[bytes, Piece, 
         out = piece.outline()
         for region in piece.regions:
             if isinstance(region.source, Raster):
-                return head + out[: region.extents[0][0]], piece, region
+                return head + out[: region.extents[0][0]]
             with suppress(CabacError):  # then the reader leaves that metadata out
                 region.put(region.redo([], Workers(1)), out)
         head += out
     raise nothing_left()
 
 
-def _later_parts(
-    pieces: Iterator[Piece | Buffer], wanted: int, fill: int, threads: int
-) -> Iterator[np.ndarray]:
-    """A long stream goes on in the next pieces."""
-    while wanted > 0 and isinstance(piece := next(pieces, None), Piece):
-        if not isinstance(piece.regions[0].source, Raster):
-            return
-        rows = _rows_of(piece, piece.regions[0], fill, threads)[0]
-        wanted -= len(rows)
-        yield rows
-
-
-def _rows_of(piece: Piece, region: Region, fill: int, threads: int) -> list[np.ndarray]:
-    """Each pass's rows of bytes, less those that a part shares with its neighbours."""
-    raster, deflate = region.source, region.recipes[-1] if region.recipes else None
-    if not isinstance(raster, Raster) or not isinstance(deflate, Deflate):
-        raise nothing_left()
-    samples, _ = filled_array(piece.arrays[region.place[0]], fill, threads)
-    data = raster.redo(window_of(samples, region.place[1:], raster))
-    return [
-        rows[deflate.history // (each.row_bytes + 1) : len(rows) - bool(deflate.surplus)]
-        for each, rows in raster.rows_of(data)
-    ]
+def _first_frame(pieces: Iterator[Piece | Buffer], fill: int, threads: int) -> Iterator[np.ndarray]:
+    """Rows of bytes: each pass's, or each part's of a long stream, less those that it shares with others."""
+    has_started = False
+    for piece in pieces:
+        for region in piece.regions if isinstance(piece, Piece) else ():
+            raster, deflate = region.source, region.recipes[-1] if region.recipes else None
+            if not isinstance(raster, Raster) or not isinstance(deflate, Deflate):
+                continue
+            if has_started != bool(deflate.history):
+                return
+            assert isinstance(piece, Piece)
+            has_started, (samples, _) = True, filled_array(piece.arrays[region.place[0]], fill, threads)
+            for each, rows in raster.rows_of(raster.redo(window_of(samples, region.place[1:], raster))):
+                yield rows[deflate.history // (each.row_bytes + 1) : len(rows) - bool(deflate.surplus)]
 
 
 def _still_chunks(head: bytes) -> Iterator[bytes]:
