@@ -1,13 +1,15 @@
 """How a golden file's record describes what it decodes to."""
 
 from hashlib import sha256
+from io import BytesIO
 
 from cabaccli import api, format
+from cabaccli.exact.container import ChunkReader
 from cabaccli.picture import Picture
 
 
 def content_hash(content):
-    """Of a JPEG's bytes, or of samples in row order, little-endian."""
+    """Of an exact file's bytes, or of samples in row order, little-endian."""
     if not isinstance(content, bytes):
         content = (content.byteswap() if content.dtype.str[0] == ">" else content).tobytes()
     return sha256(content).hexdigest()
@@ -17,6 +19,9 @@ def fingerprint(data, threads=None):
     if format.holds_array(data):
         array = api.decode_array(data, threads=threads)
         return {"sha256": content_hash(array), "shape": list(array.shape), "dtype": array.dtype.str}
+    if format.is_streamed(data):
+        metadata = {key: value.hex() for key, value in ChunkReader(BytesIO(data)).metadata.items()}
+        return {"sha256": content_hash(api.unpack(data, threads=threads)), "metadata": metadata}
     result = api.decompress(data, threads)
     metadata = {key: value.hex() for key, value in result.metadata.items()}
     if not isinstance(result, Picture):

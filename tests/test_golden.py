@@ -3,16 +3,23 @@
 import json
 import os
 import sys
+from io import BytesIO
 from pathlib import Path
 
 import pytest
 import reference
 from golden_files import content_hash, fingerprint
 
-from cabaccli import errors, format
+from cabaccli import array_file, errors, format
+from cabaccli.codec import lossless, pixels
+from cabaccli.codec.arrays import tiles
 from cabaccli.codec.jpeg import general
 from cabaccli.codec.learned import model
 from cabaccli.codec.simd._cpu import instruction_sets
+from cabaccli.codec.wavefront.model import NETWORKS
+from cabaccli.exact import container, recipes, samples
+from cabaccli.exact import general as any_bytes
+from cabaccli.exact.piece import Piece
 from cabaccli.options import SCHEMES
 
 FOLDER = Path(os.environ.get("CABAC_GOLDEN", Path(__file__).with_name("golden")))
@@ -47,7 +54,7 @@ def test_bad_files_are_refused(name):
 
 
 def test_every_coding_is_covered_in_every_scheme_colour_and_depth():
-    files = [format.read(FILES[name]) for name in GOOD if not format.holds_array(FILES[name])]
+    files = [format.read(FILES[name]) for name in GOOD if not name.startswith(("array-", "file-"))]
     for coding in format.CODINGS:
         own = [file for file in files if file.header.coding == coding]
         headers = [file.header for file in own]
@@ -62,6 +69,45 @@ def test_every_coding_is_covered_in_every_scheme_colour_and_depth():
             assert depths >= {1, 8, 12, 16}
             assert {each.colour for each in headers} == set(format.COLOURS)
             assert {each.has_alpha for each in headers} == {False, True}
+
+
+def test_every_piece_source_and_recipe_of_exact_files_is_covered():
+    readers = [container.ChunkReader(BytesIO(FILES[name])) for name in GOOD if name.startswith("file-")]
+    chunks = [chunk for reader in readers for chunk in reader.pieces]
+    assert {kind for kind, _ in chunks} == {container.STORED, container.GENERAL, container.MODELLED}
+    compressors = {body[0] for kind, body in chunks if kind != container.STORED}
+    assert compressors == {any_bytes.STORED, any_bytes.LZMA, any_bytes.ZSTD}
+    pieces = [Piece.from_bytes(body) for kind, body in chunks if kind == container.MODELLED]
+    assert {array.method for piece in pieces for array in piece.arrays} == set(range(samples.AS_BYTES + 1))
+    regions = [region for piece in pieces for region in piece.regions]
+    assert {type(region.source) for region in regions} == set(recipes.SOURCES)
+    used = [recipe for region in regions for recipe in region.recipes]
+    assert set(map(type, used)) == set(recipes.RECIPES)
+    assert any(recipe.history for recipe in used if isinstance(recipe, recipes.Deflate))
+    rasters = [region.source for region in regions if isinstance(region.source, recipes.Raster)]
+    assert {raster.interlace for raster in rasters} == set(range(len(recipes.raster.INTERLACES)))
+
+
+def test_every_array_type_tile_method_network_and_style_is_covered():
+    types, tiled, styles, curved = set(), [], set(), set()
+    for data in (FILES[name] for name in GOOD if not name.startswith("file-")):
+        if format.holds_array(data):
+            (_, header), (_, body) = format.required_chunks(data)
+            types.add(array_file.ArrayHeader.from_bytes(bytes(header)).dtype.str[1:])
+            tiled += format.unpack_streams(body).segments
+            continue
+        file = format.read(data)
+        curved |= {file.header.coding} if file.curve else set()
+        if (file.header.coding, file.header.scheme) == ("lossless", "learned"):
+            if file.streams.parameters.startswith(lossless.TILED):
+                tiled += file.streams.segments
+            else:
+                styles |= {segment[0] for segment in file.streams.segments}
+    assert types == set(array_file.TYPES)
+    assert {segment[0] for segment in tiled} == set(range(tiles.WIDE + 1))
+    assert {segment[2] for segment in tiled if segment[0] == tiles.WAVEFRONT} == set(range(len(NETWORKS)))
+    assert styles == set(range(len(pixels.STYLES)))
+    assert curved == {"adaptive", "dct8"}
 
 
 def test_every_model_file_is_needed_by_a_golden_file(monkeypatch):

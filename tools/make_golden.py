@@ -3,6 +3,7 @@
 Beside each NAME.cabac, NAME.json says what it decodes to, or how it is refused.
 """
 
+import io
 import json
 import sys
 import zlib
@@ -14,10 +15,17 @@ from unittest.mock import patch
 
 import click
 import numpy as np
+from PIL import Image
 
 from cabaccli import api, format
-from cabaccli.codec import pipeline
+from cabaccli.codec import arrays, pipeline
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
+from cabaccli.exact import container, general
+from cabaccli.exact.cutting import spans_of
+from cabaccli.exact.finders import streams
+from cabaccli.exact.modelling import model
+from cabaccli.exact.original import Original
+from cabaccli.exact.packing import pack_file
 from cabaccli.images import read_picture
 from cabaccli.images.png_chunks import colour_chunks
 from cabaccli.options import MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
@@ -26,6 +34,7 @@ from cabaccli.picture import Picture
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT / "tests"))
 
+import exact_cases as files  # noqa: E402
 import jpeg_cases as jpegs  # noqa: E402
 from array_cases import cases  # noqa: E402
 from golden_files import fingerprint  # noqa: E402
@@ -137,6 +146,7 @@ def tile_recipes() -> Iterator[tuple[str, Recipe]]:
     )
     for name, array in cases(16).items():
         yield f"array-{name}", partial(api.encode_array, array)
+    yield "array-c16", partial(api.encode_array, cases(16)["complex"].astype(np.complex128))
 
 
 def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
@@ -173,6 +183,64 @@ def twelve_bit_jpeg() -> bytes:
     levels = np.zeros((5, 8, 64), int)
     levels[..., :3] = 8 * (photo(5, 8).pixels.astype(int) - 128)
     return jpegs.written([((0,), 0, 63, 0, 0)], precision=12, levels=levels)
+
+
+def kept(original: Callable[[], bytes], metadata: dict[str, bytes] | None = None) -> bytes:
+    """An exact file of any kind, which must give its original back."""
+    data, file = original(), io.BytesIO()
+    pack_file(io.BytesIO(data), file.write, Options(effort=MIN_EFFORT), metadata or {})
+    if not format.is_streamed(file.getvalue()) or api.unpack(file.getvalue()) != data:
+        raise click.ClickException("a file was not packed as meant")
+    return file.getvalue()
+
+
+def png_in_parts() -> bytes:
+    """Parts overlap, so the packer would rather store a file this small."""
+    data = files.CASES["png-zlib-fast"]()
+    (span,) = spans_of(Original(io.BytesIO(data)), len(data) + 1)
+    compressor = general.Compressor.for_file(data, len(data), MIN_EFFORT)
+    piece = model(span, data, compressor, pipeline.Workers(1), check_each=True)
+    assert piece
+    return with_piece(container.MODELLED, piece.to_bytes(compressor), data)
+
+
+def with_patches(recipe: Recipe, module: object, **values: object) -> bytes:
+    with patch.multiple(module, **values):
+        return recipe()
+
+
+def file_recipes() -> Iterator[tuple[str, Recipe]]:
+    deflaters, small_page = [f"png-{name}" for name in files.DEFLATERS], partial(files.page, 64, 131)
+    for name in (
+        *deflaters,
+        *("png-adam7-2-bit", "gif-interlaced", "bmp", "pbm", "pgm-16-bit", "pfm", "pdf"),
+        *("tiff-12-bit", "tiff-tiles", "tiff-floats", "tiff-lzw", "tiff-packbits", "tiff-jpeg"),
+        *("fax-group-4", "fax-group-3", "fax-group-3-2d", "fax-huffman"),
+    ):
+        yield f"file-{name}", partial(with_patches, partial(kept, files.CASES[name]), files, page=small_page)
+    yield "file-png-in-parts", partial(with_patches, png_in_parts, streams, PIECE_BYTES=8000, PART_BYTES=3000)
+    indexed = Image.fromarray(files.scene(height=32, width=48)).quantize(12)
+    yield "file-png-palette", partial(kept, partial(files.saved, indexed, "PNG", compress_level=0))
+    # LZMA wins on samples only in larger files, so here it has no rival.
+    stripes = partial(
+        kept, partial(files.saved, np.tile(files.scene(height=1), (40, 8, 1)), "TIFF", compression="tiff_lzw")
+    )
+    yield "file-samples-as-bytes", partial(with_patches, stripes, arrays, encode=lambda *_: bytes(1 << 20))
+    text = b" ".join(b"%d" % number**2 for number in range(300))
+    yield "file-empty", partial(kept, bytes)
+    yield "file-stored", partial(kept, lambda: np.random.default_rng(0).bytes(40), MTIME)
+    yield "file-lzma", partial(kept, lambda: text)
+    video = partial(kept, lambda: b"\0\0\0\x18ftypisom" + text)
+    yield "file-zstandard", partial(with_patches, video, general, SMALL_FILE_BYTES=0)
+
+
+def with_piece(kind: bytes, body: bytes, original: bytes = b"x") -> bytes:
+    """An exact file that claims to hold `original`."""
+    file = io.BytesIO()
+    writer = container.ChunkWriter(file.write, len(original), {})
+    writer.chunk(kind, body)
+    writer.end(zlib.crc32(original))
+    return file.getvalue()
 
 
 def plain() -> bytes:
@@ -213,6 +281,11 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
         ("compressor", "exact-ueg", 0),
     ):
         yield f"unknown-{name}", partial(with_parameter, good[source], offset), NewerVersionError
+    yield "file-unknown-piece", partial(with_piece, b"Z", b"x"), NewerVersionError
+    unknown_method = b"\x7e" + general.stored(b"x")[1:]
+    yield "file-unknown-compressor", partial(with_piece, container.GENERAL, unknown_method), NewerVersionError
+    yield "file-wrong-content-checksum", partial(with_piece, container.STORED, b"y"), CorruptError
+    yield "file-cut-short", lambda: with_piece(container.STORED, b"x")[:-10], CorruptError
     yield "cut-short", lambda: plain()[:-1], CorruptError
     yield "trailing-byte", lambda: plain() + b"\0", CorruptError
     yield "wrong-crc", lambda: plain()[:-4] + bytes(4), CorruptError
@@ -223,7 +296,7 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
 
 def recipes() -> Iterator[tuple[str, Recipe, type[CabacError] | None]]:
     """Each file's name, how to make it, and the error that it must raise."""
-    good = dict([*picture_recipes(), *tile_recipes(), *jpeg_recipes()])
+    good = dict([*picture_recipes(), *tile_recipes(), *jpeg_recipes(), *file_recipes()])
     yield from ((name, recipe, None) for name, recipe in good.items())
     yield from ((f"refused-{name}", recipe, error) for name, recipe, error in refused_recipes(good))
 

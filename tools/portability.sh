@@ -11,7 +11,7 @@ arm_python=(qemu-aarch64 -L "$root" -E "PYTHONPATH=$root/wheels" "$root/usr/bin/
 
 # apt gets a state of its own, so the system's packages and architectures stay as they are.
 fetch_arm_root() {
-    [ ! -e "$root/.complete" ] || return 0
+    [ ! -e "$root/.complete" ] || [ ! -d "$root/wheels/imagecodecs" ] || return 0
     local state=$root/apt package
     mkdir -p "$state/lists/partial" "$state/archives/partial"
     touch "$state/status"
@@ -24,8 +24,8 @@ fetch_arm_root() {
     for package in "$state"/archives/*.deb; do
         dpkg-deb --extract "$package" "$root"
     done
-    python -m pip install --quiet --target "$root/wheels" --only-binary :all: --python-version $ARM_VERSION \
-        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 construct numpy pytest
+    python -m pip install --quiet --upgrade --target "$root/wheels" --only-binary :all: --python-version $ARM_VERSION \
+        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 construct imagecodecs numpy pytest
     "${arm_python[@]}" -c 'import numpy, platform; print("NumPy", numpy.__version__, "on", platform.machine())'
     touch "$root/.complete"
 }
