@@ -1,7 +1,6 @@
 """The JPEG thumbnails and previews that a file has, and the choice among them."""
 
 import io
-import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from PIL import JpegImagePlugin
+from PIL import JpegImagePlugin, MpoImagePlugin
 
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
@@ -111,18 +110,16 @@ def _in_jpeg(packed: "PackedJpeg", header: Header, threads: int, max_pixels: int
 
 
 def _multi_picture_previews(outline: bytes, max_pixels: int) -> list[tuple[int, int]]:
-    with (
-        suppress(OSError, SyntaxError, ValueError, KeyError, TypeError, struct.error),
-        quiet_pillow(max_pixels),
-    ):
-        image = JpegImagePlugin.JpegImageFile(io.BytesIO(outline))
-        entries = (image._getmp() or {})[MP_ENTRIES]
-        return [
-            (image.info["mpoffset"] + entry["DataOffset"], entry["Size"])
-            for entry in entries[1:]
-            if "Thumbnail" in entry["Attribute"]["MPType"]
-        ]
-    return []
+    places = []
+    # Editors drop the pictures and keep their index.
+    with suppress(OSError, EOFError, SyntaxError, ValueError), quiet_pillow(max_pixels):
+        image = JpegImagePlugin.jpeg_factory(io.BytesIO(outline))
+        if isinstance(image, MpoImagePlugin.MpoImageFile) and image.mpinfo:
+            for index, entry in enumerate(image.mpinfo[MP_ENTRIES]):
+                if index and "Thumbnail" in entry["Attribute"]["MPType"]:
+                    image.seek(index)
+                    places.append((image.offset, entry["Size"]))
+    return places
 
 
 def _jpeg_at(packed: "PackedJpeg", start: int, stored: bytes, threads: int) -> bytes:

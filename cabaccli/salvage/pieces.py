@@ -20,6 +20,7 @@ from cabaccli.salvage.remains import Chunk, Remains
 from cabaccli.salvage.result import nothing_left
 
 PIECE_KINDS = (container.STORED, container.GENERAL, container.MODELLED)
+PACKBITS_NO_OP = b"\x80"
 
 
 def piece_chunks(remains: Remains) -> list[Chunk]:
@@ -92,19 +93,22 @@ def _recompressed(region: Region, raster: Raster, window: np.ndarray) -> np.ndar
     """Without the corrections, which suit only the true samples. None if it does not fit the region."""
     data = raster.redo(window)
     for recipe in region.recipes:
-        data = _redo_freely(recipe, data, region.size + 1, raster)
+        data = _redo_freely(recipe, data, region.size, raster)
         if not len(data):
             return None
     return np.pad(data, (0, region.size - len(data))) if len(data) <= region.size else None
 
 
-def _redo_freely(recipe: Recipe, plain: np.ndarray, most: int, raster: Raster) -> np.ndarray:
+def _redo_freely(recipe: Recipe, plain: np.ndarray, room: int, raster: Raster) -> np.ndarray:
     if isinstance(recipe, Deflate):
         if recipe.history or recipe.surplus:
             raise nothing_left("a part of its one long Deflate stream is lost")
         return np.frombuffer(zlib.compress(plain.data), np.uint8)
     if isinstance(recipe, PackBits):
-        return np.frombuffer(imagecodecs.packbits_encode(plain.tobytes()), np.uint8)
+        packets = bytes(imagecodecs.packbits_encode(plain.tobytes()))
+        return np.frombuffer(packets.ljust(room, PACKBITS_NO_OP), np.uint8)
+    if isinstance(recipe, Lzw) and recipe.is_tiff:
+        return np.frombuffer(imagecodecs.lzw_encode(plain.tobytes()), np.uint8)
     if isinstance(recipe, Lzw):
         recipe = replace(recipe, exceptions=())
-    return recipe.redo(plain, most, raster)
+    return recipe.redo(plain, room + 1, raster)  # it stops at that size, which shows that it does not fit
