@@ -1,0 +1,216 @@
+"""decompress --max-side, and the thumbnailer that rests on it."""
+
+import configparser
+import io
+import os
+import shlex
+import shutil
+import struct
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from command_line import ENVIRONMENT, FAST, PROGRAM, draw, files, pixels_of, spawn
+from exact_cases import saved
+from image_files import ODD_PROFILE
+from PIL import Image, ImageOps
+
+import cabaccli
+from cabaccli.codec import grid
+from cabaccli.images.png_chunks import colour_chunks
+from cabaccli.picture import Picture
+from cabaccli.preview.display import reduced
+
+SHARE = Path(__file__).parents[2] / "share"
+MIME_TYPE = "image/x-cabac"
+
+
+def quadrants(width, height, blue=0):
+    """Differs under every turn. `blue` tells a thumbnail from its picture."""
+    y, x = np.mgrid[:height, :width]
+    noise = np.random.default_rng(0).integers(0, 16, (height, width, 3))
+    return (np.dstack([200 * (x > width / 2), 200 * (y > height / 3), 0 * x + blue]) + noise).astype(np.uint8)
+
+
+def exif_with(thumbnail, orientation=1):
+    first = struct.pack("<H HHIH2x I", 1, 274, 3, 1, orientation, 26)
+    second = struct.pack("<H HHII HHII I", 2, 513, 4, 1, 56, 514, 4, 1, len(thumbnail), 0)
+    return b"Exif\0\0II*\0\x08\0\0\0" + first + second + thumbnail
+
+
+def camera_jpeg(orientation=1, thumbnail_size=(80, 60)):
+    thumbnail = saved(quadrants(*thumbnail_size, blue=200), "JPEG", quality=95)
+    return saved(quadrants(240, 180), "JPEG", exif=exif_with(thumbnail, orientation))
+
+
+def preview(cabac, name, side):
+    outcome = cabac("decompress", name, "--max-side", side, "-o", "small.png", "-f", "--json")
+    assert (outcome.status, outcome.err) == (0, "")
+    pixels, (record,) = pixels_of("small.png"), outcome.records
+    assert (record["height"], record["width"]) == pixels.shape[:2]
+    assert record["from_thumbnail"] == (pixels[..., 2].mean() > 100)
+    return pixels, record["from_thumbnail"]
+
+
+def looks_like(pixels, jpeg):
+    upright = ImageOps.exif_transpose(Image.open(io.BytesIO(jpeg)))
+    upright.thumbnail((max(pixels.shape),) * 2)
+    expected = np.asarray(upright, int)
+    return expected.shape == pixels.shape and np.abs(expected - pixels)[..., :2].mean() < 8
+
+
+@pytest.mark.parametrize("options", [FAST, (*FAST, "--lossless"), ("--exact", "--effort", 1)])
+def test_a_preview_fits_and_is_never_enlarged(cabac, options):
+    Image.fromarray(quadrants(90, 60)).save("a.png")
+    os.utime("a.png", (1, 1))
+    cabac("compress", "a.png", *options)
+    assert cabac("decompress", "a.png.cabac", "--max-side", 30).status == 0
+    assert pixels_of("a.preview.png").shape == (20, 30, 3) and os.path.getmtime("a.preview.png") > 1
+    assert looks_like(pixels_of("a.preview.png"), Path("a.png").read_bytes())
+    assert preview(cabac, "a.png.cabac", 500)[0].shape == (60, 90, 3)
+    assert preview(cabac, "a.png.cabac", 1)[0].shape == (1, 1, 3)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("options", [(), ("-q", 4, *FAST)], ids=["exact", "lossy"])
+def test_a_thumbnail_serves_if_large_enough_and_is_upright(cabac, orientation, options):
+    Path("a.jpg").write_bytes(jpeg := camera_jpeg(orientation))
+    cabac("compress", "a.jpg", *options)
+    for side in (80, 84):
+        pixels, from_thumbnail = preview(cabac, "a.jpg.cabac", side)
+        assert from_thumbnail == (side == 80) and looks_like(pixels, jpeg)
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "no-suffix"])
+def test_the_main_picture_is_then_not_decoded(cabac, monkeypatch, name):
+    Path(name).write_bytes(camera_jpeg())
+    cabac("compress", name, "--exact")
+    decode, block_rows = grid.decode_grid, []
+
+    def counting(payload, planes, model):
+        block_rows.append(len(planes[0].levels))
+        decode(payload, planes, model)
+
+    monkeypatch.setattr(grid, "decode_grid", counting)
+    assert preview(cabac, f"{name}.cabac", 64)[1] and block_rows == [8]
+
+
+def test_a_thumbnail_of_another_aspect_is_passed_over(cabac):
+    Path("a.jpg").write_bytes(camera_jpeg(thumbnail_size=(80, 54)))
+    cabac("compress", "a.jpg")
+    assert not preview(cabac, "a.jpg.cabac", 40)[1]
+
+
+def test_a_further_picture_serves_only_if_the_file_calls_it_a_thumbnail(cabac):
+    second = Image.fromarray(quadrants(120, 90, blue=200))
+    gain_map = saved(quadrants(240, 180), "MPO", save_all=True, append_images=[second], quality=95)
+    at = gain_map.index(b"MPF\0") + 70  # the second entry's type
+    labelled = gain_map[:at] + struct.pack("<I", 0x010001) + gain_map[at + 4 :]
+    for jpeg in (gain_map, labelled):
+        Path("a.cabac").write_bytes(cabaccli.pack_jpeg(jpeg))
+        assert preview(cabac, "a.cabac", 100)[1] == (jpeg is labelled)
+
+
+def test_a_camera_raw_shows_its_own_preview(cabac):
+    embedded = saved(quadrants(120, 90, blue=200), "JPEG", quality=95)
+    tags = [(274, "H", 1, 6), (50706, "B", 4, (1, 4, 0, 0))]
+    tifffile.imwrite("a.dng", np.zeros((64, 64), np.uint16), photometric=32803, extratags=tags)
+    cabac("compress", "a.dng", "--exact", "-o", "bare")
+    cabac("decompress", "bare", "--max-side", 60).refused("no JPEG preview")
+    Path("a.cabac").write_bytes(cabaccli.pack(Path("a.dng").read_bytes() + embedded))
+    pixels, _ = preview(cabac, "a.cabac", 60)
+    assert looks_like(pixels, saved(np.rot90(quadrants(120, 90), -1), "PNG"))
+
+
+RAMP = np.linspace(0, 1, 16 * 16).reshape(16, 16, 1)
+
+
+def flat(samples, colour, max_value=255, **metadata):
+    pixels = np.full((8, 8, len(samples)), samples, np.min_scalar_type(max_value))
+    return Picture(pixels, colour, max_value, metadata)
+
+
+@pytest.mark.parametrize(
+    ("picture", "expected"),
+    [
+        (flat([0, 255, 255, 0], "cmyk"), [255, 0, 0]),
+        (flat([255, 128, 128], "lab"), [255, 255, 255]),
+        (flat([138, 209, 198], "lab"), [255, 0, 0]),
+        (flat([1], "grey", 1), [255]),
+        (flat([0x8080], "grey", 0xFFFF), [128]),
+        (flat([15, 5], "grey", 15), [255, 85]),
+        (flat([64, 0, 0, 128], "rgb", alpha=b"premultiplied"), [128, 0, 0, 128]),
+        (flat([64, 0, 0, 0], "rgb", alpha=b"unspecified"), [64, 0, 0]),
+        (flat([255, 0, 0], "rgb", icc=ODD_PROFILE), [0, 0, 255]),
+        (flat([255, 0, 0], "rgb", icc=b"no profile"), [255, 0, 0]),
+        (flat([55], "grey", **{"png.colour": colour_chunks(primaries=1, transfer=8)}), [128]),
+    ],
+)
+def test_any_picture_becomes_plain_srgb(picture, expected):
+    small = reduced(picture, 4)
+    assert (small.max_value, small.metadata, small.pixels.shape) == (255, {}, (4, 4, len(expected)))
+    assert np.abs(small.pixels - np.array(expected)).max() <= 6
+
+
+def test_a_dim_picture_is_stretched():
+    small = reduced(Picture((1000 + 500 * RAMP).astype(np.uint16), "grey", 0xFFFF), 16)
+    assert np.abs(small.pixels - 255 * RAMP).max() <= 1
+
+
+def test_clear_pixels_lend_no_colour():
+    pixels = np.tile(np.array([[255, 0, 0, 255], [0, 255, 0, 0]], np.uint8), (8, 4, 1))
+    assert reduced(Picture(pixels, "rgb", 255), 1).pixels[0, 0, :3].tolist() == [255, 0, 0]
+
+
+def test_a_batch_passes_over_what_is_no_picture(cabac):
+    for name in ("in/a.png", "in/a.jpg", "in/deep/b.bmp"):
+        draw(name)
+    Path("in/notes.txt").write_text("words")
+    cabac("compress", "-r", "--exact", "in", "-o", "archive", "--effort", 1, "-j1")
+    Path("archive/array.cabac").write_bytes(cabaccli.encode_array(np.arange(9)))
+    command = ("decompress", "-r", "archive", "-o", "out", "-j1", "--max-side")
+    assert "3 files done, 2 skipped" in cabac(*command, 16).out
+    assert files("out") == ["a.jpg.preview.png", "a.png.preview.png", "deep/b.preview.png"]
+    assert "5 skipped" in cabac(*command, 16, "--skip-existing").out
+    assert cabac(*command, 8, "--skip-existing").err.count("is larger than 8×8") == 3
+    cabac("decompress", "archive/notes.txt.cabac", "--max-side", 16).refused("not an image")
+    cabac(*command, 16, "--rm").refused("drop --rm", 2)
+    cabac(*command, 0).refused("too small", 2)
+
+
+def test_a_pipe_gives_a_picture_and_never_the_original(cabac):
+    outcome = spawn("decompress", "-", "--max-side", "999", input=cabaccli.pack_jpeg(camera_jpeg()))
+    image = Image.open(io.BytesIO(outcome.data))
+    assert (outcome.status, image.format, image.size) == (0, "PNG", (240, 180))
+
+
+@pytest.mark.parametrize("output", ["thumbnail.png", ".gnome_desktop_thumbnail.X7GQ2Z", "tmp-Ab3.tmp"])
+def test_the_thumbnailers_own_command_line(cabac, output):
+    parser = configparser.ConfigParser(interpolation=None)
+    parser.read(SHARE / "thumbnailers" / "cabac.thumbnailer")
+    entry, name = parser["Thumbnailer Entry"], "-my photo.jpg.cabac"
+    Path(name).write_bytes(cabaccli.pack_jpeg(camera_jpeg(6)))
+    Path(output).touch()
+    program, *words = shlex.split(entry["Exec"])
+    assert (program, entry["TryExec"], entry["MimeType"]) == ("cabac", "cabac", f"{MIME_TYPE};")
+    given = {"%s": "128", "%i": name, "%o": os.path.abspath(output)}
+    done = subprocess.run(
+        [*PROGRAM, *(given.get(word, word) for word in words)], env=ENVIRONMENT, capture_output=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+    with Image.open(output) as image:
+        assert (image.format, image.size) == ("PNG", (96, 128))
+    assert files() == sorted([name, output])
+
+
+@pytest.mark.skipif(not shutil.which("update-mime-database"), reason="shared-mime-info is not installed")
+def test_the_mime_type_goes_by_name_and_by_content(tmp_path):
+    shutil.copytree(SHARE / "mime", tmp_path / "mime")
+    environment = os.environ | {"XDG_DATA_HOME": str(tmp_path)}
+    done = subprocess.run(["update-mime-database", tmp_path / "mime"], env=environment, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert f"{MIME_TYPE}:*.cabac" in (tmp_path / "mime" / "globs2").read_text()
+    signature = cabaccli.pack(b"")[:8]
+    assert f"{MIME_TYPE}]\n>0=\0\x08".encode() + signature in (tmp_path / "mime" / "magic").read_bytes()
