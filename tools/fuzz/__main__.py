@@ -21,14 +21,15 @@ with (
     redirect_stderr(StringIO()),
     atheris.instrument_imports(include=["cabaccli"], enable_loader_override=False),
 ):
-    from cabaccli import codec, decoder, exact  # noqa: F401
+    from cabaccli import codec, decoder, exact, preview, salvage  # noqa: F401
 
     # The package imports these on first use, which would be too late to follow their coverage.
     for found in pkgutil.walk_packages(codec.__path__, "cabaccli.codec."):
         if found.name.count(".") < 4 or ".simd." not in found.name:
             import_module(found.name)
-    for found in pkgutil.walk_packages(exact.__path__, "cabaccli.exact."):
-        import_module(found.name)
+    for package in (exact, preview, salvage):
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(found.name)
 
 from make_golden import recipes
 

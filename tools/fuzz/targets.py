@@ -19,7 +19,7 @@ from cabaccli.codec.learned import model
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
-from fuzz import arrays, exact
+from fuzz import arrays, exact, salvage
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
 MAX_PIXELS = 1 << 14
@@ -131,5 +131,7 @@ TARGETS = {
     "array-encode": Target(arrays.code_array, mutate_bytes, arrays.array_seeds, 5),
     "exact-unpack": Target(exact.unpack_file, exact.mutate_file, exact.packed_seeds, 8),
     "exact-recipes": Target(exact.undo_and_redo, mutate_bytes, exact.stream_seeds, 6),
+    "salvage": Target(salvage.salvage_file, salvage.mutate_file, salvage.seeds, 12),
+    "preview": Target(salvage.preview_file, salvage.mutate_inside, salvage.seeds, 4),
     "exact-pack": Target(exact.pack_file, mutate_bytes, exact.original_seeds, 8),
 }
