@@ -111,7 +111,7 @@ class _Comparison:
             decoded = widened(decoded)  # as writing an odd range to PNG does
         if _kind(decoded) != _kind(original):
             raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}; {HINT}")
-        self._decoded, self._original = decoded, original
+        self._original = original
         ours = samples.colour_channels(decoded)
         self.is_equal = samples.identical(ours, samples.colour_channels(original))
         self._psnr = math.inf if self.is_equal else Scale.of(original).psnr(ours, decoded.max_value)
