@@ -7,7 +7,7 @@ discrete logarithm, taken by baby steps and giant steps.
 import zlib
 
 POLYNOMIAL = 0xEDB88320  # CRC-32, reflected
-STEP_BYTES = 1 << 12
+STEP_BYTES = 1 << 8
 _ZEROS = bytes(STEP_BYTES)
 
 
