@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+DAMAGED = "the file is damaged"
+
 
 class CabacError(Exception):
     """Base of every failure that bad input can cause."""
@@ -37,7 +39,12 @@ class UnreachableError(CabacError):
 
 
 def damaged(why: str) -> CorruptError:
-    return CorruptError(f"the file is damaged: {why}; restore it from a copy")
+    return CorruptError(f"{DAMAGED}: {why}; restore it from a copy")
+
+
+def with_salvage_hint(error: CabacError) -> str:
+    """The message, as a command gives it. A foreign or empty file has nothing to salvage."""
+    return f"{error}, or try decompress --salvage" if str(error).startswith(DAMAGED) else str(error)
 
 
 def newer_version(what: str) -> NewerVersionError:

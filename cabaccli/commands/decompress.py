@@ -52,7 +52,7 @@ def decompress(
     A FILE of - is standard input.
     """
     from cabaccli.batch.inputs import Inputs
-    from cabaccli.batch.jobs.decompress import decompress_file
+    from cabaccli.batch.jobs.decompress import decompress_file, suggesting_salvage
     from cabaccli.batch.layout import is_compressed
     from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
@@ -74,6 +74,8 @@ def decompress(
         from cabaccli.batch.jobs.salvage import with_salvage
 
         job = partial(with_salvage, job, format or named, max_side, max_pixels)
+    else:
+        job = partial(suggesting_salvage, job)
     if remove:
         from cabaccli.batch.removal import with_proof
 

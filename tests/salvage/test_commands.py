@@ -31,6 +31,7 @@ def test_a_sound_file_is_simply_decompressed(cabac):
 def test_a_cut_file_fails_but_gives_its_top(cabac):
     data = archive(cabac, "a.png", "--lossless", *FAST)
     Path("a.png.cabac").write_bytes(data[:-100])
+    cabac("decompress", "a.png.cabac").refused("try decompress --salvage")
     outcome = cabac("decompress", "--salvage", "a.png.cabac", "--json")
     outcome.refused("rows 72 to 95 are lost")
     (record,) = outcome.records

@@ -7,9 +7,17 @@ from cabaccli.batch.jobs.array import decompress_array_file
 from cabaccli.batch.jobs.existing import check_restored
 from cabaccli.batch.jobs.geography import is_georeferenced
 from cabaccli.batch.jobs.stored import CONVERTS, INEXACT, open_compressed, stored_mode, stored_mtime
-from cabaccli.batch.task import TargetExists, Task
+from cabaccli.batch.task import Job, TargetExists, Task
+from cabaccli.errors import CorruptError, with_salvage_hint
 from cabaccli.exact.picture import first_picture
 from cabaccli.picture import Picture
+
+
+def suggesting_salvage(job: Job, task: Task) -> None:
+    try:
+        job(task)
+    except CorruptError as error:
+        raise CorruptError(with_salvage_hint(error)) from error
 
 
 def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:

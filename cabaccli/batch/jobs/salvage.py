@@ -10,7 +10,7 @@ from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.exact import ORIGINAL_FORMAT, is_in_format
 from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Job, Task
-from cabaccli.errors import CabacError, CorruptError, UnsupportedError
+from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
 from cabaccli.exact.picture import peek, picture_in
 from cabaccli.images.npy import write_array
 from cabaccli.picture import Picture
@@ -66,8 +66,8 @@ def describe_damaged(data: bytes | None, error: CabacError, task: Task) -> None:
     if remains.is_sound and remains.mended_bits:
         task.result.damage = "the file is damaged, it seems by a flipped bit; decompress --salvage mends that"
     else:
-        cause = error if isinstance(error, CorruptError) else "the file is damaged; restore it from a copy"
-        task.result.damage = f"{cause}, or try decompress --salvage"
+        cause = error if isinstance(error, CorruptError) else damaged("a checksum does not match")
+        task.result.damage = with_salvage_hint(cause)
 
 
 def _damage_in_chunks(task: Task) -> CabacError | None:
