@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+DAMAGED = "the file is damaged"
+
 
 class CabacError(Exception):
     """Base of every failure that bad input can cause."""
@@ -24,6 +26,10 @@ class UnsupportedError(CabacError):
     """An image cannot be read, coded or written as asked."""
 
 
+class NoPictureError(UnsupportedError):
+    """A sound file holds something other than a picture."""
+
+
 class OptionError(CabacError, ValueError):
     """An option is out of range, or contradicts another."""
 
@@ -33,7 +39,12 @@ class UnreachableError(CabacError):
 
 
 def damaged(why: str) -> CorruptError:
-    return CorruptError(f"the file is damaged: {why}; restore it from a copy")
+    return CorruptError(f"{DAMAGED}: {why}; restore it from a copy")
+
+
+def with_salvage_hint(error: CabacError) -> str:
+    """The message, as a command gives it. A foreign or empty file has nothing to salvage."""
+    return f"{error}, or try decompress --salvage" if str(error).startswith(DAMAGED) else str(error)
 
 
 def newer_version(what: str) -> NewerVersionError:

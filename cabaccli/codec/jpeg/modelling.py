@@ -91,7 +91,8 @@ def decoding(
     if coder := coding.coder:
         _expect(streams, len(streams.parameters), codebooks=0, segments=sum(counts))
         jobs = list(zip(streams.segments, grids_of(images, bands), strict=True))
-        for index, _ in enumerate(workers.map(lambda job: coder.decode(*job), jobs)):
+        work = workers.guarded(lambda job: coder.decode(*job), lambda job: [each.levels for each in job[1]])
+        for index, _ in enumerate(workers.map(work, jobs)):
             if index < counts[0]:
                 yield bands[0][index].stop
         return
@@ -125,7 +126,7 @@ def _expect(streams: Streams, parameters: int, codebooks: int, segments: int) ->
 
 def _workers_for(index: int, workers: Workers) -> Workers:
     """Progress follows the main image."""
-    return Workers(workers.threads) if index else workers
+    return workers.within(1.0, 1.0) if index else workers
 
 
 def band_levels(image: Image, rows: slice) -> list[np.ndarray]:
@@ -164,4 +165,4 @@ def _decode_symbols(reader: tables.Reader, image: Image, bands: list[slice], wor
             reader.decode(band, symbols.PLANES * index + 1, values)
             symbols.join(ends, values, levels)
 
-    workers.run(decode_band, range(len(bands)))
+    workers.run(workers.guarded(decode_band, lambda band: band_levels(image, bands[band])), range(len(bands)))
