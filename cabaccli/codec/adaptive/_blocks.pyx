@@ -40,8 +40,8 @@ cdef enum:
 
 globals().update(
     BLOCK_HEIGHT=BLOCK_HEIGHT, BLOCK_WIDTH=BLOCK_WIDTH,
-    CELL_FIELDS=CELL_FIELDS, CELL_SIDE=1 << MIN_LOG, COEFFICIENTS=coefficient_shape(), LAYOUT=layout_shape(),
-    MAX_SCALE_INDEX=MAX_SCALE_INDEX, NODES=NODES, PADDING=PADDING,
+    CELL_FIELDS=CELL_FIELDS, CELL_SIDE=1 << MIN_LOG, COEFFICIENTS=coefficient_shape(False),
+    LAYOUT=layout_shape(), MAX_SCALE_INDEX=MAX_SCALE_INDEX, NODES=NODES, PADDING=PADDING,
     PREDICTORS=(PLANE_CLASSES, SIDE_CLASSES, SIDE_CLASSES, FREQUENCY_CLASSES, FREQUENCY_CLASSES, TERMS),
     ROOT_BITS=ROOT_BITS, SCALE_SIDE=1 << SCALE_LOG, SIDE_COUNT=SIDE_COUNT, SLACK=SLACK, SUPERBLOCK=MAX_SIDE,
     ZONE_SIDE=ZONE_SIDE,
@@ -80,7 +80,8 @@ cdef class BlockCoder(SpectrumCoder):
         """`bases` is `blocks.dct_bases()`."""
         cdef int index, entries
         SpectrumCoder.__init__(self, payload)
-        self.bind_model(state, layout_shape(), coefficient_shape(), PREDICTOR_COUNT, TERMS)
+        self.bind_model(state, layout_shape(), coefficient_shape(state.coefficients.fixed.deep),
+                        PREDICTOR_COUNT, TERMS)
         self.block.predictors = self.predictors
         self.keep(bases)
         for index in range(<int>SIDE_COUNT):

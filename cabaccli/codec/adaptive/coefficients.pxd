@@ -14,7 +14,7 @@ from cabaccli.codec.adaptive.planes cimport (
 from cabaccli.codec.adaptive.surroundings cimport BORDER_LINES, Border, Planes, Surroundings
 from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
 from cabaccli.codec.learned.network cimport (
-    Activations, Heads, Network, evaluate_shallow, feature_count, heads_for, set_inputs,
+    Activations, Heads, Network, evaluate_deep, evaluate_shallow, feature_count, heads_for, set_inputs,
 )
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.learned.recording cimport record_moments
@@ -290,7 +290,11 @@ cdef inline void code_diagonal(RangeCoder* coder, Network* network, const Bases*
         set_inputs(network, &one.activations, &one.features, (one.step + 1) >> 1,
                    level_input_bias(references, u, diagonal - u))
     for u in range(first, last + 1):
-        evaluate_shallow(network, &block.pending[u - first].activations, feature_count(sizeof(LevelFeatures)))
+        one = &block.pending[u - first]
+        if network.shape.deep:
+            evaluate_deep(network, &one.activations)
+        else:
+            evaluate_shallow(network, &one.activations, feature_count(sizeof(LevelFeatures)))
     for u in range(first, last + 1):
         one, v = &block.pending[u - first], diagonal - u
         slot = block.levels + v * block.level_stride + u

@@ -88,13 +88,14 @@ cdef inline int layout_offset_context(int element, int shared_bias) noexcept nog
     return element * PLANE_CLASSES * SHAPES + shared_bias
 
 
-cdef inline NetworkShape coefficient_shape() noexcept nogil:
+cdef inline NetworkShape coefficient_shape(bint deep) noexcept nogil:
+    """Each model decides whether this network has a second layer."""
     return NetworkShape(
         shared_features=feature_count(sizeof(BlockFeatures)),
         input_features=feature_count(sizeof(LevelFeatures)),
         scaled_features=feature_count(sizeof(ScaledLevelFeatures)),
         shared_biases=PLANE_CLASSES * SHAPES, input_biases=2 * LOW_FREQUENCIES * LOW_FREQUENCIES,
-        head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=False,
+        head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=deep,
     )
 
 
