@@ -4,20 +4,23 @@ cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport floats, int16s, int32s, invariant, require, uint8s
-from cabaccli.codec.adaptive.coefficients cimport (
-    FREQUENCY_CLASSES, ORIGIN, PITCH, SIDE_CLASSES, TERMS, Spectrum, code_coefficients,
-)
+from cabaccli.codec._checks cimport floats, int16s, int32s, invariant, require, structs, uint8s
+from cabaccli.codec.adaptive.coefficients cimport Coefficients, code_coefficients
 from cabaccli.codec.adaptive.features cimport (
     LAST_COLUMN, LAST_DIAGONAL, LAST_ROW, SCALE_INDEX, SPLIT, BlockFeatures, LayoutFeatures,
     block_shared_bias, coefficient_shape, layout_head_set, layout_offset_context, layout_shape,
 )
+from cabaccli.codec.adaptive.history cimport set_border_gains
 from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
     MIN_LOG, NONZERO_DENSITY, PADDING, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
-    Bases, Plane, basis_stride, cell_at, inverse_dct, scaled_step,
+    Plane, cell_at, scaled_step,
 )
-from cabaccli.codec.adaptive.surroundings cimport Planes, Surroundings, gather_features, gather_surroundings
+from cabaccli.codec.adaptive.prediction cimport (
+    FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,
+)
+from cabaccli.codec.adaptive.surroundings cimport Planes, gather_features, gather_surroundings
+from cabaccli.codec.adaptive.transforms cimport Bases, basis_stride, inverse_dct
 from cabaccli.codec.adaptive.trees cimport (
     HALVE_WIDTH, LEAF, MAX_SCALE_INDEX, NODES, SCALE_LOG, ScaleMap, bind_scales, block_scale, forced_split,
     half_of, node_of, superblock_area, superblock_count,
@@ -29,8 +32,10 @@ from cabaccli.codec.learned.network cimport (
     Activations, Heads, evaluate_deep, heads_for, set_inputs, set_shared,
 )
 from cabaccli.codec.learned.rangecoder cimport bits_written
-from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, extent_of
+from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, Tally, extent_of
 from cabaccli.codec.simd.vectors cimport clamp32
+
+from cabaccli.codec.memory import structs as room_for
 
 
 cdef enum:
@@ -66,10 +71,9 @@ cdef class BlockCoder(SpectrumCoder):
     cdef Bases bases
     cdef Plane slots[1 + MAX_REFERENCE_PLANES]
     cdef Planes planes
-    cdef Surroundings near
-    cdef Spectrum block
+    cdef Coefficients* work
+    cdef SkewedPredictors skewed_predictors[SIDE_CLASSES * SIDE_CLASSES]  # of the plane at hand
     cdef BlockFeatures features
-    cdef int32_t unread[MAX_SIDE]  # where a decoder drops its levels
     cdef ScaleMap scales
     cdef int32_t last_scale
     cdef int32_t* levels
@@ -82,13 +86,17 @@ cdef class BlockCoder(SpectrumCoder):
         SpectrumCoder.__init__(self, payload)
         self.bind_model(state, layout_shape(), coefficient_shape(state.coefficients.fixed.deep),
                         PREDICTOR_COUNT, TERMS)
-        self.block.predictors = self.predictors
+        room = room_for(sizeof(Coefficients))
+        self.keep(room)
+        self.work = <Coefficients*>structs(room, sizeof(Coefficients), 1)
+        self.work.moments = self.predictors.moments
         self.keep(bases)
         for index in range(<int>SIDE_COUNT):
             rows, columns, self.bases.roots[index] = bases[index]
             entries = basis_stride(MIN_LOG + index) * basis_stride(MIN_LOG + index)
             self.bases.rows[index] = int32s(rows, entries)
             self.bases.columns[index] = int32s(columns, entries)
+        set_border_gains(&self.work.history, &self.bases)
 
     cdef void enter_area(self, const Area* area, int32_t scale) noexcept nogil:
         gather_features(&self.features, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)
@@ -129,17 +137,18 @@ cdef class BlockCoder(SpectrumCoder):
 
     cdef void store_cells(self, const Area* area) noexcept nogil:
         cdef Plane* plane = self.planes.own
-        cdef const Spectrum* block = &self.block
+        cdef const Block* block = &self.work.block
+        cdef const Tally* tally = &self.work.history.tally
         cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
         cdef int log_area = area.log_width + area.log_height
         cdef int16_t cell[CELL_FIELDS]
         cell[WIDTH_USED] = (block.extent.u << 5) >> area.log_width
         cell[HEIGHT_USED] = (block.extent.v << 5) >> area.log_height
         cell[DIAGONALS_USED] = (block.extent.diagonal << 6) // (width + height)
-        cell[NONZERO_DENSITY] = (block.tally.nonzeros << 8) >> log_area
-        cell[LEVEL_DENSITY] = min((block.tally.level_total << 6) >> (log_area - 2), <int32_t>MAX_FIELD)
+        cell[NONZERO_DENSITY] = (tally.nonzeros << 8) >> log_area
+        cell[LEVEL_DENSITY] = min((tally.level_total << 6) >> (log_area - 2), <int32_t>MAX_FIELD)
         cell[BLOCK_WIDTH], cell[BLOCK_HEIGHT] = width, height
-        cell[DC_RESIDUAL] = min(block.tally.dc_residual, <int32_t>MAX_FIELD)
+        cell[DC_RESIDUAL] = min(tally.dc_residual, <int32_t>MAX_FIELD)
         for column in range(area.x >> MIN_LOG, (area.x + width) >> MIN_LOG):
             plane.coded_rows[column] = area.y + height
             for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
@@ -147,16 +156,16 @@ cdef class BlockCoder(SpectrumCoder):
 
     cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
         """Follows `enter_area`."""
-        cdef Spectrum* block = &self.block
+        cdef Coefficients* work = self.work
+        cdef Block* block = &work.block
         cdef Plane* plane = self.planes.own
         cdef BlockFeatures* features = &self.features
         cdef Extent extent = Extent(0, 0, 0)
         cdef int zone
-        block.levels, block.level_stride = &self.unread[0], 0
         if self.coder.encoding:
-            block.levels = self.levels + <Py_ssize_t>area.y * plane.width + area.x
-            block.level_stride = plane.width
-            extent = extent_of(block.levels, block.level_stride, 1 << area.log_width, 1 << area.log_height)
+            work.given_levels = self.levels + <Py_ssize_t>area.y * plane.width + area.x
+            work.given_stride = plane.width
+            extent = extent_of(work.given_levels, plane.width, 1 << area.log_width, 1 << area.log_height)
         extent = self.code_extent(area, extent)
         charge(&self.meter, &self.coder, area.y >> MIN_LOG, area.x >> MIN_LOG, EXTENT_BITS)
         features.last_diagonal = 2 * extent.diagonal
@@ -165,17 +174,15 @@ cdef class BlockCoder(SpectrumCoder):
         features.width_used = (16 * (extent.u + 1)) >> area.log_width
         features.height_used = (16 * (extent.v + 1)) >> area.log_height
         set_shared(&self.coefficients, features, self.layout.shared_bias)
-        gather_surroundings(&self.near, &self.bases, &self.planes, area, extent.u + 1, extent.v + 1,
-                            scaled_step(plane, 0, scale))
+        gather_surroundings(&work.near, &self.bases, &self.planes, area, extent, scaled_step(plane, 0, scale))
         block.area, block.extent = area[0], extent
+        block.predictors = &self.skewed_predictors[shape_class(area)]
         if scale != self.last_scale:
             self.last_scale = scale
             for zone in range(<int>ZONES):
                 block.steps[zone] = scaled_step(plane, zone, scale)
-        code_coefficients(&self.coder, &self.meter, &self.coefficients, &self.bases, &self.planes, &self.near,
-                          block)
-        inverse_dct(&self.bases, plane, area, block.values + <int>ORIGIN, PITCH, extent.u + 1, extent.v + 1,
-                    self.near.scratch)
+        code_coefficients(work, &self.coder, &self.meter, &self.coefficients)
+        inverse_dct(&self.bases, plane, area, work.history.values[0], extent, &work.near.transform_room)
         self.store_cells(area)
 
     cdef void code_node(self, Area area) noexcept nogil:
@@ -229,8 +236,12 @@ cdef class BlockCoder(SpectrumCoder):
             all_bits = floats(bits, count * NODES)
         self.turn_page(plane.height >> MIN_LOG, plane.width >> MIN_LOG, BLOCK_ELEMENTS)
         self.last_scale = 0
-        memset(self.block.zone_magnitudes, 0, sizeof(self.block.zone_magnitudes))
+        self.work.block.references = self.planes.reference_count
+        memset(self.work.history.zone_magnitudes, 0, sizeof(self.work.history.zone_magnitudes))
         with nogil:
+            for i in range(SIDE_CLASSES * SIDE_CLASSES):
+                skew_predictors(&self.skewed_predictors[i], self.predictors.weights,
+                                self.planes.reference_count, i)
             for superblock in range(count):
                 self.choices = all_choices + superblock * NODES if all_choices != NULL else NULL
                 self.bits = all_bits + superblock * NODES if all_bits != NULL else NULL

@@ -3,6 +3,10 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 
 from cabaccli.codec._checks cimport View, floats, int32s, require, view_of
+from cabaccli.codec.simd.words cimport (
+    WORDS, Factors, Products, Words, add_product, all_factors, all_products, all_words, factors_of, load_words,
+    max_words, min_words, shifted_down, store_triples,
+)
 
 ctypedef fused Sample:
     uint8_t
@@ -15,10 +19,15 @@ cdef enum:
     GAIN_BITS = 24
     SHIFT = MATRIX_BITS + GAIN_BITS
     RUN = 256
+    BYTE_SHIFT = MATRIX_BITS + 8  # the gain to 8 bits is a power of two
 
 
 cdef inline char* item_at(const View* view, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
     return view.data + i * view.strides[0] + j * view.strides[1] + k * view.strides[2]
+
+
+cdef inline bint is_packed_rgb(const View* view) noexcept nogil:
+    return view.itemsize == view.strides[2] == 1 and view.shape[2] == view.strides[1] == 3
 
 
 cdef inline void project(float* out, const Sample* samples, Py_ssize_t stride, Py_ssize_t count, float weight,
@@ -41,7 +50,9 @@ def to_plane(pixels, axis, int max_value, plane):
                 out[x] = 0
             for channel in range(view.shape[2]):
                 weight = weights[channel] * FULL_SCALE / max_value
-                if view.itemsize == 1:
+                if is_packed_rgb(&view):  # a known stride lets the loop vectorize
+                    project(out, <uint8_t*>item_at(&view, y, 0, channel), 3, width, weight, middle)
+                elif view.itemsize == 1:
                     project(out, <uint8_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
                 else:
                     project(out, <uint16_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
@@ -57,11 +68,38 @@ cdef inline void store_samples(Sample* out, Py_ssize_t stride, const int64_t* su
         out[x * stride] = <Sample>min(max(value, 0), max_value)
 
 
+cdef inline Py_ssize_t store_rgb(uint8_t* out, const char* rows, Py_ssize_t plane_stride, Py_ssize_t width,
+                                 const int32_t* weights) noexcept nogil:
+    """The common case, of three packed bytes. Returns how many pixels it did; the last few are left."""
+    cdef Factors matrix[3][3]
+    cdef Factors samples[3]
+    cdef Products total
+    cdef Words packed, values
+    cdef Py_ssize_t x = 0
+    cdef int channel, plane
+    for channel in range(3):
+        for plane in range(3):
+            matrix[channel][plane] = all_factors(weights[3 * channel + plane])
+    while 3 * (width - x) >= <Py_ssize_t>sizeof(Words):
+        for plane in range(3):
+            samples[plane] = factors_of(load_words(<const int32_t*>(rows + plane * plane_stride) + x))
+        packed = all_words(0)
+        for channel in range(3):
+            total = all_products((FULL_SCALE // 2 << MATRIX_BITS) + (1 << (BYTE_SHIFT - 1)))
+            for plane in range(3):
+                total = add_product(total, samples[plane], matrix[channel][plane])
+            values = min_words(max_words(shifted_down(total, BYTE_SHIFT), all_words(0)), all_words(255))
+            packed |= values << all_words(8 * channel)
+        store_triples(out + 3 * x, packed)
+        x += WORDS
+    return x
+
+
 def to_pixels(planes, matrix, int max_value, pixels):
     """`planes` is [plane, y, x] with contiguous rows, and `matrix` is [channel, plane] in 1/16384."""
     cdef View source = view_of(planes, "i", 3, False), view = view_of(pixels, "BH", 3, True)
     cdef Py_ssize_t channels = view.shape[2], stride = view.strides[1] // view.itemsize
-    cdef Py_ssize_t x, y, channel, plane, start, count
+    cdef Py_ssize_t x, y, channel, plane, done, start, count
     cdef const int32_t* weights = int32s(matrix, channels * channels)
     cdef const int32_t* row
     cdef int64_t sums[RUN]
@@ -72,7 +110,11 @@ def to_pixels(planes, matrix, int max_value, pixels):
             "planes that cover the pixels")
     with nogil:
         for y in range(view.shape[0]):
-            for start in range(0, view.shape[1], 256):  # RUN, but a C loop needs a literal step
+            done = 0
+            if is_packed_rgb(&view) and max_value == 255:
+                done = store_rgb(<uint8_t*>item_at(&view, y, 0, 0), item_at(&source, 0, y, 0),
+                                 source.strides[0], view.shape[1], weights)
+            for start in range(done, view.shape[1], 256):  # RUN, but a C loop needs a literal step
                 count = min(<Py_ssize_t>RUN, view.shape[1] - start)
                 for channel in range(channels):
                     for x in range(count):

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t
 from cabaccli.codec.adaptive.planes cimport CELL_FIELDS, MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
 from cabaccli.codec.learned.network cimport NetworkShape, feature_count
 from cabaccli.codec.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, PLANE_CLASSES
+from cabaccli.codec.simd.words cimport Words
 
 
 cdef enum:
@@ -53,18 +54,28 @@ cdef struct LayoutFeatures:
 
 cdef struct ScaledLevelFeatures:
     # Magnitudes, but for `parts` and `beyond_centre`, which point toward the forecast's sign.
-    int32_t right, below, below_right, second_right, second_below, outer_ring  # neighbouring frequencies
-    int32_t column, row, line_residuals, recent
-    int32_t spectra[SPECTRA]
-    int32_t parts[PARTS]
-    int32_t around_in_neighbours, around_in_reference
-    int32_t beyond_centre, top_jump, left_jump, zone
+    Words right, below, below_right, second_right, second_below, outer_ring  # neighbouring frequencies
+    Words column, row, line_residuals, recent
+    Words spectra[SPECTRA]
+    Words parts[PARTS]
+    Words around_in_neighbours, around_in_reference
+    Words beyond_centre, top_jump, left_jump, zone
 
 
 cdef struct LevelFeatures:
+    # Of a vector of levels.
     ScaledLevelFeatures scaled
-    int32_t u, v, to_last_diagonal, to_last_column, to_last_row
-    int32_t predicted_level, sign_agreement, step
+    Words u, v, to_last_diagonal, to_last_column, to_last_row
+    Words predicted_level, sign_agreement, step
+
+
+cdef inline int level_feature_count() noexcept nogil:
+    """A multiple of 16."""
+    return sizeof(LevelFeatures) // sizeof(Words)
+
+
+cdef inline int scaled_level_feature_count() noexcept nogil:
+    return sizeof(ScaledLevelFeatures) // sizeof(Words)
 
 
 cdef inline int block_shared_bias(int references, const Area* area) noexcept nogil:
@@ -92,8 +103,7 @@ cdef inline NetworkShape coefficient_shape(bint deep) noexcept nogil:
     """Each model decides whether this network has a second layer."""
     return NetworkShape(
         shared_features=feature_count(sizeof(BlockFeatures)),
-        input_features=feature_count(sizeof(LevelFeatures)),
-        scaled_features=feature_count(sizeof(ScaledLevelFeatures)),
+        input_features=level_feature_count(), scaled_features=scaled_level_feature_count(),
         shared_biases=PLANE_CLASSES * SHAPES, input_biases=2 * LOW_FREQUENCIES * LOW_FREQUENCIES,
         head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=deep,
     )

@@ -1,10 +1,8 @@
-# A plane as the block coder remembers it, and the integer DCT between its samples and a block's spectrum.
+# A plane as the block coder remembers it, and how its levels are quantized.
 
 from libc.stdint cimport int16_t, int32_t, int64_t
-from libc.string cimport memcpy
 
 from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.simd.vectors cimport clamp32, multiply
 
 
 cdef enum:
@@ -56,17 +54,6 @@ cdef struct Area:
     int x, y, log_width, log_height
 
 
-cdef struct Bases:
-    # [side][frequency][position], and the transposes; rows are at least 8 long.
-    const int32_t* rows[SIDE_COUNT]
-    const int32_t* columns[SIDE_COUNT]
-    int32_t roots[SIDE_COUNT]  # sqrt(side), with ROOT_BITS
-
-
-cdef inline int basis_stride(int log_side) noexcept nogil:
-    return max(8, 1 << log_side)
-
-
 cdef inline int32_t* samples_at(const Plane* plane, int x, int y) noexcept nogil:
     invariant(0 <= x < plane.width and 0 <= y < plane.height)
     return plane.samples + y * plane.stride + x
@@ -97,37 +84,3 @@ cdef inline int quantizer_of(int state) noexcept nogil:
 
 cdef inline int next_state(int state, int32_t level) noexcept nogil:
     return (state ^ (-(state & 1) & STATE_FEEDBACK) ^ (-(level & 1) & PARITY_FEEDBACK)) >> 1
-
-
-cdef inline void forward_dct(const Bases* bases, int32_t* out, const int32_t* samples, Py_ssize_t stride,
-                             const Area* area, int columns, int rows, int32_t* scratch) noexcept nogil:
-    """The lowest rows × columns of the spectrum, with a stride of `basis_stride(log_width)`."""
-    cdef int across = basis_stride(area.log_width), down = basis_stride(area.log_height)
-    multiply(scratch, across, bases.rows[area.log_height - MIN_LOG], down, samples, stride,
-             rows, 1 << area.log_height, across)
-    multiply(out, across, scratch, across, bases.columns[area.log_width - MIN_LOG], across,
-             rows, 1 << area.log_width, columns)
-
-
-cdef inline void inverse_dct(const Bases* bases, Plane* plane, const Area* area, const int32_t* spectrum,
-                             int spectrum_stride, int columns, int rows, int32_t* scratch) noexcept nogil:
-    cdef int across = basis_stride(area.log_width), down = basis_stride(area.log_height)
-    cdef int32_t* block = scratch + <int>MAX_AREA
-    cdef int32_t* out = samples_at(plane, area.x, area.y)
-    cdef int i, height = 1 << area.log_height
-    multiply(scratch, across, spectrum, spectrum_stride, bases.rows[area.log_width - MIN_LOG], across,
-             rows, columns, across)
-    multiply(block, across, bases.columns[area.log_height - MIN_LOG], down, scratch, across,
-             height, rows, across)
-    for i in range(across * height):
-        block[i] = clamp32(block[i], MAX_SAMPLE)
-    for i in range(height):
-        copy_row(out + i * plane.stride, block + i * across, 1 << area.log_width)
-
-
-cdef inline void copy_row(int32_t* out, const int32_t* row, int count) noexcept nogil:
-    """Rows of 8 are the most common, and a copy of known length needs no call."""
-    if count == 8:
-        memcpy(out, row, 8 * sizeof(int32_t))
-    else:
-        memcpy(out, row, count * sizeof(int32_t))

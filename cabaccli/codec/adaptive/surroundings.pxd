@@ -7,15 +7,19 @@ from cabaccli.codec.adaptive.features cimport (
     ABOVE, FIRST_REFERENCE, LEFT, SECOND_REFERENCE, SPECTRA, BlockFeatures, BorderFeatures,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    CELL_FIELDS, MAX_AREA, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Bases, Plane,
-    basis_stride, cell_at, forward_dct, samples_at,
+    CELL_FIELDS, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Plane, cell_at, samples_at,
 )
-from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, slope_of
+from cabaccli.codec.adaptive.transforms cimport SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct
+from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, Extent, slope_of
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply
+from cabaccli.codec.simd.words cimport MAX_WORDS
 
 
 cdef enum:
     BORDER_LINES = 2
+    LINE = MAX_SIDE + MAX_WORDS  # room to load a vector from any frequency
+    SKEWED_ORIGIN = LINE  # and to load DC's neighbours
+    SKEWED_SIZE = SKEWED_ORIGIN + SKEWED_ROWS * MAX_SIDE
 
 
 cdef struct Planes:
@@ -25,20 +29,24 @@ cdef struct Planes:
 
 
 cdef struct Border:
-    # By frequency along one side of the block, in the units of a coefficient.
-    int32_t outer[BORDER_LINES][MAX_SIDE]  # the two lines outside it, nearest first
-    int32_t inner[BORDER_LINES][MAX_SIDE]  # what the coefficients coded so far put on the two lines inside
+    # The two lines outside the block, nearest first, in the units of a coefficient. The top border is by
+    # column of the spectrum, and the left one by `row_slot`.
+    int32_t outer[BORDER_LINES][LINE]
 
 
 cdef struct Surroundings:
-    int32_t flat_dc  # the DC that continues the border's mean
+    TransformRoom transform_room
+    int32_t room[SPECTRA][SKEWED_SIZE]
+    int32_t zeros[SKEWED_SIZE]
     Border top, left
-    const int32_t* spectra[SPECTRA]  # each in `room`, or `zeros`
-    int32_t dcs[SPECTRA]  # theirs, less the flat DC
+    const int32_t* spectra[SPECTRA]  # in `room` or `zeros`; skewed, and less the flat DC
+    int32_t flat_dc  # the DC that continues the border's mean
     int32_t border_slopes[MAX_REFERENCE_PLANES]  # of this plane's border on each reference plane's
-    int32_t room[SPECTRA][MAX_AREA]
-    int32_t zeros[MAX_AREA]
-    int32_t scratch[2 * MAX_AREA]
+
+
+cdef inline Py_ssize_t row_slot(Py_ssize_t v) noexcept nogil:
+    """Rows fall along a diagonal, so what is kept for each is stored backward."""
+    return MAX_SIDE - 1 - v
 
 
 cdef inline void add_cell(int32_t* features, const Plane* plane, int x, int y, int weight) noexcept nogil:
@@ -136,26 +144,33 @@ cdef inline void transform_border(Border* border, const Bases* bases, const int3
     for line in range(<int>BORDER_LINES):
         for i in range(1 << log_length):
             lines[line][i] = <int32_t>((corner[i * along - (line + 1) * away] * root) >> ROOT_BITS)
-    multiply(border.outer[0], MAX_SIDE, lines[0], MAX_SIDE, bases.columns[log_length - MIN_LOG],
+    multiply(border.outer[0], LINE, lines[0], MAX_SIDE, bases.columns[log_length - MIN_LOG],
              basis_stride(log_length), BORDER_LINES, 1 << log_length, count)
     for line in range(<int>BORDER_LINES):
         border.outer[line][0] -= flat_dc
 
 
+cdef inline void reverse_border(Border* out, const Border* border, int count) noexcept nogil:
+    cdef int line, v
+    for v in range(count):
+        for line in range(<int>BORDER_LINES):
+            out.outer[line][row_slot(v)] = border.outer[line][v]
+
+
 cdef inline void transform_neighbour(Surroundings* near, const Bases* bases, int index, const Plane* plane,
-                                     const Area* area, int right, int down, int columns, int rows,
+                                     const Area* area, int right, int down, Extent extent,
                                      int32_t flat_dc) noexcept nogil:
     """The spectrum of the area that lies `right` and `down` blocks away."""
     cdef int x = area.x + right * (1 << area.log_width), y = area.y + down * (1 << area.log_height)
-    forward_dct(bases, near.room[index], samples_at(plane, x, y), plane.stride, area, columns, rows,
-                near.scratch)
-    near.spectra[index] = near.room[index]
-    near.dcs[index] = clamp(near.room[index][0] - flat_dc, MAX_COEFFICIENT)
+    cdef int32_t* spectrum = &near.room[index][SKEWED_ORIGIN]
+    forward_dct(bases, spectrum, samples_at(plane, x, y), plane.stride, area, extent, &near.transform_room)
+    spectrum[0] = clamp(spectrum[0] - flat_dc, MAX_COEFFICIENT)
+    near.spectra[index] = spectrum
 
 
 cdef inline void gather_surroundings(Surroundings* near, const Bases* bases, const Planes* planes,
-                                     const Area* area, int columns, int rows, int32_t step) noexcept nogil:
-    """Fills in everything for the lowest rows × columns of frequencies."""
+                                     const Area* area, Extent extent, int32_t step) noexcept nogil:
+    """Fills in everything for the frequencies within the extent."""
     cdef const Plane* plane = planes.own
     cdef const int32_t* corner = samples_at(plane, area.x, area.y)
     cdef int32_t border[2 * MAX_SIDE]
@@ -163,32 +178,30 @@ cdef inline void gather_surroundings(Surroundings* near, const Bases* bases, con
     cdef int i, reference, count = read_border(border, plane, area)
     cdef int32_t flat_dc = dc_of(bases, area, remove_mean(border, count)), reference_dc
     cdef int64_t covariance, variance
+    cdef Border left
 
     near.flat_dc = flat_dc
     for i in range(<int>SPECTRA):
-        near.spectra[i] = near.zeros
-        near.dcs[i] = 0
-    for i in range(<int>BORDER_LINES):
-        memset(near.top.inner[i], 0, columns * sizeof(int32_t))
-        memset(near.left.inner[i], 0, rows * sizeof(int32_t))
+        near.spectra[i] = &near.zeros[SKEWED_ORIGIN]
     memset(near.border_slopes, 0, sizeof(near.border_slopes))
     if area.y > 0:
-        transform_border(&near.top, bases, corner, 1, plane.stride, area.log_width, area.log_height, columns,
-                         flat_dc)
-        transform_neighbour(near, bases, ABOVE, plane, area, 0, -1, columns, rows, flat_dc)
+        transform_border(&near.top, bases, corner, 1, plane.stride, area.log_width, area.log_height,
+                         extent.u + 1, flat_dc)
+        transform_neighbour(near, bases, ABOVE, plane, area, 0, -1, extent, flat_dc)
     if area.x > 0:
-        transform_border(&near.left, bases, corner, plane.stride, 1, area.log_height, area.log_width, rows,
+        transform_border(&left, bases, corner, plane.stride, 1, area.log_height, area.log_width, extent.v + 1,
                          flat_dc)
-        transform_neighbour(near, bases, LEFT, plane, area, -1, 0, columns, rows, flat_dc)
+        reverse_border(&near.left, &left, extent.v + 1)
+        transform_neighbour(near, bases, LEFT, plane, area, -1, 0, extent, flat_dc)
     if planes.reference_count < 1 and area.y > 0 and area.x > 0:
-        transform_neighbour(near, bases, FIRST_REFERENCE, plane, area, -1, -1, columns, rows, flat_dc)
+        transform_neighbour(near, bases, FIRST_REFERENCE, plane, area, -1, -1, extent, flat_dc)
     if planes.reference_count < 2 and is_coded_above_right(plane, area):
-        transform_neighbour(near, bases, SECOND_REFERENCE, plane, area, 1, -1, columns, rows, flat_dc)
+        transform_neighbour(near, bases, SECOND_REFERENCE, plane, area, 1, -1, extent, flat_dc)
     for reference in range(planes.reference_count):
         read_border(reference_border, planes.references[reference], area)
         reference_dc = dc_of(bases, area, remove_mean(reference_border, count))
         transform_neighbour(near, bases, FIRST_REFERENCE + reference, planes.references[reference], area, 0,
-                            0, columns, rows, reference_dc)
+                            0, extent, reference_dc)
         covariance = variance = 0
         for i in range(count):
             covariance += <int64_t>reference_border[i] * border[i]

@@ -10,7 +10,7 @@ from cabaccli.codec._checks cimport invariant
 from cabaccli.codec.learned.binarization cimport code_signed
 from cabaccli.codec.learned.network cimport Heads, Network
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.simd.vectors cimport clamp, clamp32, magnitude, top_bit
+from cabaccli.codec.simd.vectors cimport clamp, clamp32, magnitude, quotient, top_bit
 
 
 cdef enum:
@@ -93,7 +93,8 @@ cdef inline int32_t corner_term(int32_t right, int32_t below, int32_t across) no
 
 cdef inline int32_t slope_of(int64_t covariance, int64_t variance, int32_t step) noexcept nogil:
     """A regression slope, drawn toward 0 while the reference has varied by less than a few steps."""
-    return clamp(covariance // (((variance + 4 * <int64_t>step * step) >> SLOPE_BITS) + 1), MAX_SLOPE)
+    cdef int64_t divisor = ((variance + 4 * <int64_t>step * step) >> SLOPE_BITS) + 1
+    return clamp32(<int32_t>quotient(covariance, divisor, MAX_SLOPE), MAX_SLOPE)
 
 
 cdef inline void add_to_fit(ReferenceFit* fit, int32_t value, int32_t reference) noexcept nogil:
