@@ -19,7 +19,7 @@ from cabaccli.codec.adaptive.planes cimport (
 from cabaccli.codec.adaptive.prediction cimport (
     FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,
 )
-from cabaccli.codec.adaptive.surroundings cimport Planes, gather_features, gather_surroundings
+from cabaccli.codec.adaptive.surroundings cimport Planes, aim_ahead, gather_features, gather_surroundings
 from cabaccli.codec.adaptive.transforms cimport Bases, basis_stride, inverse_dct
 from cabaccli.codec.adaptive.trees cimport (
     HALVE_WIDTH, LEAF, MAX_SCALE_INDEX, NODES, SCALE_LOG, ScaleMap, bind_scales, block_scale, forced_split,
@@ -181,7 +181,7 @@ cdef class BlockCoder(SpectrumCoder):
             self.last_scale = scale
             for zone in range(<int>ZONES):
                 block.steps[zone] = scaled_step(plane, zone, scale)
-        code_coefficients(work, &self.coder, &self.meter, &self.coefficients)
+        code_coefficients(work, &self.planes, &self.coder, &self.meter, &self.coefficients)
         inverse_dct(&self.bases, plane, area, work.history.values[0], extent, &work.near.transform_room)
         self.store_cells(area)
 
@@ -219,6 +219,7 @@ cdef class BlockCoder(SpectrumCoder):
         cdef const uint8_t* all_choices = NULL
         cdef float* all_bits = NULL
         cdef Py_ssize_t superblock, count
+        cdef Area area
         cdef int i
         require(len(references) <= MAX_REFERENCE_PLANES, "fewer reference planes")
         bind_plane(plane, memory)
@@ -245,7 +246,9 @@ cdef class BlockCoder(SpectrumCoder):
             for superblock in range(count):
                 self.choices = all_choices + superblock * NODES if all_choices != NULL else NULL
                 self.bits = all_bits + superblock * NODES if all_bits != NULL else NULL
-                self.code_node(superblock_area(superblock, plane.width))
+                area = superblock_area(superblock, plane.width)
+                aim_ahead(&self.planes, &area)
+                self.code_node(area)
 
     def code_scales(self, indices):
         """Codes the map that varies the step, each index against the mean of those left and above."""

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 
 from cabaccli.codec._checks cimport View, floats, int32s, require, view_of
 from cabaccli.codec.simd.words cimport (
-    WORDS, Factors, Products, Words, add_product, all_factors, all_products, all_words, factors_of, load_words,
+    WORDS, Factors, Products, Words, add_multiple, all_products, all_words, factors_of, load_words,
     max_words, min_words, shifted_down, store_triples,
 )
 
@@ -71,7 +71,7 @@ cdef inline void store_samples(Sample* out, Py_ssize_t stride, const int64_t* su
 cdef inline Py_ssize_t store_rgb(uint8_t* out, const char* rows, Py_ssize_t plane_stride, Py_ssize_t width,
                                  const int32_t* weights) noexcept nogil:
     """The common case, of three packed bytes. Returns how many pixels it did; the last few are left."""
-    cdef Factors matrix[3][3]
+    cdef int32_t matrix[3][3]  # a copy, which the stores cannot change
     cdef Factors samples[3]
     cdef Products total
     cdef Words packed, values
@@ -79,7 +79,7 @@ cdef inline Py_ssize_t store_rgb(uint8_t* out, const char* rows, Py_ssize_t plan
     cdef int channel, plane
     for channel in range(3):
         for plane in range(3):
-            matrix[channel][plane] = all_factors(weights[3 * channel + plane])
+            matrix[channel][plane] = weights[3 * channel + plane]
     while 3 * (width - x) >= <Py_ssize_t>sizeof(Words):
         for plane in range(3):
             samples[plane] = factors_of(load_words(<const int32_t*>(rows + plane * plane_stride) + x))
@@ -87,7 +87,7 @@ cdef inline Py_ssize_t store_rgb(uint8_t* out, const char* rows, Py_ssize_t plan
         for channel in range(3):
             total = all_products((FULL_SCALE // 2 << MATRIX_BITS) + (1 << (BYTE_SHIFT - 1)))
             for plane in range(3):
-                total = add_product(total, samples[plane], matrix[channel][plane])
+                total = add_multiple(total, samples[plane], matrix[channel][plane])
             values = min_words(max_words(shifted_down(total, BYTE_SHIFT), all_words(0)), all_words(255))
             packed |= values << all_words(8 * channel)
         store_triples(out + 3 * x, packed)

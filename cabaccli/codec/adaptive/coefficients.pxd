@@ -3,13 +3,14 @@
 from libc.stdint cimport int32_t, int64_t
 
 from cabaccli.codec.adaptive.features cimport (
-    LevelFeatures, level_feature_count, level_head_set, level_input_bias, level_offset_context,
-    scaled_level_feature_count,
+    LevelFeatures, first_head_sets, first_offset_contexts, level_feature_count, level_head_set,
+    level_input_biases, level_offset_context, scaled_level_feature_count,
 )
 from cabaccli.codec.adaptive.history cimport MAX_TERM, History, adapt_taps, add_values, start_block, values_on
 from cabaccli.codec.adaptive.planes cimport MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, next_state, quantizer_of
 from cabaccli.codec.adaptive.prediction cimport TERMS, Block, Run, predict_run, predictor_of, shape_class
-from cabaccli.codec.adaptive.surroundings cimport LINE, Surroundings
+from cabaccli.codec.adaptive.surroundings cimport Planes, Surroundings, fetch_ahead
+from cabaccli.codec.learned.binarization cimport Opening, code_opened, sum_opening
 from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
 from cabaccli.codec.learned.network cimport (
     PLAIN_KNEE, Activations, Heads, Network, evaluate_deep, evaluate_shallow, heads_for,
@@ -17,8 +18,8 @@ from cabaccli.codec.learned.network cimport (
 from cabaccli.codec.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.learned.recording cimport MAX_FEATURES, record_moments
 from cabaccli.codec.learned.spectrum cimport (
-    MAX_REFERENCE_PLANES, Forecast, add_to_fit, close_diagonal, code_level, first_column, last_column,
-    level_head_bias, solve_fit,
+    AFTER_LARGE, MAX_LEVEL, MAX_REFERENCE_PLANES, NONZERO_AHEAD, NONZERO_HERE, add_to_fit, close_diagonal,
+    first_column, last_column, solve_fit,
 )
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, unlikely
 from cabaccli.codec.simd.words cimport (
@@ -38,6 +39,19 @@ cdef union AlignedActivations:
     Words alignment
 
 
+cdef struct Levels:
+    # A diagonal's, from its first position. These repeat some fields of its runs, to be read one by one.
+    int32_t centres[MAX_SIDE]
+    int32_t signs[MAX_SIDE]
+    int32_t steps[MAX_SIDE]
+    int32_t zones[MAX_SIDE]
+    int32_t references[MAX_REFERENCE_PLANES][MAX_SIDE]
+    int32_t input_biases[MAX_SIDE]
+    int32_t head_sets[MAX_SIDE]
+    int32_t offset_contexts[MAX_SIDE]
+    int32_t coded[MAX_SIDE]
+
+
 cdef struct Coefficients:
     Surroundings near
     History history
@@ -49,7 +63,7 @@ cdef struct Coefficients:
     # Of the diagonal at hand, from its first position.
     Run runs[MAX_RUNS]
     AlignedActivations activations[MAX_SIDE]
-    int32_t levels[LINE]
+    Levels levels
 
 
 cdef inline void set_run_inputs(AlignedActivations* activations, const LevelFeatures* features,
@@ -67,6 +81,20 @@ cdef inline void set_run_inputs(AlignedActivations* activations, const LevelFeat
                          sizeof(AlignedActivations) // sizeof(int32_t), pairs + WORDS * i, WORDS)
 
 
+cdef inline void list_run(Levels* levels, Py_ssize_t at, const Run* run, const LevelFeatures* features,
+                          int references) noexcept nogil:
+    cdef int i
+    store_words(&levels.centres[at], run.centre)
+    store_words(&levels.signs[at], run.sign)
+    store_words(&levels.steps[at], run.step)
+    store_words(&levels.zones[at], run.zone)
+    for i in range(<int>MAX_REFERENCE_PLANES):
+        store_words(&levels.references[i][at], run.references[i])
+    store_words(&levels.input_biases[at], level_input_biases(references, features.u, features.v))
+    store_words(&levels.head_sets[at], first_head_sets(references, run.level_class))
+    store_words(&levels.offset_contexts[at], first_offset_contexts(references, run.zone, run.level_class))
+
+
 cdef inline void predict_diagonal(Coefficients* work, const Network* network, int diagonal, int first,
                                   int count) noexcept nogil:
     cdef LevelFeatures features
@@ -76,9 +104,10 @@ cdef inline void predict_diagonal(Coefficients* work, const Network* network, in
         u = first + WORDS * i
         predict_run(&work.runs[i], &features, &work.history, &work.near, &work.block, u, diagonal - u)
         set_run_inputs(&work.activations[WORDS * i], &features, work.runs[i].step)
+        list_run(&work.levels, WORDS * i, &work.runs[i], &features, work.block.references)
     for i in range(count):
         activations = &work.activations[i].of_level
-        activations.input_bias = level_input_bias(work.block.references, first + i, diagonal - first - i)
+        activations.input_bias = work.levels.input_biases[i]
         if network.shape.deep:
             evaluate_deep(network, activations)
         else:
@@ -91,52 +120,59 @@ cdef inline int32_t dequantized(int32_t level, int quantizer, int32_t step) noex
     return (size ^ (level >> 31)) - (level >> 31)
 
 
-cdef inline void tally_nonzero(History* history, const Run* run, Py_ssize_t lane, int32_t level,
+cdef inline void tally_nonzero(History* history, const Levels* levels, Py_ssize_t i,
                                int32_t value) noexcept nogil:
-    cdef int i
+    cdef int plane
     history.tally.nonzeros += 1
-    history.tally.level_total += min(magnitude(level), <int32_t>MAX_TALLIED_LEVEL)
-    for i in range(<int>MAX_REFERENCE_PLANES):
-        add_to_fit(&history.fits[i], value, lane_of(&run.references[i], lane))
-    history.sign_agreement += (64 - (128 & ((value ^ lane_of(&run.sign, lane)) >> 31))
-                               - (history.sign_agreement >> 3))
+    history.tally.level_total += min(magnitude(levels.coded[i]), <int32_t>MAX_TALLIED_LEVEL)
+    for plane in range(<int>MAX_REFERENCE_PLANES):
+        add_to_fit(&history.fits[plane], value, levels.references[plane][i])
+    history.sign_agreement += 64 - (128 & ((value ^ levels.signs[i]) >> 31)) - (history.sign_agreement >> 3)
 
 
 cdef inline int32_t code_levels(Coefficients* work, RangeCoder* coder, Network* network, Py_ssize_t diagonal,
                                 Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """All that must go one level after another. Returns the sum of the values' limited magnitudes."""
     cdef History* history = &work.history
-    cdef int32_t* values = values_on(history, diagonal)
-    cdef Py_ssize_t references = work.block.references, u, v, its_class, quantizer, zone
-    cdef size_t i, lane
-    cdef int32_t level = 0, given, value, size, total = 0
-    cdef const Run* run
-    cdef Forecast forecast
+    cdef Levels* levels = &work.levels
+    cdef int32_t* values = values_on(history, diagonal) + first
+    cdef int32_t* by_row = &history.values[diagonal - first][first]
+    cdef Py_ssize_t i, quantizer, head_set, head_bias = 0
+    cdef int32_t level, residual = 0, value, size, total = 0
+    cdef int state = history.state if diagonal > 0 else 0  # DC stays out of the trellis
+    cdef bint none_yet = diagonal == work.block.extent.diagonal
+    cdef int32_t* zone
     cdef Heads heads
-    for i in range(<size_t>count):
-        run, lane = &work.runs[i // WORDS], i % WORDS
-        u, v = first + i, diagonal - first - i
-        quantizer = quantizer_of(history.state) & (diagonal > 0)
-        its_class, zone = lane_of(&run.level_class, lane), lane_of(&run.zone, lane)
-        forecast.centre, forecast.sign = lane_of(&run.centre, lane), lane_of(&run.sign, lane)
-        heads = heads_for(network, &work.activations[i].of_level,
-                          level_head_set(quantizer, references, its_class),
-                          level_head_bias(work.block.extent, &history.tally, diagonal, u, level),
-                          level_offset_context(quantizer, references, zone, its_class))
-        given = work.given_levels[v * work.given_stride + u] if coder.encoding else 0
-        level = code_level(coder, network, &heads, &forecast, &history.tally, given)
-        history.state = next_state(history.state, level)
-        value = 0
+    cdef Opening opening
+    for i in range(count):
+        quantizer = quantizer_of(state)
+        head_set = level_head_set(levels.head_sets[i], quantizer)
+        if unlikely(none_yet):
+            head_bias = NONZERO_HERE if i == count - 1 else NONZERO_AHEAD
+        sum_opening(&opening, network, &work.activations[i].of_level, head_set)
+        heads = heads_for(network, &work.activations[i].of_level, head_set, head_bias,
+                          level_offset_context(levels.offset_contexts[i], quantizer))
+        if coder.encoding:
+            level = work.given_levels[(diagonal - first - i) * work.given_stride + first + i]
+            residual = levels.signs[i] * (level - levels.centres[i])
+        residual = code_opened(coder, network, &heads, &opening, residual)
+        level = levels.coded[i] = clamp(levels.signs[i] * residual + levels.centres[i], MAX_LEVEL)
+        state = next_state(state, level)
+        value = size = head_bias = 0
         if level != 0:
-            value = dequantized(level, quantizer, lane_of(&run.step, lane))
-            if diagonal > 0:
-                tally_nonzero(history, run, lane, level, value)
-        work.levels[i] = level
-        values[u] = history.values[v][u] = value
-        if diagonal > 0:
-            size = min(magnitude(value), <int32_t>MAX_TERM)
+            value = dequantized(level, quantizer, levels.steps[i])
+            size, head_bias = min(magnitude(value), <int32_t>MAX_TERM), min(magnitude(level), <int>AFTER_LARGE)
             total += size
-            history.zone_magnitudes[zone] += size - (history.zone_magnitudes[zone] >> 4)
+            none_yet = False
+        values[i] = by_row[i * (1 - MAX_SIDE)] = value
+        if diagonal == 0:
+            history.tally.dc_residual = magnitude(residual)
+            break
+        if level != 0:
+            tally_nonzero(history, levels, i, value)
+        zone = &history.zone_magnitudes[levels.zones[i]]
+        zone[0] += size - (zone[0] >> 4)
+    history.state = state
     return total
 
 
@@ -146,14 +182,13 @@ cdef inline void record_diagonal(Coefficients* work, int diagonal, int first, in
     cdef int32_t value
     cdef int i, term, predictor
     for i in range(count):
-        if work.levels[i] != 0 or diagonal == 0:
+        if work.levels.coded[i] != 0 or diagonal == 0:
             for term in range(<int>TERMS):
                 terms[term] = lane_of(&work.runs[i // WORDS].terms[term], i % WORDS)
             value = values_on(&work.history, diagonal)[first + i] - (0 if diagonal else work.near.flat_dc)
             predictor = predictor_of(work.block.references, shape_class(&work.block.area), first + i,
                                      diagonal - first - i)
-            record_moments(work.moments, predictor, terms, TERMS, value,
-                           lane_of(&work.runs[i // WORDS].step, i % WORDS))
+            record_moments(work.moments, predictor, terms, TERMS, value, work.levels.steps[i])
 
 
 cdef inline void learn_from_diagonal(Coefficients* work, int diagonal, int first, int count,
@@ -172,13 +207,13 @@ cdef inline void learn_from_diagonal(Coefficients* work, int diagonal, int first
                    abs_words(values - run.prediction) & inside)
         if any_nonzero:
             adapt_taps(history, run.taps, values, run.filtered,
-                       inside & ~is_zero(load_words(&work.levels[WORDS * i])))
+                       inside & ~is_zero(load_words(&work.levels.coded[WORDS * i])))
     if any_nonzero:
         for i in range(<int>MAX_REFERENCE_PLANES):
-            solve_fit(&history.fits[i], lane_of(&work.runs[0].step, 0))
+            solve_fit(&history.fits[i], work.levels.steps[0])
 
 
-cdef inline void code_coefficients(Coefficients* work, RangeCoder* coder, Meter* meter,
+cdef inline void code_coefficients(Coefficients* work, Planes* planes, RangeCoder* coder, Meter* meter,
                                    Network* network) noexcept nogil:
     """Leaves the spectrum in `history.values`."""
     cdef const Block* block = &work.block
@@ -191,6 +226,7 @@ cdef inline void code_coefficients(Coefficients* work, RangeCoder* coder, Meter*
         count = last_column(block.extent, diagonal) + 1 - first
         network.learning = (turn + diagonal) % LEARNING_PERIOD == 0
         nonzeros_before = work.history.tally.nonzeros
+        fetch_ahead(planes)
         predict_diagonal(work, network, diagonal, first, count)
         total = code_levels(work, coder, network, diagonal, first, count)
         if unlikely(work.moments != NULL):

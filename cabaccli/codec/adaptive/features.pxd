@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 from cabaccli.codec.adaptive.planes cimport CELL_FIELDS, MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
 from cabaccli.codec.learned.network cimport NetworkShape, feature_count
 from cabaccli.codec.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, PLANE_CLASSES
-from cabaccli.codec.simd.words cimport Words
+from cabaccli.codec.simd.words cimport Words, all_words, exceeds, min_words
 
 
 cdef enum:
@@ -109,16 +109,24 @@ cdef inline NetworkShape coefficient_shape(bint deep) noexcept nogil:
     )
 
 
-cdef inline int level_input_bias(int references, int u, int v) noexcept nogil:
-    cdef int last = LOW_FREQUENCIES - 1
-    return ((references > 0) * LOW_FREQUENCIES + min(v, last)) * LOW_FREQUENCIES + min(u, last)
+cdef inline Words level_input_biases(int references, Words u, Words v) noexcept nogil:
+    cdef Words last = all_words(LOW_FREQUENCIES - 1), first = all_words((references > 0) * LOW_FREQUENCIES)
+    return (first + min_words(v, last)) * LOW_FREQUENCIES + min_words(u, last)
 
 
-cdef inline Py_ssize_t level_head_set(Py_ssize_t quantizer, Py_ssize_t references,
-                                      Py_ssize_t level_class) noexcept nogil:
-    return (quantizer * 2 + (references > 0)) * LEVEL_CLASSES + level_class
+# A level's quantizer is known only at its turn. So these are found for quantizer 0, and moved on from there.
+cdef inline Words first_head_sets(int references, Words level_classes) noexcept nogil:
+    return all_words((references > 0) * LEVEL_CLASSES) + level_classes
 
 
-cdef inline Py_ssize_t level_offset_context(Py_ssize_t quantizer, Py_ssize_t references, Py_ssize_t zone,
-                                            Py_ssize_t level_class) noexcept nogil:
-    return ((references * 2 + quantizer) * ZONES + zone) * 2 + (level_class >= CENTRED_AC)
+cdef inline Py_ssize_t level_head_set(Py_ssize_t first, Py_ssize_t quantizer) noexcept nogil:
+    return first + quantizer * 2 * LEVEL_CLASSES
+
+
+cdef inline Words first_offset_contexts(int references, Words zones, Words level_classes) noexcept nogil:
+    cdef Words centred = exceeds(level_classes, all_words(CENTRED_AC - 1)) & 1
+    return (all_words(references * 2 * ZONES) + zones) * 2 + centred
+
+
+cdef inline Py_ssize_t level_offset_context(Py_ssize_t first, Py_ssize_t quantizer) noexcept nogil:
+    return first + quantizer * ZONES * 2

@@ -16,8 +16,8 @@ from cabaccli.codec.learned.spectrum cimport (
     CENTRED_AC, CENTRING_STEPS, DC, EDGE_AC, MAX_REFERENCE_PLANES, SLOPE_BITS, WEIGHT_ONE_BITS, Extent,
 )
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, Factors, Products, Words, abs_words, add_product, all_factors, all_products, all_words, choose,
-    clamp_words, exceeds, factors_of, is_zero, lane_of, load_words, look_up, max_words, min_words, scaled_words,
+    MAX_WORDS, Factors, Products, Words, abs_words, add_product, add_multiple, all_products, all_words, choose,
+    clamp_words, exceeds, factors_of, is_zero, lane_of, load_words, look_up, max_words, min_words, scaled_by,
     shifted_down, small_quotients, with_sign, word_numbers,
 )
 
@@ -123,7 +123,7 @@ cdef inline void gather_taps(Run* run, ScaledLevelFeatures* features, History* h
     for i in range(4):
         features.outer_ring += abs_words(load_words(third + i))
     for i in range(<int>TAPS):
-        total = add_product(total, factors_of(taps[i]), all_factors(lane_of(history.tap_weights, i)))
+        total = add_multiple(total, factors_of(taps[i]), lane_of(history.tap_weights, i))
     run.filtered = shifted_down(total, WEIGHT_ONE_BITS)
 
 
@@ -151,8 +151,8 @@ cdef inline void gather_terms(Run* run, const History* history, const Surroundin
     for i in range(<int>MAX_REFERENCE_PLANES):
         run.references[i] = load_words(near.spectra[FIRST_REFERENCE + i] + at)
         reference = factors_of(run.references[i])
-        terms[BY_RUNNING_SLOPE + i] = scaled_words(reference, all_factors(history.fits[i].slope), SLOPE_BITS)
-        terms[BY_BORDER_SLOPE + i] = scaled_words(reference, all_factors(near.border_slopes[i]), SLOPE_BITS)
+        terms[BY_RUNNING_SLOPE + i] = scaled_by(reference, history.fits[i].slope, SLOPE_BITS)
+        terms[BY_BORDER_SLOPE + i] = scaled_by(reference, near.border_slopes[i], SLOPE_BITS)
     terms[FILTERED], terms[OWN_CORNER] = run.filtered, run.taps[CORNER]
     terms[OWN_SECOND_RIGHT], terms[OWN_SECOND_BELOW] = run.taps[SECOND_RIGHT], run.taps[SECOND_BELOW]
 

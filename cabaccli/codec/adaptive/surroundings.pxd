@@ -11,7 +11,7 @@ from cabaccli.codec.adaptive.planes cimport (
 )
 from cabaccli.codec.adaptive.transforms cimport SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct
 from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, Extent, slope_of
-from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply
+from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply, prefetch
 from cabaccli.codec.simd.words cimport MAX_WORDS
 
 
@@ -20,12 +20,15 @@ cdef enum:
     LINE = MAX_SIDE + MAX_WORDS  # room to load a vector from any frequency
     SKEWED_ORIGIN = LINE  # and to load DC's neighbours
     SKEWED_SIZE = SKEWED_ORIGIN + SKEWED_ROWS * MAX_SIDE
+    CACHED_SAMPLES = 16  # in a cache line
+    FETCHED_ROWS = 8
 
 
 cdef struct Planes:
     Plane* own
     const Plane* references[MAX_REFERENCE_PLANES]
     int reference_count
+    Py_ssize_t ahead, ahead_end  # the samples that `fetch_ahead` has yet to load
 
 
 cdef struct Border:
@@ -47,6 +50,37 @@ cdef struct Surroundings:
 cdef inline Py_ssize_t row_slot(Py_ssize_t v) noexcept nogil:
     """Rows fall along a diagonal, so what is kept for each is stored backward."""
     return MAX_SIDE - 1 - v
+
+
+cdef inline void fetch_row(const int32_t* samples) noexcept nogil:
+    cdef int i
+    for i in range(MAX_SIDE // CACHED_SAMPLES):
+        prefetch(samples + CACHED_SAMPLES * i)
+
+
+cdef inline void aim_ahead(Planes* planes, const Area* superblock) noexcept nogil:
+    cdef const Plane* own = planes.own
+    planes.ahead = superblock.y * own.stride + superblock.x + MAX_SIDE
+    planes.ahead_end = min(superblock.y + MAX_SIDE, own.height - 1) * own.stride
+
+
+cdef inline void fetch_ahead(Planes* planes) noexcept nogil:
+    """Starts to load a few rows of what the next superblock will touch.
+
+    The processor cannot follow so many rows itself, and a little at a time hides behind the coding.
+    """
+    cdef const Plane* own = planes.own
+    cdef Py_ssize_t at = planes.ahead, above = MAX_SIDE * own.stride, i
+    if at >= planes.ahead_end:
+        return
+    planes.ahead = min(at + FETCHED_ROWS * own.stride, planes.ahead_end)
+    while at < planes.ahead:
+        fetch_row(own.samples + at)
+        if at >= above:
+            fetch_row(own.samples + at - above + <int>MAX_SIDE)
+        for i in range(planes.reference_count):
+            fetch_row(planes.references[i].samples + at)
+        at += own.stride
 
 
 cdef inline void add_cell(int32_t* features, const Plane* plane, int x, int y, int weight) noexcept nogil:

@@ -10,7 +10,7 @@ from cabaccli.codec.adaptive.planes cimport MAX_SAMPLE, MAX_SIDE, MIN_LOG, SIDE_
 from cabaccli.codec.learned.spectrum cimport Extent
 from cabaccli.codec.simd.vectors cimport BASIS_BITS, multiply
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, WORDS, Factors, Products, Words, add_product, add_products, all_factors, all_products, all_words,
+    MAX_WORDS, WORDS, Factors, Products, Words, add_products, add_multiple, all_products, all_words,
     clamp_words, factors_of, load_words, shifted_down, store_words, subtract_products, transpose_square,
     vectors_for,
 )
@@ -46,8 +46,8 @@ cdef inline Words weigh_lines(const Factors* lines, const int32_t* weights, Py_s
     cdef Products total = all_products(1 << (BASIS_BITS - 1))
     cdef const Factors* end = lines + count
     while True:
-        total = add_product(total, lines[0], all_factors(weights[0]))
-        total = add_product(total, lines[1], all_factors(weights[1]))
+        total = add_multiple(total, lines[0], weights[0])
+        total = add_multiple(total, lines[1], weights[1])
         lines, weights = lines + 2, weights + 2
         if lines == end:
             break
@@ -133,7 +133,7 @@ cdef inline void inverse_dct(const Bases* bases, Plane* plane, const Area* area,
     cdef Products even, odd
     multiply(room.halfway[0], MAX_SIDE, spectrum, MAX_SIDE, bases.rows[area.log_width - MIN_LOG], across,
              extent.v + 1, extent.u + 1, 1 << area.log_width)
-    lines[extent.v + 1] = all_factors(0)
+    lines[extent.v + 1] = factors_of(all_words(0))
     for strip in range(vectors_for(1 << area.log_width)):
         for v in range(extent.v + 1):
             lines[v] = factors_of(load_words(&room.halfway[v][WORDS * strip]))
@@ -141,8 +141,8 @@ cdef inline void inverse_dct(const Bases* bases, Plane* plane, const Area* area,
         for y in range(height >> 1):
             even, odd = all_products(1 << (BASIS_BITS - 1)), all_products(0)
             for v in range((extent.v >> 1) + 1):
-                even = add_product(even, lines[2 * v], all_factors(weights[2 * v]))
-                odd = add_product(odd, lines[2 * v + 1], all_factors(weights[2 * v + 1]))
+                even = add_multiple(even, lines[2 * v], weights[2 * v])
+                odd = add_multiple(odd, lines[2 * v + 1], weights[2 * v + 1])
             store_samples(out + y * stride, add_products(even, odd), narrow)
             store_samples(out + (height - 1 - y) * stride, subtract_products(even, odd), narrow)
             weights += down

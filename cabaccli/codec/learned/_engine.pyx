@@ -1,6 +1,6 @@
 # The bases of the kernels' coders: all that meets Python. It has no vector code, so it is compiled once.
 
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport int16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
@@ -12,7 +12,7 @@ from cabaccli.codec.learned.rangecoder cimport (
 )
 from cabaccli.codec.learned.recording cimport BINS, MAX_FEATURES, Example
 from cabaccli.codec.learned.spectrum cimport MAX_LEVEL
-from cabaccli.codec.simd.vectors cimport GROUP, MAX_ACTIVATION
+from cabaccli.codec.simd.vectors cimport BY_INPUT_PAIR, BY_OUTPUT, GROUP, MAX_ACTIVATION, Head
 
 from cabaccli.codec.meter import new_page
 
@@ -24,6 +24,13 @@ globals().update(
     HEAD_BIASES=HEAD_BIASES, MAX_ACTIVATION=MAX_ACTIVATION, MAX_FEATURES=MAX_FEATURES, MAX_LEVEL=MAX_LEVEL,
     MAX_LOGIT=MAX_LOGIT,
 )
+
+
+cdef int bind_weights(const int16_t** layouts, weights, Py_ssize_t count) except -1:
+    """`weights` is from `model.in_both_layouts`."""
+    layouts[<int>BY_INPUT_PAIR] = int16s(weights, 2 * count)
+    layouts[<int>BY_OUTPUT] = layouts[<int>BY_INPUT_PAIR] + count
+    return 0
 
 
 cdef class Coder:
@@ -93,16 +100,16 @@ cdef class Coder:
         require(width % GROUP == 0 and 0 < width <= (MAX_WIDTH if shape.deep else GROUP), "another width")
         network.shape, network.width, network.learning = shape, width, True
         network.head_learning_rate, network.offset_learning_rate = fixed.learning_rates
-        network.shared_weights = int16s(fixed.shared_weights, width * shape.shared_features)
-        network.input_weights = int16s(fixed.input_weights, width * shape.input_features)
+        bind_weights(network.shared_weights, fixed.shared_weights, width * shape.shared_features)
+        bind_weights(network.input_weights, fixed.input_weights, width * shape.input_features)
         network.shared_biases = int32s(fixed.shared_biases, width * shape.shared_biases)
         network.input_biases = int32s(fixed.input_biases, width * shape.input_biases)
         if shape.deep:
-            network.last_weights = int16s(fixed.last_weights, GROUP * width)
+            bind_weights(network.last_weights, fixed.last_weights, GROUP * width)
             network.last_biases = int32s(fixed.last_biases, GROUP)
         network.head_biases = int32s(fixed.head_biases, shape.head_sets * HEAD_BIASES * BINS)
         network.probabilities = uint16s(fixed.probabilities, 2 * MAX_LOGIT + 1) + <int>MAX_LOGIT
-        network.heads = int32s(state.heads, shape.head_sets * BINS * GROUP)
+        network.heads = <Head*>int16s(state.heads, shape.head_sets * BINS * 2 * GROUP)
         network.offsets = int32s(state.offsets, shape.offset_contexts * BINS)
         if state.examples is not None:
             network.recorder.capacity = len(state.examples) // sizeof(Example)

@@ -2,10 +2,12 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.learned.network cimport Heads, Network, code_bin
+from cabaccli.codec.learned.network cimport (
+    Activations, Heads, Network, code_bin, code_deciding_bin, code_summed_bin,
+)
 from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bypass
 from cabaccli.codec.learned.recording cimport BINS
-from cabaccli.codec.simd.vectors cimport magnitude, top_bit
+from cabaccli.codec.simd.vectors cimport Head, four_head_sums, magnitude, top_bit
 
 
 cdef enum:
@@ -20,6 +22,12 @@ cdef enum:
     SECOND_MANTISSA_HEADS = FIRST_MANTISSA_HEADS + 2 * EXPONENT_CLASSES
 
 
+cdef struct Opening:
+    # The weighted sums of the heads that a signed value starts with.
+    int32_t zero, sign
+    int32_t exponents[2]  # the first bin, for each sign
+
+
 cdef inline Py_ssize_t signed_run(bint negative, Py_ssize_t exponent) noexcept nogil:
     return negative * EXPONENT_CLASSES + min(exponent, EXPONENT_CLASSES - 1)
 
@@ -29,16 +37,13 @@ cdef inline Py_ssize_t second_mantissa_head(Py_ssize_t exponent, bint first_bit)
     return SECOND_MANTISSA_HEADS + 2 * (min(exponent, 4) - 2) + first_bit
 
 
-cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const Heads* heads,
-                                int32_t value) noexcept nogil:
-    """A zero flag, the sign, then Exp-Golomb: the exponent in unary, and the mantissa, mostly bypassed."""
-    cdef int32_t given = magnitude(value), result = 1
-    cdef Py_ssize_t given_exponent = top_bit(given | 1), exponent = 0, index
-    cdef bint negative, bit
-    if not code_bin(coder, network, heads, ZERO_HEAD, value != 0):
-        return 0
-    negative = code_bin(coder, network, heads, SIGN_HEAD, value < 0)
-    while exponent < MAX_EXPONENT and code_bin(
+cdef inline int32_t code_magnitude(RangeCoder* coder, const Network* network, const Heads* heads,
+                                   bint negative, int32_t given, Py_ssize_t exponent) noexcept nogil:
+    """Exp-Golomb: the exponent in unary, from the least that it can be, and the mantissa, mostly bypassed."""
+    cdef int32_t result = 1
+    cdef Py_ssize_t given_exponent = top_bit(given | 1), index
+    cdef bint bit
+    while exponent < MAX_EXPONENT and code_deciding_bin(
         coder, network, heads, EXPONENT_HEADS + signed_run(negative, exponent), given_exponent > exponent
     ):
         exponent += 1
@@ -52,7 +57,43 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
         else:
             bit = code_bypass(coder, bit)
         result = 2 * result + bit
+    return result
+
+
+cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const Heads* heads,
+                                int32_t value) noexcept nogil:
+    """A zero flag, the sign, then the magnitude."""
+    cdef int32_t result
+    cdef bint negative
+    if not code_deciding_bin(coder, network, heads, ZERO_HEAD, value != 0):
+        return 0
+    negative = code_bin(coder, network, heads, SIGN_HEAD, value < 0)
+    result = code_magnitude(coder, network, heads, negative, magnitude(value), 0)
     return -result if negative else result
+
+
+cdef inline void sum_opening(Opening* opening, const Network* network, const Activations* activations,
+                             Py_ssize_t head_set) noexcept nogil:
+    cdef const Head* weights = network.heads + head_set * BINS
+    cdef const Head* heads[4]
+    heads[0], heads[1] = &weights[<int>ZERO_HEAD], &weights[<int>SIGN_HEAD]
+    heads[2] = weights + <int>EXPONENT_HEADS + signed_run(False, 0)
+    heads[3] = weights + <int>EXPONENT_HEADS + signed_run(True, 0)
+    four_head_sums(<int32_t*>opening, heads, activations.hidden)
+
+
+cdef inline int32_t code_opened(RangeCoder* coder, const Network* network, const Heads* heads,
+                                const Opening* opening, int32_t value) noexcept nogil:
+    """As `code_signed`, but no early bin has to wait for its sum."""
+    cdef int32_t result = 1
+    cdef bint negative
+    if not code_summed_bin(coder, network, heads, ZERO_HEAD, opening.zero, value != 0, True):
+        return 0
+    negative = code_summed_bin(coder, network, heads, SIGN_HEAD, opening.sign, value < 0, False)
+    if code_summed_bin(coder, network, heads, EXPONENT_HEADS + signed_run(negative, 0),
+                       opening.exponents[negative], magnitude(value) > 1, True):
+        result = code_magnitude(coder, network, heads, negative, magnitude(value), 1)
+    return (result ^ -negative) + negative
 
 
 cdef inline int unary_head(int count) noexcept nogil:
@@ -64,6 +105,6 @@ cdef inline int code_unary(RangeCoder* coder, const Network* network, const Head
                            int limit) noexcept nogil:
     """Truncated unary, from 0 to `limit`."""
     cdef int count = 0
-    while count < limit and code_bin(coder, network, heads, unary_head(count), value > count):
+    while count < limit and code_deciding_bin(coder, network, heads, unary_head(count), value > count):
         count += 1
     return count

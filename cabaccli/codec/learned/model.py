@@ -56,6 +56,11 @@ def interleaved(weights: np.ndarray) -> np.ndarray:
     return aligned_copy(paired.transpose(0, 2, 1, 3), np.int16)
 
 
+def in_both_layouts(weights: np.ndarray) -> np.ndarray:
+    """Interleaved, then as they are. Each build of a kernel reads the one that suits it."""
+    return aligned_copy(np.stack([interleaved(weights).ravel(), weights.ravel()]), np.int16)
+
+
 @cache
 def probabilities() -> np.ndarray:
     """The logistic function, from a logit in 1/64 to a probability in 1/65536."""
@@ -71,16 +76,16 @@ class Network:
         self.width = len(own["first_weights"])
         self.scaled_features = int(own["scaled_inputs"][0])
         self.learning_rates = tuple(own["rates"].tolist())
-        self.shared_weights = interleaved(own["context_weights"])
-        self.input_weights = interleaved(own["first_weights"])
+        self.shared_weights = in_both_layouts(own["context_weights"])
+        self.input_weights = in_both_layouts(own["first_weights"])
         self.shared_biases = own["setting_biases"]
         self.input_biases = aligned_copy(own["role_biases"], np.int32)
         self.deep = "last_weights" in own
         if self.deep:
-            self.last_weights = interleaved(own["last_weights"])
+            self.last_weights = in_both_layouts(own["last_weights"])
             self.last_biases = own["last_biases"]
         self.head_biases = own["case_biases"]
-        self.heads = own["heads"] << 16
+        self.heads = np.stack([own["heads"], np.zeros_like(own["heads"])], axis=-2)  # `Head` in vectors.h
         self.probabilities = probabilities()
 
 
@@ -94,7 +99,7 @@ class NetworkState:
 
     def __init__(self, fixed: Network, shape: NetworkShape) -> None:
         self.fixed = fixed
-        self.heads = aligned_copy(fixed.heads, np.int32)
+        self.heads = aligned_copy(fixed.heads, np.int16)
         self.offsets = np.zeros((shape["offset_contexts"], BINS), np.int32)
         self.examples: np.ndarray | None = None
         self.example_share = CERTAIN

@@ -9,10 +9,11 @@ from libc.stdint cimport int16_t, int32_t, uint16_t
 from libc.string cimport memcpy
 
 from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit
+from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit, code_decision
 from cabaccli.codec.learned.recording cimport BINS, MAX_FEATURES, Example, Recorder, record_bin, record_value
 from cabaccli.codec.simd.vectors cimport (
-    GROUP, MAX_FEATURE, accumulate, clamp32, compand, first_layer, head_adapt, head_sum, last_layer, unlikely,
+    GROUP, LAYOUTS, MAX_FEATURE, WEIGHT_LAYOUT, Head, add_layer, clamp32, compand, head_adapt, head_sum,
+    run_layer, unlikely,
 )
 
 
@@ -41,15 +42,15 @@ cdef struct NetworkShape:
 cdef struct Network:
     NetworkShape shape
     int width
-    const int16_t* shared_weights
-    const int16_t* input_weights
-    const int16_t* last_weights
+    const int16_t* shared_weights[LAYOUTS]
+    const int16_t* input_weights[LAYOUTS]
+    const int16_t* last_weights[LAYOUTS]
     const int32_t* shared_biases
     const int32_t* input_biases
     const int32_t* last_biases
     const int32_t* head_biases
     const uint16_t* probabilities  # by logit
-    int32_t* heads
+    Head* heads
     int32_t* offsets
     int32_t head_learning_rate, offset_learning_rate
     bint learning  # a coder in a hurry turns this off for some values
@@ -63,15 +64,15 @@ cdef struct Network:
 
 cdef struct Activations:
     # What the fixed layers make of one value.
-    int32_t hidden[GROUP]
+    int16_t hidden[GROUP]
     int16_t inputs[MAX_FEATURES]
     int input_bias
 
 
 cdef struct Heads:
     # Everything that codes one value's bins.
-    const int32_t* hidden
-    int32_t* weights
+    const int16_t* hidden
+    Head* weights
     const int32_t* biases
     int32_t* offsets
     Example* example
@@ -90,7 +91,8 @@ cdef inline void set_shared(Network* network, const void* features, int shared_b
     while group < network.width:
         memcpy(network.shared_sums + group, network.shared_biases + shared_bias * network.width + group,
                GROUP * sizeof(int32_t))
-        accumulate(network.shared_sums + group, network.shared_weights + group * count, network.shared, count)
+        add_layer(network.shared_sums + group, network.shared_weights[WEIGHT_LAYOUT] + group * count,
+                  network.shared, count)
         group += GROUP
 
 
@@ -109,12 +111,12 @@ cdef inline void evaluate_deep(const Network* network, Activations* activations)
     cdef int group = 0, count = network.shape.input_features
     invariant(network.shape.deep and 0 <= activations.input_bias < network.shape.input_biases)
     while group < network.width:
-        first_layer(middle + group, network.shared_sums + group,
-                    network.input_biases + activations.input_bias * network.width + group,
-                    network.input_weights + group * count, activations.inputs, count)
+        run_layer(middle + group, network.shared_sums + group,
+                  network.input_biases + activations.input_bias * network.width + group,
+                  network.input_weights[WEIGHT_LAYOUT] + group * count, activations.inputs, count)
         group += GROUP
-    last_layer(activations.hidden, network.last_biases, network.zeros, network.last_weights, middle,
-               network.width)
+    run_layer(activations.hidden, network.last_biases, network.zeros, network.last_weights[WEIGHT_LAYOUT],
+              middle, network.width)
 
 
 cdef inline void evaluate_shallow(const Network* network, Activations* activations,
@@ -122,8 +124,8 @@ cdef inline void evaluate_shallow(const Network* network, Activations* activatio
     """A constant `input_features` lets the compiler unroll the layer."""
     invariant(not network.shape.deep and 0 <= activations.input_bias < network.shape.input_biases)
     invariant(input_features == network.shape.input_features)
-    last_layer(activations.hidden, network.shared_sums, network.input_biases + activations.input_bias * GROUP,
-               network.input_weights, activations.inputs, input_features)
+    run_layer(activations.hidden, network.shared_sums, network.input_biases + activations.input_bias * GROUP,
+              network.input_weights[WEIGHT_LAYOUT], activations.inputs, input_features)
 
 
 cdef inline Heads heads_for(Network* network, const Activations* activations, Py_ssize_t head_set,
@@ -133,7 +135,7 @@ cdef inline Heads heads_for(Network* network, const Activations* activations, Py
     invariant(0 <= head_set < network.shape.head_sets and 0 <= head_bias < HEAD_BIASES)
     invariant(0 <= offset_context < network.shape.offset_contexts)
     heads.hidden = &activations.hidden[0]
-    heads.weights = network.heads + head_set * BINS * GROUP
+    heads.weights = network.heads + head_set * BINS
     heads.biases = network.head_biases + (head_set * HEAD_BIASES + head_bias) * BINS
     heads.offsets = network.offsets + offset_context * BINS
     heads.example = NULL
@@ -152,23 +154,37 @@ cdef inline void update_head(const Network* network, const Heads* heads, Py_ssiz
     """A step of gradient descent on the bin's code length."""
     cdef int32_t error = bit * CERTAIN - probability
     if network.head_learning_rate != 0:
-        head_adapt(heads.weights + head * GROUP, heads.hidden,
-                   learning_step(error, network.head_learning_rate))
+        head_adapt(heads.weights + head, heads.hidden, learning_step(error, network.head_learning_rate))
     heads.offsets[head] = clamp32(heads.offsets[head] + learning_step(error, network.offset_learning_rate),
                                   MAX_OFFSET)
     record_bin(heads.example, head, bit)
 
 
-cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, Py_ssize_t head,
-                          bint bit) noexcept nogil:
-    invariant(0 <= head < BINS)
-    cdef int32_t total = head_sum(heads.weights + head * GROUP, heads.hidden)
+cdef inline int32_t probability_of(const Network* network, const Heads* heads, Py_ssize_t head,
+                                   int32_t total) noexcept nogil:
+    """`total` is the head's weighted sum."""
+    invariant(0 <= head < BINS and total == head_sum(heads.weights + head, heads.hidden))
     cdef Py_ssize_t logit = (total + heads.biases[head] + heads.offsets[head]) >> LOGIT_SHIFT
-    cdef int32_t probability
     if unlikely(<size_t>(logit + MAX_LOGIT) > 2 * MAX_LOGIT):
         logit = -MAX_LOGIT if logit < 0 else MAX_LOGIT
-    probability = network.probabilities[logit]
-    bit = code_bit(coder, probability, bit)
+    return network.probabilities[logit]
+
+
+cdef inline bint code_summed_bin(RangeCoder* coder, const Network* network, const Heads* heads,
+                                 Py_ssize_t head, int32_t total, bint bit, bint deciding) noexcept nogil:
+    """`deciding` is a constant, which says that the caller branches on the bin."""
+    cdef int32_t probability = probability_of(network, heads, head, total)
+    bit = code_decision(coder, probability, bit) if deciding else code_bit(coder, probability, bit)
     if network.learning:
         update_head(network, heads, head, bit, probability)
     return bit
+
+
+cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, Py_ssize_t head,
+                          bint bit) noexcept nogil:
+    return code_summed_bin(coder, network, heads, head, head_sum(heads.weights + head, heads.hidden), bit, False)
+
+
+cdef inline bint code_deciding_bin(RangeCoder* coder, const Network* network, const Heads* heads,
+                                   Py_ssize_t head, bint bit) noexcept nogil:
+    return code_summed_bin(coder, network, heads, head, head_sum(heads.weights + head, heads.hidden), bit, True)

@@ -58,6 +58,19 @@ cdef inline void raise_low(RangeCoder* coder, uint64_t amount) noexcept nogil:
                 break
 
 
+cdef inline void move_word(RangeCoder* coder) noexcept nogil:
+    coder.range <<= 32
+    if coder.encoding:
+        put_word(coder)
+    else:
+        get_word(coder)
+
+
+cdef inline void renormalize(RangeCoder* coder) noexcept nogil:
+    if unlikely(coder.range >> 32 == 0):
+        move_word(coder)
+
+
 cdef inline bint code_bit(RangeCoder* coder, uint32_t probability_of_one, bint bit) noexcept nogil:
     """Returns the bit: the one given when encoding, the one read when decoding."""
     cdef uint64_t split = (coder.range >> 16) * probability_of_one
@@ -71,13 +84,25 @@ cdef inline bint code_bit(RangeCoder* coder, uint32_t probability_of_one, bint b
     else:
         coder.low -= split & if_zero
     coder.range = split + ((coder.range - 2 * split) & if_zero)
-    if unlikely(coder.range >> 32 == 0):
-        coder.range <<= 32
-        if coder.encoding:
-            put_word(coder)
-        else:
-            get_word(coder)
+    renormalize(coder)
     return bit
+
+
+cdef inline bint code_decision(RangeCoder* coder, uint32_t probability_of_one, bint bit) noexcept nogil:
+    """As `code_bit`, and shorter, for a bit that the caller branches on anyway."""
+    cdef uint64_t split = (coder.range >> 16) * probability_of_one
+    invariant(0 < probability_of_one < CERTAIN)
+    if bit if coder.encoding else coder.low < split:
+        coder.range = split
+        renormalize(coder)
+        return True
+    if coder.encoding:
+        raise_low(coder, split)
+    else:
+        coder.low -= split
+    coder.range -= split
+    renormalize(coder)
+    return False
 
 
 cdef inline bint code_bypass(RangeCoder* coder, bint bit) noexcept nogil:

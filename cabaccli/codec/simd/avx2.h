@@ -39,29 +39,6 @@ static inline void activate(int16_t *out, Sums s) {
     activate_half(out + 16, s.c, s.d);
 }
 
-static inline __m256i high_half(__m256i sum) {
-    return _mm256_slli_epi32(clip(_mm256_srai_epi32(sum, WEIGHT_BITS), 0, MAX_ACTIVATION), 16);
-}
-
-static inline void activate_high(int32_t *out, Sums s) {
-    store_sums(out, (Sums){high_half(s.a), high_half(s.b), high_half(s.c), high_half(s.d)});
-}
-
-static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
-    Sums w = load_sums(head), h = load_sums(hidden);
-    __m256i first = _mm256_add_epi32(_mm256_madd_epi16(w.a, h.a), _mm256_madd_epi16(w.b, h.b));
-    __m256i second = _mm256_add_epi32(_mm256_madd_epi16(w.c, h.c), _mm256_madd_epi16(w.d, h.d));
-    return add_lanes(_mm256_add_epi32(first, second));
-}
-
-static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t change) {
-    __m256i changes = _mm256_set1_epi16((int16_t)change);
-    for (int j = 0; j < GROUP; j += 8) {
-        __m256i weight = _mm256_add_epi32(load(head + j), _mm256_madd_epi16(load(hidden + j), changes));
-        store(head + j, clip(weight, -MAX_HEAD, MAX_HEAD));
-    }
-}
-
 static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
     __m256 sums[8] = {0};
     for (int row = 0; row < count; row++)

@@ -17,10 +17,6 @@ static inline Sums add_sums(Sums s, Sums t) {
     return (Sums){_mm512_add_epi32(s.a, t.a), _mm512_add_epi32(s.b, t.b)};
 }
 
-static inline __m512i wide_clip(__m512i x, int32_t low, int32_t high) {
-    return _mm512_min_epi32(_mm512_max_epi32(x, _mm512_set1_epi32(low)), _mm512_set1_epi32(high));
-}
-
 static inline Sums add_pair(Sums s, const int16_t *weights, const int16_t *inputs) {
     __m512i pair = _mm512_set1_epi32(word_at(inputs));
     /* Written out, since gcc copies the sums back and forth around the intrinsic. */
@@ -33,27 +29,6 @@ static inline void activate(int16_t *out, Sums s) {
     __m512i x = _mm512_packs_epi32(_mm512_srai_epi32(s.a, WEIGHT_BITS), _mm512_srai_epi32(s.b, WEIGHT_BITS));
     x = _mm512_min_epi16(_mm512_max_epi16(x, _mm512_setzero_si512()), _mm512_set1_epi16(MAX_ACTIVATION));
     _mm512_storeu_si512(out, _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), x));
-}
-
-static inline __m512i high_half(__m512i sum) {
-    return _mm512_slli_epi32(wide_clip(_mm512_srai_epi32(sum, WEIGHT_BITS), 0, MAX_ACTIVATION), 16);
-}
-
-static inline void activate_high(int32_t *out, Sums s) {
-    store_sums(out, (Sums){high_half(s.a), high_half(s.b)});
-}
-
-static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
-    Sums w = load_sums(head), h = load_sums(hidden);
-    __m512i sum = _mm512_add_epi32(_mm512_madd_epi16(w.a, h.a), _mm512_madd_epi16(w.b, h.b));
-    return add_lanes(_mm256_add_epi32(_mm512_castsi512_si256(sum), _mm512_extracti64x4_epi64(sum, 1)));
-}
-
-static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t change) {
-    Sums w = load_sums(head), h = load_sums(hidden);
-    __m512i changes = _mm512_set1_epi16((int16_t)change);
-    store_sums(head, (Sums){wide_clip(_mm512_dpwssd_epi32(w.a, h.a, changes), -MAX_HEAD, MAX_HEAD),
-                            wide_clip(_mm512_dpwssd_epi32(w.b, h.b, changes), -MAX_HEAD, MAX_HEAD)});
 }
 
 static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {

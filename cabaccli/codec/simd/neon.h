@@ -55,46 +55,57 @@ static inline void accumulate(int32_t *out, const int16_t *weights, const int16_
     for (int j = 0; j < GROUP; j += 4) vst1q_s32(out + j, vaddq_s32(vld1q_s32(out + j), totals(&sums, j)));
 }
 
+enum { WEIGHT_LAYOUT = BY_INPUT_PAIR };
+
+static inline void add_layer(int32_t *sums, const int16_t *weights, const int16_t *inputs, int count) {
+    accumulate(sums, weights, inputs, count);
+}
+
 static inline int32x4_t activations(const Sums *sums, const int32_t *bias, const int32_t *more, int first) {
     int32x4_t biases = vaddq_s32(vld1q_s32(bias + first), vld1q_s32(more + first));
     return clip(vshrq_n_s32(vaddq_s32(biases, totals(sums, first)), WEIGHT_BITS), 0, MAX_ACTIVATION);
 }
 
-static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
-                               const int16_t *inputs, int count) {
+static inline void run_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
+                             const int16_t *inputs, int count) {
     Sums sums = {0};
     add_all(&sums, weights, inputs, count);
     for (int j = 0; j < GROUP; j += 4) vst1_s16(out + j, vmovn_s32(activations(&sums, bias, more, j)));
 }
 
-static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
-                              const int16_t *inputs, int count) {
-    Sums sums = {0};
-    add_all(&sums, weights, inputs, count);
-    for (int j = 0; j < GROUP; j += 4) vst1q_s32(out + j, vshlq_n_s32(activations(&sums, bias, more, j), 16));
-}
-
-/* Of eight words. */
-static inline int16x8_t high_halves(const int32_t *words) {
-    return vuzp2q_s16(vreinterpretq_s16_s32(vld1q_s32(words)), vreinterpretq_s16_s32(vld1q_s32(words + 4)));
-}
-
-static inline int32_t head_sum(const int32_t *head, const int32_t *hidden) {
+static inline int32x4_t head_products(const Head *head, const int16_t *hidden) {
     int32x4_t low = vdupq_n_s32(0), high = low;
     for (int j = 0; j < GROUP; j += 8) {
-        int16x8_t weights = high_halves(head + j), values = high_halves(hidden + j);
+        int16x8_t weights = vld1q_s16(head->high + j), values = vld1q_s16(hidden + j);
         low = vmlal_s16(low, vget_low_s16(weights), vget_low_s16(values));
         high = vmlal_high_s16(high, weights, values);
     }
-    return vaddvq_s32(vaddq_s32(low, high));
+    return vaddq_s32(low, high);
 }
 
-static inline void head_adapt(int32_t *head, const int32_t *hidden, int32_t change) {
-    for (int j = 0; j < GROUP; j += 4) {
-        int16x4_t values = vshrn_n_s32(vld1q_s32(hidden + j), 16);
-        int32x4_t weights = vmlal_n_s16(vld1q_s32(head + j), values, (int16_t)change);
-        vst1q_s32(head + j, clip(weights, -MAX_HEAD, MAX_HEAD));
+static inline int32_t head_sum(const Head *head, const int16_t *hidden) {
+    return vaddvq_s32(head_products(head, hidden));
+}
+
+static inline void four_head_sums(int32_t *out, const Head *const *heads, const int16_t *hidden) {
+    int32x4_t first = vpaddq_s32(head_products(heads[0], hidden), head_products(heads[1], hidden));
+    int32x4_t second = vpaddq_s32(head_products(heads[2], hidden), head_products(heads[3], hidden));
+    vst1q_s32(out, vpaddq_s32(first, second));
+}
+
+static inline void head_adapt(Head *head, const int16_t *hidden, int32_t change) {
+    int16x8_t reach = vdupq_n_s16(0);
+    for (int j = 0; j < GROUP; j += 8) {
+        int16x8_t low = (int16x8_t)vld1q_u16(head->low + j), high = vld1q_s16(head->high + j);
+        int16x8_t values = vld1q_s16(hidden + j);
+        int32x4_t first = vmlal_n_s16((int32x4_t)vzip1q_s16(low, high), vget_low_s16(values), (int16_t)change);
+        int32x4_t second = vmlal_high_n_s16((int32x4_t)vzip2q_s16(low, high), values, (int16_t)change);
+        high = vuzp2q_s16((int16x8_t)first, (int16x8_t)second);
+        vst1q_s16(head->high + j, high);
+        vst1q_u16(head->low + j, vuzp1q_u16((uint16x8_t)first, (uint16x8_t)second));
+        reach = vmaxq_s16(reach, vabsq_s16(high));
     }
+    if (vmaxvq_s16(reach) > HIGH_LIMIT) limit_head(head);
 }
 
 static inline void multiply(int32_t *out, ptrdiff_t out_stride, const int32_t *a, ptrdiff_t a_stride,

@@ -8,18 +8,25 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
         MAX_ACTIVATION
         MAX_FEATURE
         BASIS_BITS
+        BY_INPUT_PAIR
+        BY_OUTPUT
+        LAYOUTS
+        WEIGHT_LAYOUT
+
+    ctypedef struct Head:
+        pass
 
     int top_bit(uint64_t x)
     int32_t log128(uint32_t x)
     void compand(int16_t* out, const int32_t* features, int count, int32_t knee)
     void compand_magnitudes(int16_t* out, const int32_t* features, int count, int32_t knee)
     void accumulate(int32_t* sums, const int16_t* weights, const int16_t* inputs, int count)
-    void first_layer(int16_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
-                     const int16_t* inputs, int count)
-    void last_layer(int32_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
-                    const int16_t* inputs, int count)
-    int32_t head_sum(const int32_t* head, const int32_t* hidden)
-    void head_adapt(int32_t* head, const int32_t* hidden, int32_t change)
+    void add_layer(int32_t* sums, const int16_t* weights, const int16_t* inputs, int count)
+    void run_layer(int16_t* out, const int32_t* bias, const int32_t* more, const int16_t* weights,
+                   const int16_t* inputs, int count)
+    int32_t head_sum(const Head* head, const int16_t* hidden)
+    void four_head_sums(int32_t* out, const Head** heads, const int16_t* hidden)
+    void head_adapt(Head* head, const int16_t* hidden, int32_t change)
     void multiply(int32_t* out, Py_ssize_t out_stride, const int32_t* a, Py_ssize_t a_stride,
                   const int32_t* b, Py_ssize_t b_stride, int rows, int inner, int columns)
     void weigh_windows(int32_t* out, const int16_t** rows, int row_count, int windows, int channels,

@@ -47,9 +47,9 @@ cdef extern from "cabaccli/codec/simd/words.h" nogil:
     Floats from_bits(Words x)
 
     Factors factors_of(Words x)
-    Factors all_factors(int32_t x)
     Products all_products(int32_t x)
     Products add_product(Products total, Factors a, Factors b)
+    Products add_multiple(Products total, Factors a, int32_t weight)
     Products add_products(Products a, Products b)
     Products subtract_products(Products a, Products b)
     Words shifted_down(Products total, int shift)
@@ -80,6 +80,10 @@ cdef inline Floats abs_floats(Floats x) noexcept nogil:
 cdef inline Words scaled_words(Factors a, Factors b, int shift) noexcept nogil:
     """(a × b) >> shift"""
     return shifted_down(add_product(all_products(0), a, b), shift)
+
+
+cdef inline Words scaled_by(Factors a, int32_t weight, int shift) noexcept nogil:
+    return shifted_down(add_multiple(all_products(0), a, weight), shift)
 
 
 cdef inline Words small_quotients(Words dividends, Words divisors) noexcept nogil:

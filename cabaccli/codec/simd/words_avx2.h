@@ -55,17 +55,26 @@ static inline void store_triples(uint8_t *out, Words x) {
     _mm_storeu_si128((__m128i *)(out + 12), _mm256_extracti128_si256(packed, 1));
 }
 
-typedef struct { __m256i even, odd; } Factors, Products;
+typedef __m256i Factors;
+typedef struct { __m256i even, odd; } Products;
 
-static inline Factors factors_of(Words x) { return (Factors){(__m256i)x, _mm256_srli_epi64((__m256i)x, 32)}; }
-static inline Factors all_factors(int32_t x) { return (Factors){_mm256_set1_epi32(x), _mm256_set1_epi32(x)}; }
+static inline Factors factors_of(Words x) { return (__m256i)x; }
+
+/* From memory, this costs only the load. */
+static inline __m256i odd_factors(Factors x) { return (__m256i)_mm256_movehdup_ps((__m256)x); }
 
 static inline Products all_products(int32_t x) {
     return (Products){_mm256_set1_epi64x(x), _mm256_set1_epi64x(x)};
 }
 
 static inline Products add_product(Products sum, Factors a, Factors b) {
-    return (Products){sum.even + _mm256_mul_epi32(a.even, b.even), sum.odd + _mm256_mul_epi32(a.odd, b.odd)};
+    return (Products){sum.even + _mm256_mul_epi32(a, b),
+                      sum.odd + _mm256_mul_epi32(odd_factors(a), odd_factors(b))};
+}
+
+static inline Products add_multiple(Products sum, Factors a, int32_t weight) {
+    __m256i b = _mm256_set1_epi32(weight);
+    return (Products){sum.even + _mm256_mul_epi32(a, b), sum.odd + _mm256_mul_epi32(odd_factors(a), b)};
 }
 
 static inline Products add_products(Products a, Products b) {

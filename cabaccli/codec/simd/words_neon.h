@@ -32,11 +32,14 @@ typedef int32x4_t Factors;
 typedef struct { int64x2_t low, high; } Products;
 
 static inline Factors factors_of(Words x) { return x; }
-static inline Factors all_factors(int32_t x) { return vdupq_n_s32(x); }
 static inline Products all_products(int32_t x) { return (Products){vdupq_n_s64(x), vdupq_n_s64(x)}; }
 
 static inline Products add_product(Products sum, Factors a, Factors b) {
     return (Products){vmlal_s32(sum.low, vget_low_s32(a), vget_low_s32(b)), vmlal_high_s32(sum.high, a, b)};
+}
+
+static inline Products add_multiple(Products sum, Factors a, int32_t weight) {
+    return add_product(sum, a, vdupq_n_s32(weight));
 }
 
 static inline Products add_products(Products a, Products b) {

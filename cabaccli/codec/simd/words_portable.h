@@ -76,11 +76,14 @@ static inline Factors factors_of(Words x) {
     return (Factors){{all[0], all[1]}, {all[2], all[3]}};
 }
 
-static inline Factors all_factors(int32_t x) { return (Factors){{x, x}, {x, x}}; }
-static inline Products all_products(int32_t x) { return all_factors(x); }
+static inline Products all_products(int32_t x) { return (Products){{x, x}, {x, x}}; }
 
 static inline Products add_product(Products sum, Factors a, Factors b) {
     return (Products){sum.low + a.low * b.low, sum.high + a.high * b.high};
+}
+
+static inline Products add_multiple(Products sum, Factors a, int32_t weight) {
+    return add_product(sum, a, all_products(weight));
 }
 
 static inline Products add_products(Products a, Products b) {

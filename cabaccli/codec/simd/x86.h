@@ -5,10 +5,6 @@
 static inline __m256i load(const void *from) { return _mm256_loadu_si256((const __m256i *)from); }
 static inline void store(void *to, __m256i x) { _mm256_storeu_si256((__m256i *)to, x); }
 
-static inline __m256i clip(__m256i x, int32_t low, int32_t high) {
-    return _mm256_min_epi32(_mm256_max_epi32(x, _mm256_set1_epi32(low)), _mm256_set1_epi32(high));
-}
-
 /* A float's exponent and first seven mantissa bits are log128, plus a constant. */
 static inline __m256i float_log(__m256i x) {
     return _mm256_srli_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(x)), 16);
@@ -72,14 +68,46 @@ static inline void accumulate(int32_t *sums, const int16_t *weights, const int16
     store_sums(sums, add_all(load_sums(sums), weights, inputs, count));
 }
 
-static inline void first_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
-                               const int16_t *inputs, int count) {
+enum { WEIGHT_LAYOUT = BY_INPUT_PAIR };
+
+static inline void add_layer(int32_t *sums, const int16_t *weights, const int16_t *inputs, int count) {
+    accumulate(sums, weights, inputs, count);
+}
+
+static inline void run_layer(int16_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
+                             const int16_t *inputs, int count) {
     activate(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count));
 }
 
-static inline void last_layer(int32_t *out, const int32_t *bias, const int32_t *more, const int16_t *weights,
-                              const int16_t *inputs, int count) {
-    activate_high(out, add_all(add_sums(load_sums(bias), load_sums(more)), weights, inputs, count));
+static inline __m256i head_products(const Head *head, const int16_t *hidden) {
+    return _mm256_add_epi32(_mm256_madd_epi16(load(head->high), load(hidden)),
+                            _mm256_madd_epi16(load(head->high + 16), load(hidden + 16)));
+}
+
+static inline int32_t head_sum(const Head *head, const int16_t *hidden) {
+    return add_lanes(head_products(head, hidden));
+}
+
+static inline void four_head_sums(int32_t *out, const Head *const *heads, const int16_t *hidden) {
+    __m256i first = _mm256_hadd_epi32(head_products(heads[0], hidden), head_products(heads[1], hidden));
+    __m256i second = _mm256_hadd_epi32(head_products(heads[2], hidden), head_products(heads[3], hidden));
+    __m256i all = _mm256_hadd_epi32(first, second);
+    _mm_storeu_si128((__m128i *)out,
+                     _mm_add_epi32(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1)));
+}
+
+static inline void head_adapt(Head *head, const int16_t *hidden, int32_t change) {
+    __m256i changes = _mm256_set1_epi16((int16_t)change), reach = _mm256_setzero_si256();
+    for (int j = 0; j < GROUP; j += 16) {
+        __m256i values = load(hidden + j), added = _mm256_mullo_epi16(values, changes);
+        __m256i low = _mm256_add_epi16(load(head->low + j), added);
+        __m256i carries = _mm256_min_epu16(_mm256_subs_epu16(added, low), _mm256_set1_epi16(1));
+        __m256i high = _mm256_add_epi16(load(head->high + j), _mm256_mulhi_epi16(values, changes));
+        high = _mm256_add_epi16(high, carries);
+        store(head->high + j, high), store(head->low + j, low);
+        reach = _mm256_or_si256(reach, _mm256_abs_epi16(high));
+    }
+    if (!_mm256_testz_si256(reach, _mm256_set1_epi16(~HIGH_LIMIT))) limit_head(head);
 }
 
 static inline __m256i join_products(__m256i even, __m256i odd) {
