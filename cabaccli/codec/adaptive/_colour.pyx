@@ -31,31 +31,40 @@ cdef inline bint is_packed_rgb(const View* view) noexcept nogil:
 
 
 cdef inline void project(float* out, const Sample* samples, Py_ssize_t stride, Py_ssize_t count, float weight,
-                         float middle) noexcept nogil:
+                         int32_t max_value, float overshoot) noexcept nogil:
+    cdef float middle = max_value * <float>0.5
+    cdef int32_t sample
     cdef Py_ssize_t x
     for x in range(count):
-        out[x] += weight * (samples[x * stride] - middle)
+        sample = samples[x * stride]
+        out[x] += weight * (sample - middle + overshoot * ((sample == max_value) - (sample == 0)))
 
 
-def to_plane(pixels, axis, int max_value, plane):
-    """Projects the pixels, centred on mid-grey, on one axis of the colour space."""
+def to_plane(pixels, axis, int max_value, float overshoot, plane):
+    """Projects the pixels, centred on mid-grey, on one axis of the colour space.
+
+    Samples of 0 and `max_value` move outward by `overshoot`, in the plane's units.
+    """
     cdef View view = view_of(pixels, "BH", 3, False)
     cdef Py_ssize_t width = view.shape[1], stride = view.strides[1] // view.itemsize, x, y, channel
     cdef const float* weights = floats(axis, view.shape[2])
     cdef float* out = floats(plane, view.shape[0] * width)
-    cdef float weight, middle = max_value / 2.0
+    cdef float weight
+    cdef char* row
+    overshoot *= <float>max_value / <float>FULL_SCALE
     with nogil:
         for y in range(view.shape[0]):
             for x in range(width):
                 out[x] = 0
             for channel in range(view.shape[2]):
                 weight = weights[channel] * FULL_SCALE / max_value
+                row = item_at(&view, y, 0, channel)
                 if is_packed_rgb(&view):  # a known stride lets the loop vectorize
-                    project(out, <uint8_t*>item_at(&view, y, 0, channel), 3, width, weight, middle)
+                    project(out, <uint8_t*>row, 3, width, weight, max_value, overshoot)
                 elif view.itemsize == 1:
-                    project(out, <uint8_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
+                    project(out, <uint8_t*>row, stride, width, weight, max_value, overshoot)
                 else:
-                    project(out, <uint16_t*>item_at(&view, y, 0, channel), stride, width, weight, middle)
+                    project(out, <uint16_t*>row, stride, width, weight, max_value, overshoot)
             out += width
 
 

@@ -2,23 +2,31 @@
 # Tables of costs and choices are [superblock, node].
 
 cimport cython
-from libc.math cimport floorf
+from libc.math cimport INFINITY, floorf
 from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport floats, int32s, require, uint8s
-from cabaccli.codec.adaptive.partition cimport CostModel, PartitionSearch, choose_tree, estimate_superblock
+from cabaccli.codec._checks cimport floats, int32s, require, structs, uint8s
+from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct
+from cabaccli.codec.adaptive.partition cimport (
+    STRIPS, CostModel, PartitionSearch, Pruning, choose_tree, estimate_superblock,
+)
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_AREA, MAX_SIDE, MIN_LOG, PADDING, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step,
-    zone_along,
+    MAX_SIDE, MIN_LOG, PADDING, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
+)
+from cabaccli.codec.adaptive.rates cimport (
+    CONTEXT_CLASSES, COUNTED, QUANTIZERS, RdoqSettings, start_counts, typical_activity, update_rates,
 )
 from cabaccli.codec.adaptive.trees cimport (
     LEAF, NODES, ScaleMap, bind_scales, block_scale, half_of, node_of, superblock_area, superblock_count,
 )
-from cabaccli.codec.adaptive.trellis cimport (
-    CONTEXT_CLASSES, COUNTED, QUANTIZERS, RdoqSettings, Trellis, quantize, start_counts, typical_activity,
-    update_rates,
+from cabaccli.codec.adaptive.trellis cimport Trellis, quantize, squared_error, write_levels
+from cabaccli.codec.simd.words cimport (
+    WORDS, Floats, Words, all_floats, all_words, lanes_below, look_up, masked, to_floats, transpose_square,
+    vectors_for, word_numbers,
 )
+
+from cabaccli.codec.memory import structs as room_for
 
 globals().update(
     ACTIVITIES=[typical_activity(context) for context in range(<int>CONTEXT_CLASSES)], COUNTED=COUNTED,
@@ -26,52 +34,38 @@ globals().update(
 )
 
 
-cdef inline void product_of_width(float* out, const float* left, int left_stride, const float* right,
-                                  int right_stride, int rows, int inner, int width) noexcept nogil:
-    cdef float sums[2][MAX_SIDE]
-    cdef int pair, half, k, x
-    for pair in range(rows // 2):
-        for half in range(2):
-            for x in range(width):
-                sums[half][x] = 0
-        for k in range(inner):
-            for half in range(2):
-                for x in range(width):
-                    sums[half][x] += left[(2 * pair + half) * left_stride + k] * right[k * right_stride + x]
-        for half in range(2):
-            memcpy(out + (2 * pair + half) * MAX_SIDE, sums[half], width * sizeof(float))
+cdef struct Room:
+    PartitionSearch search
+    Trellis trellis
+    Floats line[MAX_SIDE]
+    Floats halfway[STRIPS][MAX_SIDE]  # between the two passes of a block's transform
 
 
-cdef void product(float* out, const float* left, int left_stride, const float* right, int right_stride,
-                  int rows, int inner, int width) noexcept nogil:
-    """A matrix product, in strips whose width the compiler knows."""
-    cdef int strip
-    if width == 4:
-        product_of_width(out, left, left_stride, right, right_stride, rows, inner, 4)
-    elif width == 8:
-        product_of_width(out, left, left_stride, right, right_stride, rows, inner, 8)
-    else:
-        for strip in range(width // 16):
-            product_of_width(out + 16 * strip, left, left_stride, right + 16 * strip, right_stride, rows,
-                             inner, 16)
+cdef struct Quantized:
+    # Each block's levels, where its samples lie. A finite distortion marks the blocks that are there.
+    int32_t* levels
+    float* distortions
 
 
 @cython.final
 cdef class PlaneOptimizer:
-    cdef PartitionSearch search
-    cdef Trellis trellis
+    cdef Room* room
     cdef Plane plane
     cdef ScaleMap scales
-    cdef const float* transposes[SIDE_COUNT]
     cdef const float* samples
     cdef int rows, columns  # of `samples`, which is not padded
     cdef Py_ssize_t superblocks
-    cdef int32_t* levels
+    cdef int32_t steps[ZONES]
+    cdef int32_t last_scale
+    cdef Quantized own, other
+    cdef bint loaded
     cdef object kept
 
-    def __init__(self, samples, steps, scales, list bases, prior, CostModel model, RdoqSettings settings):
-        cdef int index, side, v, x, zone
-        self.kept = samples, steps, scales, bases
+    def __init__(self, samples, steps, scales, secants, prior, CostModel model, RdoqSettings settings):
+        cdef int index, v, x, zone
+        room = room_for(sizeof(Room))
+        self.kept = samples, steps, scales, secants, room
+        self.room = <Room*>structs(room, sizeof(Room), 1)
         self.rows, self.columns = samples.shape
         require(self.rows > 0 and self.columns > 0, "a plane with samples")
         self.samples = floats(samples, <Py_ssize_t>self.rows * self.columns)
@@ -80,38 +74,40 @@ cdef class PlaneOptimizer:
         self.superblocks = superblock_count(self.rows) * superblock_count(self.columns)
         self.plane.steps = int32s(steps, ZONES)
         bind_scales(&self.scales, scales, self.columns, self.rows)
-        self.search.model, self.trellis.settings = model, settings
-        start_counts(&self.trellis, floats(prior, CONTEXT_CLASSES * QUANTIZERS * (COUNTED + 1)))
+        self.room.search.model, self.room.trellis.rates.settings = model, settings
+        self.room.search.secants = floats(secants, MAX_SIDE)
+        start_counts(&self.room.trellis.rates, floats(prior, CONTEXT_CLASSES * QUANTIZERS * (COUNTED + 1)))
         for index in range(<int>SIDE_COUNT):
-            side = 1 << (MIN_LOG + index)
-            self.search.bases[index] = floats(bases[index][0], side * side)
-            self.transposes[index] = floats(bases[index][1], side * side)
             for v in range(<int>ZONE_SIDE):
                 for x in range(<int>MAX_SIDE):
-                    zone = ZONE_SIDE * v + zone_along(x % side, MIN_LOG + index)
-                    self.search.inverse_steps[index][v][x] = <float>2 / self.plane.steps[zone]
+                    zone = ZONE_SIDE * v + zone_along(x % (1 << (MIN_LOG + index)), MIN_LOG + index)
+                    self.room.search.inverse_steps[index][v][x] = <float>2 / self.plane.steps[zone]
 
-    cdef Area load_superblock(self, int superblock) noexcept nogil:
+    cdef void load_superblock(self, int left, int top) noexcept nogil:
         """The picture's last row and column repeat past its edge."""
-        cdef Area area = superblock_area(superblock, self.plane.width)
         cdef const float* row
-        cdef int x, y, inside = min(self.columns - area.x, <int>MAX_SIDE)
+        cdef float* out
+        cdef int x, y, inside = min(self.columns - left, <int>MAX_SIDE)
         for y in range(<int>MAX_SIDE):
-            row = self.samples + <Py_ssize_t>min(area.y + y, self.rows - 1) * self.columns + area.x
-            memcpy(self.search.samples + y * MAX_SIDE, row, inside * sizeof(float))
+            row = self.samples + <Py_ssize_t>min(top + y, self.rows - 1) * self.columns + left
+            out = <float*>self.room.search.samples[y]
+            memcpy(out, row, inside * sizeof(float))
             for x in range(inside, <int>MAX_SIDE):
-                self.search.samples[y * MAX_SIDE + x] = row[inside - 1]
-        return area
+                out[x] = row[inside - 1]
+        self.loaded = True
 
-    def estimate(self, unsigned int shapes, costs):
-        """Estimates the cost of each block of the given shapes, and leaves the others' as they are."""
+    def estimate(self, unsigned int shapes, Pruning pruning, costs):
+        """Estimates the costs of promising blocks of the given shapes. `costs` starts infinite."""
         cdef float* table = floats(costs, self.superblocks * NODES)
         cdef Py_ssize_t index
-        self.search.shapes = shapes
+        cdef Area area
+        self.room.search.shapes, self.room.search.pruning = shapes, pruning
         with nogil:
             for index in range(self.superblocks):
-                estimate_superblock(&self.search, &self.scales, self.load_superblock(index),
-                                    self.plane.height, table + index * NODES)
+                area = superblock_area(index, self.plane.width)
+                self.load_superblock(area.x, area.y)
+                estimate_superblock(&self.room.search, &self.scales, area, self.plane.width, self.plane.height,
+                                    table + index * NODES)
 
     def choose(self, costs, float split_cost, choices):
         cdef const float* table = floats(costs, self.superblocks * NODES)
@@ -123,69 +119,102 @@ cdef class PlaneOptimizer:
                             chosen + index * NODES, split_cost, self.plane.width, self.plane.height)
 
     cdef void transform_block(self, const Area* area) noexcept nogil:
-        cdef int width = 1 << area.log_width, height = 1 << area.log_height
-        cdef const float* corner = self.search.samples + area.y % MAX_SIDE * MAX_SIDE + area.x % MAX_SIDE
-        cdef float columns[MAX_AREA]
-        product(columns, self.search.bases[area.log_height - MIN_LOG], height, corner, MAX_SIDE,
-                height, height, width)
-        product(self.trellis.values, columns, MAX_SIDE, self.transposes[area.log_width - MIN_LOG], width,
-                height, width, width)
+        """Into the trellis's values, which are yet to be scaled."""
+        cdef Room* room = self.room
+        cdef int x = area.x % MAX_SIDE, strips = vectors_for(1 << area.log_width), strip, group
+        for strip in range(strips):
+            fast_dct(room.line, &room.search.samples[area.y % MAX_SIDE][x // WORDS + strip], STRIPS,
+                     area.log_height, room.search.secants)
+            for group in range(vectors_for(1 << area.log_height)):
+                transpose_square(&room.halfway[group][WORDS * strip], WORDS, room.line + WORDS * group, WORDS)
+        for group in range(vectors_for(1 << area.log_height)):
+            fast_dct(room.line, &room.halfway[group][x % WORDS], 1, area.log_width, room.search.secants)
+            for strip in range(strips):
+                transpose_square(&room.trellis.values[WORDS * group][strip], MAX_SIDE, room.line + WORDS * strip,
+                                 WORDS)
 
-    cdef float quantize_block(self, const Area* area) noexcept nogil:
+    cdef void scale_values(self, const Area* area) noexcept nogil:
+        """To half steps, and with zeros past the block's width."""
+        cdef Floats gain = all_floats(2 * dct_scale(area.log_width + area.log_height)), inverses = gain
+        cdef Words zones, inside = lanes_below(1 << area.log_width)
+        cdef int strip, v, zone, last_zone
+        for strip in range(vectors_for(1 << area.log_width)):
+            zones = ((all_words(WORDS * strip) + word_numbers()) * ZONE_SIDE >> area.log_width) & inside
+            last_zone = -1
+            for v in range(1 << area.log_height):
+                zone = zone_along(v, area.log_height)
+                if zone != last_zone:
+                    inverses, last_zone = gain / to_floats(look_up(&self.steps[ZONE_SIDE * zone], &zones)), zone
+                self.room.trellis.values[v][strip] = masked(self.room.trellis.values[v][strip] * inverses, inside)
+
+    cdef float quantize_block(self, const Area* area, int32_t* out) noexcept nogil:
         """Returns the squared error, in half steps."""
-        cdef int32_t scale = block_scale(&self.scales, area), level
-        cdef int32_t step = scaled_step(&self.plane, 0, scale)
-        cdef int32_t* out = self.levels + <Py_ssize_t>area.y * self.plane.width + area.x
-        cdef float* values = self.trellis.values
-        cdef float inverses[MAX_SIDE]
-        cdef float errors[MAX_SIDE]
-        cdef float dc, error
-        cdef int width = 1 << area.log_width, u, v, zone, last_zone = -1
+        cdef Trellis* trellis = &self.room.trellis
+        cdef float* values = <float*>trellis.values
+        cdef int32_t scale = block_scale(&self.scales, area)
+        cdef float dc
+        cdef int i
+        if scale != self.last_scale:
+            self.last_scale = scale
+            for i in range(<int>ZONES):
+                self.steps[i] = scaled_step(&self.plane, i, scale)
+        if not self.loaded:
+            self.load_superblock(area.x & -MAX_SIDE, area.y & -MAX_SIDE)
         self.transform_block(area)
-        dc, values[0] = values[0], 0
-        for v in range(1 << area.log_height):
-            zone = ZONE_SIDE * zone_along(v, area.log_height)
-            if zone != last_zone:
-                last_zone = zone
-                for u in range(width):
-                    inverses[u] = <float>2 / scaled_step(&self.plane, zone + zone_along(u, area.log_width),
-                                                         scale)
-            for u in range(width):
-                values[v * MAX_SIDE + u] *= inverses[u]
-        quantize(&self.trellis, area)
-        for u in range(width):
-            errors[u] = 0
-        for v in range(1 << area.log_height):
-            for u in range(width):
-                level = self.trellis.levels[v * MAX_SIDE + u]
-                out[v * self.plane.width + u] = -level if values[v * MAX_SIDE + u] < 0 else level
-                errors[u] += self.trellis.errors[v * MAX_SIDE + u] * self.trellis.errors[v * MAX_SIDE + u]
-        out[0] = <int32_t>floorf(dc / dc_step(step) + <float>0.5)
-        error = (dc - <float>out[0] * dc_step(step)) * 2 / step
-        error *= error
-        for u in range(width):
-            error += errors[u]
-        return error
+        dc, values[0] = values[0] * dct_scale(area.log_width + area.log_height), 0
+        self.scale_values(area)
+        quantize(trellis, area)
+        for i in range(1 << area.log_height):
+            memset(out + i * self.plane.width, 0, sizeof(int32_t) << area.log_width)
+        write_levels(trellis, out, self.plane.width)
+        out[0] = <int32_t>floorf(dc / dc_step(self.steps[0]) + <float>0.5)
+        values[0] = (dc - <float>out[0] * dc_step(self.steps[0])) * 2 / self.steps[0]
+        return squared_error(trellis, area)
 
-    cdef void quantize_node(self, Area area, const uint8_t* choices, float* distortions) noexcept nogil:
-        cdef int split = choices[node_of(&area)]
+    cdef void quantize_node(self, Area area, const uint8_t* choices, Py_ssize_t first_node,
+                            const float* before) noexcept nogil:
+        """`before` has the superblock's distortions from the last time."""
+        cdef int node = node_of(&area), split = choices[node], v
+        cdef Py_ssize_t at = <Py_ssize_t>area.y * self.plane.width + area.x
+        cdef float* distortion = &self.own.distortions[first_node + node]
         if area.x >= self.plane.width or area.y >= self.plane.height:
             return
-        if split == LEAF:
-            distortions[node_of(&area)] = self.quantize_block(&area)
+        if split != LEAF:
+            self.quantize_node(half_of(&area, split, 0), choices, first_node, before)
+            self.quantize_node(half_of(&area, split, 1), choices, first_node, before)
+        elif before[node] < INFINITY:
+            distortion[0] = before[node]
+        elif self.other.distortions[first_node + node] < INFINITY:
+            distortion[0] = self.other.distortions[first_node + node]
+            for v in range(1 << area.log_height):
+                memcpy(self.own.levels + at, self.other.levels + at, sizeof(int32_t) << area.log_width)
+                at += self.plane.width
         else:
-            self.quantize_node(half_of(&area, split, 0), choices, distortions)
-            self.quantize_node(half_of(&area, split, 1), choices, distortions)
+            distortion[0] = self.quantize_block(&area, self.own.levels + at)
 
-    def quantize(self, choices, int passes, bint adapting, levels, distortions):
-        """Fills `levels`, and the `distortions` of the chosen blocks. Rates change only if `adapting`."""
+    cdef int bind_quantized(self, Quantized* quantized, source) except -1:
+        quantized.levels = int32s(source.levels, <Py_ssize_t>self.plane.height * self.plane.width)
+        quantized.distortions = floats(source.distortions, self.superblocks * NODES)
+        return 0
+
+    def quantize(self, choices, int passes, bint adapting, own, other):
+        """Brings `own`, an `rdo.Quantized`, to the chosen blocks. Those that it or `other` has are reused.
+
+        Rates change only if `adapting`.
+        """
         cdef const uint8_t* chosen = uint8s(choices, self.superblocks * NODES)
-        cdef float* table = floats(distortions, self.superblocks * NODES)
-        cdef Py_ssize_t index
-        self.levels = int32s(levels, <Py_ssize_t>self.plane.height * self.plane.width)
-        self.trellis.passes = passes
+        cdef float before[NODES]
+        cdef Py_ssize_t index, node
+        self.bind_quantized(&self.own, own)
+        self.bind_quantized(&self.other, other)
+        self.room.trellis.passes = passes
         with nogil:
             for index in range(self.superblocks):
                 if adapting:
-                    update_rates(&self.trellis)
-                self.quantize_node(self.load_superblock(index), chosen + index * NODES, table + index * NODES)
+                    update_rates(&self.room.trellis.rates)
+                for node in range(<Py_ssize_t>NODES):
+                    before[node] = self.own.distortions[index * NODES + node]
+                    self.own.distortions[index * NODES + node] = INFINITY
+                self.loaded = False
+                self.quantize_node(superblock_area(index, self.plane.width), chosen + index * NODES,
+                                   index * NODES, before)

@@ -23,8 +23,8 @@ from cabaccli.codec.learned.spectrum cimport (
 )
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, unlikely
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, Words, abs_words, all_floats, all_words, compand_words, exceeds, is_zero, lane_of, load_words,
-    pair_halves, store_words, to_floats, transpose_square, vectors_for, word_numbers,
+    WORDS, Floats, Words, abs_words, all_floats, all_words, compand_words, is_zero, lane_of, lanes_below, load_words,
+    pair_halves, store_words, to_floats, transpose_square, vectors_for,
 )
 
 
@@ -202,7 +202,7 @@ cdef inline void learn_from_diagonal(Coefficients* work, int diagonal, int first
     store_words(coded + first + count, all_words(0))
     for i in range(vectors_for(count)):
         run, u = &work.runs[i], first + WORDS * i
-        inside, values = exceeds(all_words(count - WORDS * i), word_numbers()), load_words(coded + u)
+        inside, values = lanes_below(count - WORDS * i), load_words(coded + u)
         add_values(history, &work.block.area, u, diagonal - u, values,
                    abs_words(values - run.prediction) & inside)
         if any_nonzero:

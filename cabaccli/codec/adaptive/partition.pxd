@@ -1,150 +1,188 @@
-# Estimates the rate-distortion cost of every block that a superblock could have, and finds the cheapest tree.
+# Estimates the rate-distortion cost of the blocks that a superblock could have, and finds the cheapest tree.
 # Floats are fine here, since no decoder repeats this.
 
 from libc.math cimport INFINITY, fabsf
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memcpy
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memcpy, memset
 
+from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct, rough_log2, sums_of_four
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_AREA, MAX_LOG, MAX_SIDE, MIN_LOG, SCALE_BITS, SIDE_COUNT, ZONE_SIDE, Area, zone_along,
+    MAX_LOG, MAX_SIDE, MIN_LOG, SCALE_BITS, SIDE_COUNT, ZONE_SIDE, Area, zone_along,
 )
 from cabaccli.codec.adaptive.trees cimport (
-    HALVE_HEIGHT, HALVE_WIDTH, LEAF, NODES, ScaleMap, block_scale, forced_split, half_of, node_of,
+    HALVE_HEIGHT, HALVE_WIDTH, LEAF, NODE_SIDE, NODES, ScaleMap, block_scale, forced_split, half_of, node_of,
 )
-from cabaccli.codec.simd.vectors cimport weighted_rows
+from cabaccli.codec.simd.vectors cimport lowest_bit
+from cabaccli.codec.simd.words cimport (
+    WORDS, Floats, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, load_floats, min_floats,
+    swap_neighbours, transpose_square, word_numbers,
+)
 
 
 cdef enum:
-    SUBBLOCKS = MAX_SIDE // 4  # of 4×4 coefficients, along a superblock
-    HALF_SIDE = MAX_SIDE // 2
-    EVERY_HEIGHT = 0x108421  # the bits of `shapes` that have the least width
+    STRIPS = MAX_SIDE // WORDS  # of a superblock, each a vector wide
 
 
 cdef struct CostModel:
     # A block's cost in squared half steps, estimated from its coefficients. See `adaptive.tuning`.
-    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, dc_share
+    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, dc_share, side
+
+
+cdef struct Pruning:
+    # Halves are halved again only if they cost less than this much of their whole, plus the slack.
+    float ratio, slack
 
 
 cdef struct PartitionSearch:
-    CostModel model
-    const float* bases[SIDE_COUNT]  # [frequency][position]
+    Floats samples[MAX_SIDE][STRIPS]
+    Floats turned[MAX_SIDE][STRIPS]
+    Floats across[SIDE_COUNT][MAX_SIDE][STRIPS]  # after the horizontal transform of each width
     float inverse_steps[SIDE_COUNT][ZONE_SIDE][MAX_SIDE]  # [width][zone of v][column], in half steps
+    CostModel model
+    Pruning pruning
+    const float* secants
     unsigned int shapes  # bit (log height - 2) * SIDE_COUNT + log width - 2 allows that shape
-    float samples[MAX_AREA]
-    float across[SIDE_COUNT][MAX_AREA]  # after the horizontal transform of each width
+    uint8_t transformed[SIDE_COUNT][STRIPS]  # which groups of rows `across` holds so far
 
-
-cdef inline float rough_log2(float x) noexcept nogil:
-    """Within 0.005, from the float's own bits."""
-    cdef int32_t bits
-    cdef float fraction
-    memcpy(&bits, &x, 4)
-    fraction = <float>(bits & 0x7FFFFF) * <float>(1.0 / 0x800000)
-    return <float>((bits >> 23) - 127) + fraction * (<float>1.3466 - <float>0.3466 * fraction)
-
-
-cdef inline void transform_rows(float* out, const float* rows, const float* basis, int side) noexcept nogil:
-    """The DCT down `side` rows of MAX_SIDE columns. Even frequencies see sums of mirrored rows."""
-    cdef float folded[2][HALF_SIDE][MAX_SIDE]
-    cdef int frequency, row, x
-    for row in range(side // 2):
-        for x in range(<int>MAX_SIDE):
-            folded[0][row][x] = rows[row * MAX_SIDE + x] + rows[(side - 1 - row) * MAX_SIDE + x]
-            folded[1][row][x] = rows[row * MAX_SIDE + x] - rows[(side - 1 - row) * MAX_SIDE + x]
-    for frequency in range(side):
-        weighted_rows(out + frequency * MAX_SIDE, folded[frequency & 1][0], basis + frequency * side,
-                      side // 2)
-
-
-cdef inline void transpose(float* out, const float* square) noexcept nogil:
-    cdef int x, y
-    for y in range(<int>MAX_SIDE):
-        for x in range(<int>MAX_SIDE):
-            out[y * MAX_SIDE + x] = square[x * MAX_SIDE + y]
+    # For each row of nodes, a bit for each node.
+    uint32_t wanted[NODE_SIDE]  # whose cost is to be estimated
+    uint32_t promising[NODE_SIDE]  # whose halves are wanted
 
 
 cdef inline bint allows(const PartitionSearch* search, int log_width, int log_height) noexcept nogil:
     return search.shapes >> ((log_height - MIN_LOG) * SIDE_COUNT + log_width - MIN_LOG) & 1
 
 
-cdef inline void transform_across(PartitionSearch* search) noexcept nogil:
-    cdef float turned[MAX_AREA]
-    cdef float spectra[MAX_AREA]
-    cdef int index, side, block
-    transpose(turned, search.samples)
-    for index in range(<int>SIDE_COUNT):
-        if search.shapes >> index & EVERY_HEIGHT:
-            side = 1 << (MIN_LOG + index)
-            for block in range(MAX_SIDE // side):
-                transform_rows(spectra + block * side * MAX_SIDE, turned + block * side * MAX_SIDE,
-                               search.bases[index], side)
-            transpose(search.across[index], spectra)
+cdef inline void start_superblock(PartitionSearch* search) noexcept nogil:
+    cdef int row, column
+    for row in range(<int>STRIPS):
+        for column in range(<int>STRIPS):
+            transpose_square(&search.turned[WORDS * column][row], MAX_SIDE, &search.samples[WORDS * row][column],
+                             MAX_SIDE)
+    memset(search.transformed, 0, sizeof(search.transformed))
+    memset(search.wanted, 0, sizeof(search.wanted))
+    memset(search.promising, 0, sizeof(search.promising))
 
 
-cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, Area area,
-                              float* costs) noexcept nogil:
-    """The cost of each block of one shape, in the row of the superblock that starts with `area`."""
-    cdef CostModel model = search.model
-    cdef float spectra[MAX_AREA]
-    cdef float inverse_scales[MAX_SIDE]
-    cdef float totals[MAX_SIDE]
-    cdef float energies[MAX_SIDE]
-    cdef float products[MAX_SIDE]
-    cdef float subblocks[SUBBLOCKS]
-    cdef float value, square, energy, inverse
-    cdef const float* inverse_steps
-    cdef int width = 1 << area.log_width, height = 1 << area.log_height, x, v, block, quad
+cdef inline void transform_across(PartitionSearch* search, int log_width, int group) noexcept nogil:
+    """For a vector of rows."""
+    cdef Floats spectra[MAX_SIDE]
+    cdef int i
+    search.transformed[log_width - MIN_LOG][group] = True
+    for i in range(MAX_SIDE >> log_width):
+        fast_dct(spectra + (i << log_width), &search.turned[i << log_width][group], STRIPS, log_width,
+                 search.secants)
+    for i in range(<int>STRIPS):
+        transpose_square(&search.across[log_width - MIN_LOG][WORDS * group][i], MAX_SIDE, spectra + WORDS * i,
+                         WORDS)
 
-    transform_rows(spectra, search.across[area.log_width - MIN_LOG] + area.y % MAX_SIDE * MAX_SIDE,
-                   search.bases[area.log_height - MIN_LOG], height)
-    for block in range(MAX_SIDE // width):
-        x = block * width
-        # DC is predicted from the borders, and is off by about as much as the block slopes.
-        spectra[x] = model.dc_share * (fabsf(spectra[x + 1]) + fabsf(spectra[x + MAX_SIDE]))
-        inverse = <float>(1 << SCALE_BITS) / block_scale(scales, &area)
-        for x in range(x, x + width):
-            inverse_scales[x] = inverse
-        area.x += width
-    for x in range(<int>MAX_SIDE):
-        totals[x] = 0
-    for x in range(<int>SUBBLOCKS):
-        subblocks[x] = 0
-    for quad in range(height // 4):
-        for x in range(<int>MAX_SIDE):
-            energies[x], products[x] = 0, 1
+
+cdef inline Floats estimate_strip(const PartitionSearch* search, const Area* area, int strip,
+                                  float gain) noexcept nogil:
+    """Each lane gets the cost of its four columns, within a row of blocks like `area`."""
+    cdef const CostModel* model = &search.model
+    cdef int index = area.log_width - MIN_LOG, quad, v
+    cdef Floats spectra[MAX_SIDE]
+    cdef Floats value, square, energy, product, slope
+    cdef Floats logs = all_floats(0), bumps = logs, subblocks = logs, one = all_floats(1)
+    fast_dct(spectra, &search.across[index][area.y % MAX_SIDE][strip], STRIPS, area.log_height, search.secants)
+    # DC is predicted from the borders, and is off by about as much as the block slopes.
+    slope = abs_floats(swap_neighbours(spectra[0])) + abs_floats(spectra[1])
+    spectra[0] = choose_floats(
+        is_zero((all_words(WORDS * strip) + word_numbers()) & all_words((1 << area.log_width) - 1)),
+        slope * all_floats(model.dc_share), spectra[0],
+    )
+    for quad in range(1 << (area.log_height - 2)):
+        energy, product = all_floats(0), one
         for v in range(4 * quad, 4 * quad + 4):
-            inverse_steps = search.inverse_steps[area.log_width - MIN_LOG][zone_along(v, area.log_height)]
-            for x in range(<int>MAX_SIDE):
-                value = fabsf(spectra[v * MAX_SIDE + x]) * inverse_steps[x] * inverse_scales[x]
-                square = min(value * value, <float>5e8)  # so that a product of four stays finite
-                energies[x] += square
-                products[x] *= <float>1 + square * model.knee
-                totals[x] += model.bump * square / (square + model.bump_knee)
-        for x in range(<int>MAX_SIDE):
-            totals[x] += model.log_weight * rough_log2(products[x])
-        for x in range(<int>SUBBLOCKS):
-            energy = energies[4 * x] + energies[4 * x + 1] + energies[4 * x + 2] + energies[4 * x + 3]
-            subblocks[x] += model.subblock * rough_log2(<float>1 + energy * model.subblock_knee)
-    for block in range(MAX_SIDE // width):
-        costs[block] = model.block
-    for x in range(<int>SUBBLOCKS):
-        costs[4 * x >> area.log_width] += (
-            subblocks[x] + (totals[4 * x] + totals[4 * x + 1]) + (totals[4 * x + 2] + totals[4 * x + 3])
-        )
+            value = load_floats(&search.inverse_steps[index][zone_along(v, area.log_height)][WORDS * strip])
+            value *= spectra[v] * all_floats(gain)
+            square = min_floats(value * value, all_floats(1e8))  # so that a product of four stays finite
+            energy += square
+            product *= one + square * all_floats(model.knee)
+            bumps += square / (square + all_floats(model.bump_knee))
+        logs += rough_log2(product)
+        subblocks += rough_log2(one + sums_of_four(energy) * all_floats(model.subblock_knee))
+    return (sums_of_four(logs * all_floats(model.log_weight) + bumps * all_floats(model.bump))
+            + subblocks * all_floats(model.subblock))
+
+
+cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, Area area, uint32_t wanted,
+                              float* costs) noexcept nogil:
+    """The costs of some blocks of one shape, in the row of the superblock that starts with `area`."""
+    cdef int left = area.x, top = area.y % MAX_SIDE, log_area = area.log_width + area.log_height
+    cdef int group, block, quad, strip, done = -1
+    cdef float cost, gain
+    cdef Floats quads = all_floats(0)
+    for group in range(top // WORDS, (top + (1 << area.log_height) - 1) // WORDS + 1):
+        if not search.transformed[area.log_width - MIN_LOG][group]:
+            transform_across(search, area.log_width, group)
+    while wanted:
+        block = lowest_bit(wanted)
+        wanted &= wanted - 1
+        area.x = left + (block << area.log_width)
+        gain = dct_scale(log_area) * <float>(1 << SCALE_BITS) / block_scale(scales, &area)
+        cost = search.model.block + search.model.side * (log_area - 2 * MIN_LOG)
+        for quad in range(block << (area.log_width - 2), (block + 1) << (area.log_width - 2)):
+            strip = 4 * quad // WORDS
+            if strip != done:  # blocks that share a vector also share a scale
+                quads, done = estimate_strip(search, &area, strip, gain), strip
+            cost += float_of(&quads, 4 * quad % WORDS)
+        costs[block] = cost
+
+
+cdef inline bint is_promising(const PartitionSearch* search, const float* costs, int node) noexcept nogil:
+    """Whether the node and its other half do well enough against a promising whole."""
+    cdef int row = node // NODE_SIDE, column = node % NODE_SIDE, whole
+    cdef float ratio = search.pruning.ratio, slack = search.pruning.slack
+    if costs[node] == INFINITY or node == NODE_SIDE + 1:  # a shape that is not allowed, or the superblock
+        return True
+    if search.promising[row] >> (column >> 1) & 1:
+        whole = NODE_SIDE * row + (column >> 1)
+        if costs[node] + costs[node ^ 1] <= costs[whole] * ratio + slack:
+            return True
+    whole = NODE_SIDE * (row >> 1) + column
+    return (search.promising[row >> 1] >> column & 1
+            and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * ratio + slack)
+
+
+cdef inline void follow_row(PartitionSearch* search, const float* costs, int row, uint32_t nodes) noexcept nogil:
+    """Asks for the halves of those nodes that are promising."""
+    cdef int column
+    while nodes:
+        column = lowest_bit(nodes)
+        nodes &= nodes - 1
+        if is_promising(search, costs, NODE_SIDE * row + column):
+            search.promising[row] |= 1U << column
+            if 2 * column < NODE_SIDE:
+                search.wanted[row] |= 3U << 2 * column
+            if 2 * row < NODE_SIDE:
+                search.wanted[2 * row] |= 1U << column
+                search.wanted[2 * row + 1] |= 1U << column
 
 
 cdef inline void estimate_superblock(PartitionSearch* search, const ScaleMap* scales, Area superblock,
-                                     int height, float* costs) noexcept nogil:
-    """The costs of the allowed shapes over the superblock in `search.samples`."""
+                                     int width, int height, float* costs) noexcept nogil:
+    """From the whole of `search.samples` down, as far as halving promises a gain. `costs` starts infinite.
+
+    An area that crosses the plane's edge keeps that cost, so that its halves are always tried.
+    """
     cdef Area area
-    cdef int log_width, log_height, row
-    transform_across(search)
-    for log_height in range(<int>MIN_LOG, MAX_LOG + 1):
-        for log_width in range(<int>MIN_LOG, MAX_LOG + 1):
-            if allows(search, log_width, log_height):
-                for row in range(min(<int>MAX_SIDE, height - superblock.y) >> log_height):
+    cdef int log_width, log_height, rows, columns, inside, row
+    cdef uint32_t wanted
+    start_superblock(search)
+    search.wanted[1] = 1 << 1
+    for log_height in range(<int>MAX_LOG, MIN_LOG - 1, -1):
+        for log_width in range(<int>MAX_LOG, MIN_LOG - 1, -1):
+            rows, columns = MAX_SIDE >> log_height, MAX_SIDE >> log_width
+            inside = min((width - superblock.x) >> log_width, columns)
+            for row in range(min(rows, (height - superblock.y) >> log_height)):
+                wanted = search.wanted[rows + row] >> columns & ((1U << inside) - 1)
+                if wanted and allows(search, log_width, log_height):
                     area = Area(superblock.x, superblock.y + (row << log_height), log_width, log_height)
-                    estimate_row(search, scales, area, costs + node_of(&area))
+                    estimate_row(search, scales, area, wanted, costs + node_of(&area))
+            for row in range(rows, 2 * rows):
+                follow_row(search, costs, row, search.wanted[row] & (((1U << columns) - 1) << columns))
 
 
 cdef inline void choose_split(const Area* area, float* best, uint8_t* choices, float split_cost, int width,

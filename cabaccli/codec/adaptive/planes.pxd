@@ -84,3 +84,8 @@ cdef inline int quantizer_of(int state) noexcept nogil:
 
 cdef inline int next_state(int state, int32_t level) noexcept nogil:
     return (state ^ (-(state & 1) & STATE_FEEDBACK) ^ (-(level & 1) & PARITY_FEEDBACK)) >> 1
+
+
+cdef inline int previous_state(int state, int parity) noexcept nogil:
+    """The inverse of `next_state`. Only the feedback from an odd state sets the top bit."""
+    return (2 * state) ^ (-(2 * state // STATES) & STATE_FEEDBACK) ^ (-parity & PARITY_FEEDBACK)

@@ -1,6 +1,7 @@
 """Encodes one segment: chooses its scale map, blocks and levels by rate and distortion, and codes them."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,16 @@ from cabaccli.codec.adaptive.kernels import _blocks, _colour, _rdo
 from cabaccli.codec.adaptive.masking import scale_indices
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
 from cabaccli.codec.adaptive.segment import SUPERBLOCK, Band, code_segment, padded_shape, scale_map_shape
-from cabaccli.codec.learned.dct import dct_matrix
 
 # RDOQ's first counts are those of so many Laplacian values, this much wider than the activity around them.
 PRIOR_WEIGHT, PRIOR_SPREAD = 30, 0.22
 
 
 @cache
-def _float_bases() -> list[tuple[np.ndarray, np.ndarray]]:
-    bases = [dct_matrix(side).astype(np.float32) for side in SIDES]
-    return [(basis, basis.T.copy()) for basis in bases]
+def _secants() -> np.ndarray:
+    """The factors of Lee's DCT. Those that halve a length to n start at index n."""
+    angles = [np.pi * (np.arange(side // 2) + 0.5) / side for side in SIDES]
+    return (0.5 / np.cos(np.concatenate([np.zeros(SIDES[0] // 2), *angles]))).astype(np.float32)
 
 
 @cache
@@ -37,8 +38,15 @@ def _prior_counts() -> np.ndarray:
 def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, plane: int) -> np.ndarray:
     axis = np.linalg.inv(parameters.matrix / MAX_AXIS)[plane].astype(np.float32)
     samples = np.empty(pixels.shape[:2], np.float32)
-    _colour.to_plane(pixels, axis, max_value, samples)
+    _colour.to_plane(pixels, axis, max_value, tuning.overshoot(parameters), samples)
     return samples
+
+
+class Quantized(NamedTuple):
+    """As in _rdo.pyx."""
+
+    levels: np.ndarray
+    distortions: np.ndarray
 
 
 class _PlaneSearch:
@@ -49,13 +57,15 @@ class _PlaneSearch:
     ) -> None:
         height, width = padded_shape(*samples.shape)
         self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
-        self.levels = np.empty((height, width), np.int32)
         self.choices = np.empty((-(-height // SUPERBLOCK) * -(-width // SUPERBLOCK), _blocks.NODES), np.uint8)
+        self.latest, self.earlier = (
+            Quantized(np.empty((height, width), np.int32), self._unknown()) for _ in range(2)
+        )
         self.optimizer = _rdo.PlaneOptimizer(
             samples,
             steps,
             scales,
-            _float_bases(),
+            _secants(),
             _prior_counts(),
             tuning.COST_MODEL,
             tuning.RDOQ | {"threshold": effort.threshold},
@@ -64,31 +74,31 @@ class _PlaneSearch:
     def _unknown(self) -> np.ndarray:
         return np.full(self.choices.shape, np.inf, np.float32)
 
-    def estimated_costs(self, shapes: int) -> np.ndarray:
+    def estimated_costs(self, effort: tuning.Effort) -> np.ndarray:
         costs = self._unknown()
-        self.optimizer.estimate(shapes, costs)
+        self.optimizer.estimate(effort.shapes, {"ratio": effort.reach, "slack": tuning.PRUNING_SLACK}, costs)
         return costs
 
     def quantize_best(self, costs: np.ndarray, split_cost: float) -> np.ndarray:
         """Takes the cheapest trees, and returns the distortions of their blocks."""
-        distortions = self._unknown()
+        self.latest, self.earlier = self.earlier, self.latest
         self.optimizer.choose(costs, split_cost, self.choices)
-        self.optimizer.quantize(self.choices, self.passes, self.adapting, self.levels, distortions)
+        self.optimizer.quantize(self.choices, self.passes, self.adapting, self.latest, self.earlier)
         # From here on a block must get the same levels each time, or its measured cost would not hold.
         self.adapting = False
-        return distortions
+        return self.latest.distortions
 
     def measured_costs(
         self, estimated: np.ndarray, trials: int, references: list[PlaneMemory], model: int
     ) -> np.ndarray:
         """Codes the plane several times over, each time with the best blocks not yet tried."""
-        (samples,), (cells,) = blank_planes(1, *self.levels.shape)
+        (samples,), (cells,) = blank_planes(1, *self.latest.levels.shape)
         measured = self._unknown()
         for _ in range(trials):
             distortions, bits = self.quantize_best(estimated, 0), self._unknown()
             memory = PlaneMemory(samples, cells, self.steps)
             block_coder(block_state(model), None).code_plane(
-                memory, references, self.scales, self.levels, self.choices, bits
+                memory, references, self.scales, self.latest.levels, self.choices, bits
             )
             tried = distortions < np.inf
             costs = distortions[tried] + tuning.TRIALS["lagrangian"] * bits[tried]
@@ -116,7 +126,7 @@ def encode_segment(
     def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
         search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort)
-        estimated = search.estimated_costs(effort.shapes)
+        estimated = search.estimated_costs(effort)
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
             search.quantize_best(
@@ -124,6 +134,6 @@ def encode_segment(
             )
         else:
             search.quantize_best(estimated, 0)
-        return search.levels, search.choices
+        return search.latest.levels, search.choices
 
     return code_segment(coder, parameters, rows, pixels.shape[1], indices, plan)

@@ -1,229 +1,289 @@
-# RDOQ for trellis-coded quantization: the path through the trellis with the least distortion plus λ × rate.
-#
-# Rates come from counts of earlier choices, by how large the coefficients on all sides are. The coder
-# only sees one side, but a level also changes the cost of those coded after it, which this takes in.
+# RDOQ for trellis-coded quantization: the extent, and the path through the trellis within it, that have the
+# least distortion plus λ × rate.
 
-from libc.math cimport fabsf, pow
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.math cimport fabsf
+from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memset
 
-from cabaccli.codec.adaptive.partition cimport rough_log2
-from cabaccli.codec.adaptive.planes cimport MAX_AREA, MAX_SIDE, STATES, Area, next_state, quantizer_of
-from cabaccli.codec.learned.spectrum cimport Extent, extent_of, first_column, last_column
+from cabaccli.codec.adaptive.floats cimport sums_of_four
+from cabaccli.codec.adaptive.planes cimport (
+    MAX_AREA, MAX_LOG, MAX_SIDE, STATES, Area, previous_state, quantizer_of,
+)
+from cabaccli.codec.adaptive.rates cimport (
+    COUNTED, QUANTIZERS, Rates, classify, clear_magnitudes, escape_costs, magnitudes_in, rate_costs,
+)
+from cabaccli.codec.learned.spectrum cimport Extent, first_column, last_column
+from cabaccli.codec.simd.vectors cimport top_bit
+from cabaccli.codec.simd.words cimport (
+    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes,
+    float_of, is_less, is_zero, lanes_below, load_floats, load_words, mask_bits, masked, min_floats, odd_lanes,
+    store_floats, store_words, swap_neighbours, swap_pairs, to_floats, truncated, vectors_for,
+)
 
 
 cdef enum:
-    CONTEXT_CLASSES = 32  # of the activity around a coefficient: log2(1 + ACTIVITY_GAIN × activity),
-    CLASSES_PER_DOUBLING = 3  # in this many parts
-    ACTIVITY_GAIN = 40
-    QUANTIZERS = 2
-    COUNTED = 8  # levels from here up share a count
-    MARGIN = 2
-    PITCH = MAX_SIDE + 2 * MARGIN
+    ROW_VECTORS = MAX_SIDE // WORDS
+    STATE_VECTORS = STATES // WORDS
+    HALF_VECTORS = STATES // WORDS // 2  # of the states that use one quantizer
+    STAGE_PITCH = MAX_AREA + 16  # not a power of two, or the arrays would share their cache sets
+    STARTS_HERE = 1 << STATES  # in a stage's decisions: state 0 does best to leave all before it uncoded
 
 
-cdef struct RdoqSettings:
-    # In half stages. See `adaptive.tuning`.
-    float lagrangian, threshold, dead_zone, near, far, edge, beside_dc, on_edge
+cdef struct Stages:
+    # The AC coefficients within the extent, in coding order.
+    int32_t positions[STAGE_PITCH]  # v × MAX_SIDE + u
+    float sizes[STAGE_PITCH]
+    int32_t contexts[STAGE_PITCH]
+    int32_t candidates[QUANTIZERS][2][STAGE_PITCH]  # the best level of each parity,
+    float branches[QUANTIZERS][2][STAGE_PITCH]  # and its cost
+    uint32_t decisions[STAGE_PITCH]  # a bit for each state: the parity that led to it
 
-
-cdef struct Stage:
-    # A coefficient's best level under each quantizer and parity, and the parity that led to each state.
-    int32_t levels[QUANTIZERS][2]
-    uint8_t parities[STATES]
-    int at
+    # The best path. Stages before `first` lie outside its extent.
+    int32_t levels[STAGE_PITCH]
+    int32_t quantizers[STAGE_PITCH]
+    int first, count
 
 
 cdef struct Trellis:
-    RdoqSettings settings
+    Floats values[MAX_SIDE][ROW_VECTORS]  # in half steps
+    Stages stages
+    Rates rates
     int passes
-    float errors[MAX_AREA]  # what the levels leave of the values
-    float counts[CONTEXT_CLASSES][QUANTIZERS][COUNTED + 1]
-    float rate_costs[CONTEXT_CLASSES][QUANTIZERS][COUNTED + 1]
-
-    float values[MAX_AREA]  # in half stages, MAX_SIDE a row
-    float magnitudes[PITCH * PITCH]
-    uint8_t contexts[MAX_AREA]
-    Stage stages[MAX_AREA]
-    int32_t levels[MAX_AREA]
 
 
-cdef inline int context_class(float activity) noexcept nogil:
-    cdef float doublings = rough_log2(1 + <float>ACTIVITY_GAIN * activity)
-    return min(<int>(<float>CLASSES_PER_DOUBLING * doublings), CONTEXT_CLASSES - 1)
+cdef inline Extent extent_above(const Trellis* trellis, const Area* area, float threshold) noexcept nogil:
+    cdef Extent extent = Extent(0, 0, 0)
+    cdef int u, v, i, found
+    for i in range(vectors_for(1 << area.log_width)):
+        for v in range(1 << area.log_height):
+            found = mask_bits(is_less(all_floats(threshold), abs_floats(trellis.values[v][i])))
+            if found:
+                u = WORDS * i + top_bit(found)
+                extent = Extent(max(extent.diagonal, u + v), max(extent.u, u), max(extent.v, v))
+    return extent
 
 
-cdef inline double typical_activity(int context) noexcept nogil:
-    """The inverse of `context_class`, at the middle of a class."""
-    return (pow(2, (context + 0.5) / <double>CLASSES_PER_DOUBLING) - 1) / <double>ACTIVITY_GAIN
+cdef inline void guess_magnitudes(Trellis* trellis, Extent extent) noexcept nogil:
+    """Before any level is known: the values, less a dead zone."""
+    cdef Floats size, beyond
+    cdef int v, i
+    clear_magnitudes(&trellis.rates, extent)
+    for i in range(vectors_for(extent.u + 1)):
+        for v in range(extent.v + 1):
+            size = abs_floats(trellis.values[v][i])
+            beyond = (size - all_floats(trellis.rates.settings.dead_zone)) * all_floats(2.5)
+            store_floats(magnitudes_in(&trellis.rates, v) + WORDS * i,
+                         masked(min_floats(beyond, size),
+                                is_less(all_floats(0), beyond) & lanes_below(extent.u + 1 - WORDS * i)))
 
 
-cdef inline void start_counts(Trellis* trellis, const float* prior) noexcept nogil:
-    cdef float* counts = trellis.counts[0][0]
-    cdef int i
-    for i in range(CONTEXT_CLASSES * QUANTIZERS * (COUNTED + 1)):
-        counts[i] = prior[i]
+cdef inline void keep_magnitudes(Trellis* trellis, Extent extent) noexcept nogil:
+    """The values that the last path left non-zero."""
+    cdef const Stages* stages = &trellis.stages
+    cdef int i, u, v
+    clear_magnitudes(&trellis.rates, extent)
+    for i in range(stages.first, stages.count):
+        u, v = stages.positions[i] & (MAX_SIDE - 1), stages.positions[i] >> MAX_LOG
+        magnitudes_in(&trellis.rates, v)[u] = max(stages.sizes[i], <float>1) * (
+            (stages.levels[i] != 0) & (u <= extent.u) & (v <= extent.v) & (u + v <= extent.diagonal)
+        )
 
 
-cdef inline void update_rates(Trellis* trellis) noexcept nogil:
-    cdef int context, quantizer, level
-    cdef float total, lagrangian = trellis.settings.lagrangian
-    cdef const float* counts
-    for context in range(<int>CONTEXT_CLASSES):
-        for quantizer in range(<int>QUANTIZERS):
-            counts = trellis.counts[context][quantizer]
-            total = 0
-            for level in range(COUNTED + 1):
-                total += counts[level]
-            for level in range(<int>COUNTED):
-                trellis.rate_costs[context][quantizer][level] = lagrangian * (
-                    rough_log2(total / counts[level]) + (level > 0)  # the sign
-                )
-
-
-cdef inline float rate_cost(const Trellis* trellis, int context, int quantizer,
-                            int32_t level) noexcept nogil:
-    """λ × rate"""
-    if level < COUNTED:
-        return trellis.rate_costs[context][quantizer][level]
-    # Exp-Golomb takes two more bits for each doubling.
-    return (trellis.rate_costs[context][quantizer][COUNTED - 1]
-            + 2 * trellis.settings.lagrangian * rough_log2(level * <float>(1.0 / (COUNTED - 1))))
-
-
-cdef inline void classify(Trellis* trellis, Extent extent) noexcept nogil:
-    """Each position's context class, from the magnitudes within MARGIN of it."""
-    cdef float nears[MAX_SIDE + 2 * MARGIN]
-    cdef float fars[MAX_SIDE + 2 * MARGIN]
-    cdef const float* row
-    cdef float total
-    cdef RdoqSettings settings = trellis.settings
-    cdef int u, v
-    for v in range(extent.v + 1):
-        row = trellis.magnitudes + (v + MARGIN) * PITCH
-        for u in range(extent.u + 1 + 2 * MARGIN):
-            nears[u] = row[u - PITCH] + row[u + PITCH]
-            fars[u] = row[u - 2 * PITCH] + row[u + 2 * PITCH] + nears[u] + row[u]
-        for u in range(extent.u + 1):
-            total = (
-                settings.near * (nears[u + 2] + row[u + 1] + row[u + 3])
-                + settings.far * (fars[u] + fars[u + 1] + fars[u + 2] + fars[u + 3] + fars[u + 4]
-                                  - row[u + 2])
-            )
-            if u == 0 or v == 0:
-                total = total * settings.edge + (settings.beside_dc if u + v == 1 else settings.on_edge)
-            trellis.contexts[v * MAX_SIDE + u] = context_class(total)
-
-
-cdef inline void set_magnitudes(Trellis* trellis, Extent extent, bint from_levels) noexcept nogil:
-    """What the levels are likely to be: at first the values less a dead zone, then the last pass's."""
-    cdef int u, v
-    cdef float* row
-    cdef float dead_zone = trellis.settings.dead_zone
-    for v in range(extent.v + 1 + 2 * MARGIN):
-        memset(trellis.magnitudes + v * PITCH, 0, (extent.u + 1 + 2 * MARGIN) * sizeof(float))
-    for v in range(extent.v + 1):
-        row = trellis.magnitudes + (v + MARGIN) * PITCH + <int>MARGIN
-        for u in range(extent.u + 1):
-            row[u] = fabsf(trellis.values[v * MAX_SIDE + u])
-            if from_levels:
-                row[u] = max(row[u], <float>1) if trellis.levels[v * MAX_SIDE + u] != 0 else 0
-            else:
-                row[u] = min(max(<float>2.5 * (row[u] - dead_zone), <float>0), row[u])
-    trellis.magnitudes[MARGIN * PITCH + MARGIN] = 0
-
-
-cdef inline int32_t half_steps(int32_t level, int quantizer) noexcept nogil:
-    return 2 * level - quantizer if level else 0
-
-
-cdef inline void add_compare_select(const Trellis* trellis, Stage* stage, float* costs) noexcept nogil:
-    cdef float value = fabsf(trellis.values[stage.at]), error, cost, even, odd
-    cdef float branches[QUANTIZERS][2]
-    cdef float reached[2][STATES]
-    cdef int context = trellis.contexts[stage.at], quantizer, state, parity
-    cdef int32_t level, below
-    for quantizer in range(<int>QUANTIZERS):
-        below = <int32_t>((value + quantizer) * <float>0.5)
-        for level in range(below, below + 2):
-            error = value - half_steps(level, quantizer)
-            branches[quantizer][level & 1] = error * error + rate_cost(trellis, context, quantizer, level)
-            stage.levels[quantizer][level & 1] = level
-        cost = value * value + trellis.rate_costs[context][quantizer][0]
-        if cost < branches[quantizer][0]:
-            branches[quantizer][0], stage.levels[quantizer][0] = cost, 0
-    for state in range(<int>STATES):
-        for parity in range(2):
-            reached[parity][next_state(state, parity)] = costs[state] + branches[quantizer_of(state)][parity]
-    for state in range(<int>STATES):
-        even, odd = reached[0][state], reached[1][state]
-        stage.parities[state] = odd < even
-        costs[state] = odd if odd < even else even
-
-
-cdef inline int viterbi(Trellis* trellis, Extent extent) noexcept nogil:
-    """Viterbi's algorithm over the AC coefficients in coding order. Returns how many there are."""
-    cdef float costs[STATES]
-    cdef uint8_t sources[2][STATES]
-    cdef int diagonal, u, i, count = 0, state = 0, parity
-    cdef int32_t level
-    cdef Stage* stage
-    for i in range(<int>STATES):
-        costs[i] = 1e20 if i else 0
-        sources[0][next_state(i, 0)] = sources[1][next_state(i, 1)] = i
+cdef inline void list_stages(Trellis* trellis, Extent extent) noexcept nogil:
+    cdef Stages* stages = &trellis.stages
+    cdef Py_ssize_t diagonal, at, last, count = 0
     for diagonal in range(extent.diagonal, 0, -1):
-        for u in range(first_column(extent, diagonal), last_column(extent, diagonal) + 1):
-            trellis.stages[count].at = (diagonal - u) * MAX_SIDE + u
-            add_compare_select(trellis, &trellis.stages[count], costs)
-            count += 1
+        at = diagonal * MAX_SIDE - first_column(extent, diagonal) * (MAX_SIDE - 1)
+        last = diagonal * MAX_SIDE - last_column(extent, diagonal) * (MAX_SIDE - 1)
+        while at >= last:
+            stages.positions[count] = at
+            stages.sizes[count] = fabsf(float_of(trellis.values[0], at))
+            stages.contexts[count] = (<const int32_t*>trellis.rates.contexts)[at]
+            at, count = at - (MAX_SIDE - 1), count + 1
+    stages.count = count
+
+
+cdef inline Floats level_costs(const Rates* rates, Floats sizes, Words contexts, int quantizer, Words levels,
+                               bint any_large) noexcept nogil:
+    cdef Floats error = sizes - to_floats((2 * levels - all_words(quantizer)) & ~is_zero(levels))
+    cdef Floats costs = error * error + rate_costs(rates, contexts, quantizer, levels)
+    if any_large:
+        costs += escape_costs(rates, levels)
+    return costs
+
+
+cdef inline void weigh_branches(Trellis* trellis) noexcept nogil:
+    cdef Stages* stages = &trellis.stages
+    cdef Floats sizes, zero, costs
+    cdef Words contexts, below, levels
+    cdef int i, quantizer, parity
+    cdef bint any_large
+    for i in range(vectors_for(stages.count)):
+        sizes, contexts = load_floats(&stages.sizes[WORDS * i]), load_words(&stages.contexts[WORDS * i])
+        any_large = mask_bits(is_less(all_floats(2 * COUNTED - 4), sizes))
+        for quantizer in range(<int>QUANTIZERS):
+            below = truncated((sizes + all_floats(quantizer)) * all_floats(0.5))
+            for parity in range(2):
+                levels = below + ((below ^ all_words(parity)) & 1)
+                costs = level_costs(&trellis.rates, sizes, contexts, quantizer, levels, any_large)
+                if parity == 0:
+                    zero = sizes * sizes + rate_costs(&trellis.rates, contexts, quantizer, all_words(0))
+                    levels, costs = levels & ~is_less(zero, costs), min_floats(zero, costs)
+                store_words(&stages.candidates[quantizer][parity][WORDS * i], levels)
+                store_floats(&stages.branches[quantizer][parity][WORDS * i], costs)
+
+
+cdef inline uint32_t add_compare_select(const Stages* stages, Py_ssize_t stage, Floats* costs) noexcept nogil:
+    """By `next_state`, state 2j leads to j ^ (2 × parity), and state 2j + 1 to 8 + (j ^ 1 ^ (2 × parity))."""
+    cdef Floats sources[QUANTIZERS][HALF_VECTORS]
+    cdef Floats even, odd
+    cdef uint32_t decisions = 0
+    cdef int quantizer, i
+    for i in range(<int>HALF_VECTORS):
+        sources[0][i] = even_lanes(costs[2 * i], costs[2 * i + 1])
+        sources[1][i] = swap_neighbours(odd_lanes(costs[2 * i], costs[2 * i + 1]))
+    for quantizer in range(<int>QUANTIZERS):
+        for i in range(<int>HALF_VECTORS):
+            even = sources[quantizer][i] + all_floats(stages.branches[quantizer][0][stage])
+            odd = swap_pairs(sources[quantizer][i]) + all_floats(stages.branches[quantizer][1][stage])
+            costs[quantizer * HALF_VECTORS + i] = min_floats(odd, even)
+            decisions |= mask_bits(is_less(odd, even)) << WORDS * (quantizer * HALF_VECTORS + i)
+    return decisions
+
+
+cdef inline void trace_back(Stages* stages, int state) noexcept nogil:
+    cdef int i = stages.count, parity
+    while True:
+        i -= 1
+        parity = stages.decisions[i] >> state & 1
+        state = previous_state(state, parity)
+        stages.quantizers[i] = quantizer_of(state)
+        stages.levels[i] = stages.candidates[quantizer_of(state)][parity][i]
+        if i == 0 or (stages.decisions[i] & STARTS_HERE != 0) & (state == 0):
+            break
+    stages.first = i
+
+
+cdef inline void viterbi(Trellis* trellis, Extent extent) noexcept nogil:
+    """A path may start on any diagonal, in state 0. What it leaves out before that costs no bits."""
+    cdef Stages* stages = &trellis.stages
+    cdef Floats costs[STATE_VECTORS]
+    cdef Floats start
+    cdef Words better
+    cdef float ends[STATES]
+    cdef float uncoded = 0, least
+    cdef Py_ssize_t diagonal, stage = 0, end
+    cdef uint32_t starts
+    cdef int i, state = -1
+    for i in range(<int>STATE_VECTORS):
+        costs[i] = all_floats(1e30)
+    for diagonal in range(extent.diagonal, 0, -1):
+        start = all_floats(uncoded + trellis.rates.settings.any_level
+                           + trellis.rates.settings.diagonal * diagonal)
+        better = is_less(start, costs[0]) & lanes_below(1)
+        costs[0], starts = choose_floats(better, start, costs[0]), mask_bits(better) * STARTS_HERE
+        end = stage + last_column(extent, diagonal) + 1 - first_column(extent, diagonal)
+        while stage < end:
+            stages.decisions[stage] = add_compare_select(stages, stage, costs) | starts
+            uncoded += stages.sizes[stage] * stages.sizes[stage]
+            stage, starts = stage + 1, 0
+    for i in range(<int>STATE_VECTORS):
+        store_floats(ends + WORDS * i, costs[i])
+    least = uncoded
     for i in range(<int>STATES):
-        if costs[i] < costs[state]:
-            state = i
-    for i in range(count - 1, -1, -1):
-        stage = &trellis.stages[i]
-        parity = stage.parities[state]
-        state = sources[parity][state]
-        level = trellis.levels[stage.at] = stage.levels[quantizer_of(state)][parity]
-        trellis.errors[stage.at] = fabsf(trellis.values[stage.at]) - half_steps(level, quantizer_of(state))
-    return count
+        least, state = min(ends[i], least), i if ends[i] < least else state
+    stages.first = stages.count
+    if state >= 0:
+        trace_back(stages, state)
 
 
-cdef inline void count_choices(Trellis* trellis, int count) noexcept nogil:
-    cdef int i, at, level, state = 0
-    for i in range(count):
-        at = trellis.stages[i].at
-        level = min(trellis.levels[at], <int32_t>COUNTED)
-        trellis.counts[trellis.contexts[at]][quantizer_of(state)][level] += 1
-        state = next_state(state, trellis.levels[at])
+cdef inline int last_worth_keeping(const float* losses, int last, float line_cost) noexcept nogil:
+    """Of some columns or rows, given what coding each costs over leaving it out."""
+    cdef float total = 0, most = 0
+    cdef int i, kept = last
+    for i in range(last, 0, -1):
+        total += losses[i] + line_cost
+        most, kept = max(total, most), i - 1 if total > most else kept
+    return kept
 
 
-cdef inline void clear_levels(Trellis* trellis, const Area* area) noexcept nogil:
-    cdef int v
-    for v in range(1 << area.log_height):
-        memset(trellis.levels + v * MAX_SIDE, 0, sizeof(int32_t) << area.log_width)
-        memcpy(trellis.errors + v * MAX_SIDE, trellis.values + v * MAX_SIDE, sizeof(float) << area.log_width)
+cdef inline Extent trimmed(const Trellis* trellis, Extent extent) noexcept nogil:
+    """Without the last columns and rows that, on the path just found, cost more than they bring."""
+    cdef const Stages* stages = &trellis.stages
+    cdef float columns[MAX_SIDE]
+    cdef float rows[MAX_SIDE]
+    cdef float loss
+    cdef int i
+    memset(columns, 0, sizeof(columns))
+    memset(rows, 0, sizeof(rows))
+    for i in range(stages.first, stages.count):
+        loss = stages.branches[stages.quantizers[i]][stages.levels[i] & 1][i] - stages.sizes[i] * stages.sizes[i]
+        if stages.levels[i] == 0:
+            loss *= trellis.rates.settings.zero_weight
+        columns[stages.positions[i] & (MAX_SIDE - 1)] += loss
+        rows[stages.positions[i] >> MAX_LOG] += loss
+    return Extent(extent.diagonal, last_worth_keeping(columns, extent.u, trellis.rates.settings.line),
+                  last_worth_keeping(rows, extent.v, trellis.rates.settings.line))
+
+
+cdef inline Extent extent_of_path(const Stages* stages, Extent within) noexcept nogil:
+    cdef int i, u, v, used, diagonal = 0, last_u = 0, last_v = 0
+    for i in range(stages.first, stages.count):
+        u, v = stages.positions[i] & (MAX_SIDE - 1), stages.positions[i] >> MAX_LOG
+        used = -((stages.levels[i] != 0) & (u <= within.u) & (v <= within.v))
+        diagonal, last_u, last_v = max(diagonal, (u + v) & used), max(last_u, u & used), max(last_v, v & used)
+    return Extent(diagonal, last_u, last_v)
 
 
 cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
-    """Turns `values` into the magnitudes of the AC `levels`."""
-    cdef Extent extent, reached
-    cdef float value
-    cdef int u, v, count = 0, done = 0
-    for v in range(1 << area.log_height):
-        for u in range(1 << area.log_width):
-            trellis.errors[v * MAX_SIDE + u] = value = trellis.values[v * MAX_SIDE + u]
-            trellis.levels[v * MAX_SIDE + u] = fabsf(value) > trellis.settings.threshold
-    reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
+    """Finds the path for the AC `values`."""
+    cdef Stages* stages = &trellis.stages
+    cdef Extent extent, reached = extent_above(trellis, area, trellis.rates.settings.threshold)
+    cdef int i, done = 0
     while reached.diagonal > 0:
         extent = reached
+        if done == 0:
+            guess_magnitudes(trellis, extent)
+        elif done < trellis.passes:
+            keep_magnitudes(trellis, extent)
         if done < trellis.passes:
-            set_magnitudes(trellis, extent, done > 0)
-            classify(trellis, extent)
-        clear_levels(trellis, area)
-        count = viterbi(trellis, extent)
+            classify(&trellis.rates, extent)
+        list_stages(trellis, extent)
+        weigh_branches(trellis)
+        viterbi(trellis, extent)
         done += 1
-        reached = extent_of(trellis.levels, MAX_SIDE, 1 << area.log_width, 1 << area.log_height)
+        reached = extent_of_path(stages, trimmed(trellis, extent) if done < trellis.passes else extent)
         # The coder skips what lies outside the extent, so a path is only valid for the one it assumed.
         if done >= trellis.passes and reached.u == extent.u and reached.v == extent.v:
             break
-    count_choices(trellis, count)
+    if reached.diagonal == 0:
+        stages.first = stages.count
+    for i in range(stages.first, stages.count):
+        trellis.rates.counts[stages.contexts[i]][stages.quantizers[i]][min(stages.levels[i], <int>COUNTED)] += 1
+
+
+cdef inline void write_levels(Trellis* trellis, int32_t* out, Py_ssize_t stride) noexcept nogil:
+    """Those of the path, with their signs. In `values` it leaves the errors."""
+    cdef const Stages* stages = &trellis.stages
+    cdef float* values = <float*>trellis.values
+    cdef int32_t level, at, negative
+    cdef int i
+    for i in range(stages.first, stages.count):
+        level, at = stages.levels[i], stages.positions[i]
+        negative = values[at] < 0
+        out[(at >> MAX_LOG) * stride + (at & (MAX_SIDE - 1))] = (level ^ -negative) + negative
+        values[at] = stages.sizes[i] - max(2 * level - stages.quantizers[i], 0)
+
+
+cdef inline float squared_error(const Trellis* trellis, const Area* area) noexcept nogil:
+    cdef Floats sums
+    cdef float total = 0
+    cdef int i, v, quad
+    for i in range(vectors_for(1 << area.log_width)):
+        sums = all_floats(0)
+        for v in range(1 << area.log_height):
+            sums += trellis.values[v][i] * trellis.values[v][i]
+        sums = sums_of_four(sums)
+        for quad in range(WORDS // 4):
+            total += float_of(&sums, 4 * quad)
+    return total

@@ -28,7 +28,10 @@ COST_MODEL = {
     "subblock_knee": 0.3,
     "block": 2.5,
     "dc_share": 0.7,
+    "side": 0.0,
 }
+PRUNING_SLACK = 2.0
+OVERSHOOT = 0.0
 
 # `lagrangian` is λ, in squared half steps a bit. From `dead_zone` up, a value adds to its neighbours'
 # activity, by `near` or `far`. On the first row and column, activity is `edge` times as high, plus one of the
@@ -41,6 +44,10 @@ RDOQ = {
     "edge": 2.7,
     "beside_dc": 0.3,
     "on_edge": 0.03,
+    "any_level": 0.0,
+    "diagonal": 0.0,
+    "line": 0.0,
+    "zero_weight": 1.0,
 }
 
 # When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
@@ -49,6 +56,7 @@ TRIALS = {"lagrangian": 0.27, "split": 0.55, "shift": 0.05}
 
 # Outside these values of q the post-filter does more harm than good.
 FILTERED_Q = (2.5, 100)
+MAX_OVERSHOOT = 32 * 256
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,7 @@ def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
 class Effort:
     shapes: int = shape_mask(SIDES, 16)
     threshold: float = 1.2  # in half steps: no smaller value widens a block's extent
+    reach: float = 1.02
     passes: int = 1  # of the trellis
     first_trials: int = 0  # trial codings of the first plane,
     later_trials: int = 0  # and of each later one
@@ -96,6 +105,11 @@ EFFORTS = {
     8: Effort(threshold=1.05, passes=2, first_trials=8, later_trials=8),
     9: Effort(threshold=1.05, passes=3, first_trials=16, later_trials=16),
 }
+
+
+def overshoot(parameters: Parameters) -> float:
+    """How far beyond black and white to aim for samples that are just that, in the planes' units."""
+    return min(OVERSHOOT * parameters.steps[0], MAX_OVERSHOOT)
 
 
 def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) -> Parameters:

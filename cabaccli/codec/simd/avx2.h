@@ -38,13 +38,3 @@ static inline void activate(int16_t *out, Sums s) {
     activate_half(out, s.a, s.b);
     activate_half(out + 16, s.c, s.d);
 }
-
-static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
-    __m256 sums[8] = {0};
-    for (int row = 0; row < count; row++)
-        for (int i = 0; i < 8; i++) {
-            __m256 values = _mm256_loadu_ps(rows + 64 * row + 8 * i);
-            sums[i] = _mm256_add_ps(sums[i], _mm256_mul_ps(_mm256_set1_ps(weights[row]), values));
-        }
-    for (int i = 0; i < 8; i++) _mm256_storeu_ps(out + 8 * i, sums[i]);
-}

@@ -30,13 +30,3 @@ static inline void activate(int16_t *out, Sums s) {
     x = _mm512_min_epi16(_mm512_max_epi16(x, _mm512_setzero_si512()), _mm512_set1_epi16(MAX_ACTIVATION));
     _mm512_storeu_si512(out, _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), x));
 }
-
-static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
-    __m512 sums[4] = {0};
-    for (int row = 0; row < count; row++)
-        for (int i = 0; i < 4; i++) {
-            __m512 values = _mm512_loadu_ps(rows + 64 * row + 16 * i);
-            sums[i] = _mm512_add_ps(sums[i], _mm512_mul_ps(_mm512_set1_ps(weights[row]), values));
-        }
-    for (int i = 0; i < 4; i++) _mm512_storeu_ps(out + 16 * i, sums[i]);
-}

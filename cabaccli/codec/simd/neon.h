@@ -140,12 +140,3 @@ static inline int count_equal(const uint32_t *a, const uint32_t *b, int count) {
     uint32x4_t high = vandq_u32(vceqq_u32(vld1q_u32(a + 4), vld1q_u32(b + 4)), vcltq_u32(second, counts));
     return -vaddvq_s32(vreinterpretq_s32_u32(vaddq_u32(low, high)));
 }
-
-/* Products and sums stay apart, as a fused pair would round differently. */
-static inline void weighted_rows(float *out, const float *rows, const float *weights, int count) {
-    float32x4_t sums[16] = {0};
-    for (ptrdiff_t row = 0; row < count; row++)
-        for (int i = 0; i < 16; i++)
-            sums[i] = vaddq_f32(sums[i], vmulq_n_f32(vld1q_f32(rows + 64 * row + 4 * i), weights[row]));
-    for (int i = 0; i < 16; i++) vst1q_f32(out + 4 * i, sums[i]);
-}

@@ -122,10 +122,3 @@ static inline int count_equal(const uint32_t *a, const uint32_t *b, int count) {
     for (int i = 0; i < count; i++) equal += a[i] == b[i];
     return equal;
 }
-
-/* For the encoder's DCT: the weighted sum of `count` rows of 64. */
-static inline void weighted_rows(float *restrict out, const float *rows, const float *weights, int count) {
-    for (int x = 0; x < 64; x++) out[x] = 0;
-    for (int row = 0; row < count; row++)
-        for (int x = 0; x < 64; x++) out[x] += weights[row] * rows[64 * row + x];
-}

@@ -32,11 +32,11 @@ cdef extern from "cabaccli/codec/simd/vectors.h" nogil:
     void weigh_windows(int32_t* out, const int16_t** rows, int row_count, int windows, int channels,
                        const int16_t* weights)
     int count_equal(const uint32_t* a, const uint32_t* b, int count)
-    void weighted_rows(float* out, const float* rows, const float* weights, int count)
 
 
 cdef extern from * nogil:
     bint unlikely(bint condition)  # Cython defines this hint
+    int lowest_bit "__builtin_ctz"(unsigned int x)
     void prefetch "__builtin_prefetch"(const void* address)
 
 

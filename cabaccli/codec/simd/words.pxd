@@ -41,6 +41,8 @@ cdef extern from "cabaccli/codec/simd/words.h" nogil:
     Floats min_floats(Floats a, Floats b)
     Floats even_lanes(Floats a, Floats b)
     Floats odd_lanes(Floats a, Floats b)
+    Floats swap_neighbours(Floats x)
+    Floats swap_pairs(Floats x)
     Floats to_floats(Words x)
     Words truncated(Floats x)
     Words bits_of(Floats x)
@@ -69,8 +71,24 @@ cdef inline int32_t lane_of(const Words* vectors, Py_ssize_t lane) noexcept nogi
     return (<const int32_t*>vectors)[lane]
 
 
+cdef inline float float_of(const Floats* vectors, Py_ssize_t lane) noexcept nogil:
+    return (<const float*>vectors)[lane]
+
+
 cdef inline Words clamp_words(Words x, int32_t limit) noexcept nogil:
     return min_words(max_words(x, all_words(-limit)), all_words(limit))
+
+
+cdef inline Words lanes_below(int count) noexcept nogil:
+    return exceeds(all_words(count), word_numbers())
+
+
+cdef inline Floats choose_floats(Words mask, Floats a, Floats b) noexcept nogil:
+    return from_bits(choose(mask, bits_of(a), bits_of(b)))
+
+
+cdef inline Floats masked(Floats x, Words mask) noexcept nogil:
+    return from_bits(bits_of(x) & mask)
 
 
 cdef inline Floats abs_floats(Floats x) noexcept nogil:

@@ -24,6 +24,9 @@ static inline Floats odd_lanes(Floats a, Floats b) {
     return (Floats)_mm256_permute4x64_pd((__m256d)_mm256_shuffle_ps(a, b, 0xDD), 0xD8);
 }
 
+static inline Floats swap_neighbours(Floats x) { return _mm256_permute_ps(x, 0xB1); }
+static inline Floats swap_pairs(Floats x) { return _mm256_permute_ps(x, 0x4E); }
+
 /* The loads bring each half of a row to its half of the vector, which spares a third of the shuffles. */
 static inline void transpose_square(void *out, ptrdiff_t out_stride, const void *in, ptrdiff_t in_stride) {
     for (int half = 0; half < 2; half++) {

@@ -10,6 +10,8 @@ static inline Floats min_floats(Floats a, Floats b) { return vminq_f32(a, b); }
 static inline int mask_bits(Words mask) { return vaddvq_s32(mask & (Words){1, 2, 4, 8}); }
 static inline Floats even_lanes(Floats a, Floats b) { return vuzp1q_f32(a, b); }
 static inline Floats odd_lanes(Floats a, Floats b) { return vuzp2q_f32(a, b); }
+static inline Floats swap_neighbours(Floats x) { return vrev64q_f32(x); }
+static inline Floats swap_pairs(Floats x) { return vextq_f32(x, x, 2); }
 
 static inline void transpose_square(void *out, ptrdiff_t out_stride, const void *in, ptrdiff_t in_stride) {
     int32x4_t rows[4];

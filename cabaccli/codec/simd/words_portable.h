@@ -29,6 +29,10 @@ static inline int mask_bits(Words mask) {
 static inline Floats even_lanes(Floats a, Floats b) { return (Floats){a[0], a[2], b[0], b[2]}; }
 static inline Floats odd_lanes(Floats a, Floats b) { return (Floats){a[1], a[3], b[1], b[3]}; }
 
+/* Lane i takes lane i ^ 1, or i ^ 2. */
+static inline Floats swap_neighbours(Floats x) { return (Floats){x[1], x[0], x[3], x[2]}; }
+static inline Floats swap_pairs(Floats x) { return (Floats){x[2], x[3], x[0], x[1]}; }
+
 #ifdef __clang__
 #define SHUFFLED(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
