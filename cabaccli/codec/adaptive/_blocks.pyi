@@ -33,5 +33,6 @@ class BlockCoder(SpectrumCoder):
         levels: np.ndarray | None = None,
         choices: np.ndarray | None = None,
         bits: np.ndarray | None = None,
+        hints: np.ndarray | None = None,
     ) -> None: ...
     def code_scales(self, indices: np.ndarray) -> None: ...

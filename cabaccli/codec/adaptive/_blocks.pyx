@@ -13,7 +13,7 @@ from cabaccli.codec.adaptive.features cimport (
 from cabaccli.codec.adaptive.history cimport set_border_gains
 from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
-    MIN_LOG, NONZERO_DENSITY, PADDING, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
+    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
     Plane, cell_at, scaled_step,
 )
 from cabaccli.codec.adaptive.prediction cimport (
@@ -210,10 +210,11 @@ cdef class BlockCoder(SpectrumCoder):
         self.code_node(half_of(&area, split, 0))
         self.code_node(half_of(&area, split, 1))
 
-    def code_plane(self, memory, list references, scales, levels=None, choices=None, bits=None):
+    def code_plane(self, memory, list references, scales, levels=None, choices=None, bits=None, hints=None):
         """The encoder gives `levels`, each block's where its samples lie, and its `choices`.
 
         Those are by [superblock, node]. Likewise `bits`, if given, gets each block's rate.
+        `hints`, with room for one at each sample, gets what hints.pxd describes.
         """
         cdef Plane* plane = &self.slots[0]
         cdef const uint8_t* all_choices = NULL
@@ -235,6 +236,9 @@ cdef class BlockCoder(SpectrumCoder):
             all_choices = uint8s(choices, count * NODES)
         if bits is not None:
             all_bits = floats(bits, count * NODES)
+        self.work.hints = NULL
+        if hints is not None:
+            self.work.hints = int32s(hints, <Py_ssize_t>plane.height * plane.width * QUANTIZERS)
         self.turn_page(plane.height >> MIN_LOG, plane.width >> MIN_LOG, BLOCK_ELEMENTS)
         self.last_scale = 0
         self.work.block.references = self.planes.reference_count

@@ -12,15 +12,18 @@ from cabaccli.codec.adaptive.partition cimport (
     STRIPS, CostModel, PartitionSearch, Pruning, choose_tree, estimate_superblock,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_SIDE, MIN_LOG, PADDING, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
+    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
 )
 from cabaccli.codec.adaptive.rates cimport (
-    CONTEXT_CLASSES, COUNTED, QUANTIZERS, RdoqSettings, start_counts, typical_activity, update_rates,
+    CONTEXT_CLASSES, COUNTED, RdoqSettings, start_counts, typical_activity, update_rates,
 )
 from cabaccli.codec.adaptive.trees cimport (
     LEAF, NODES, ScaleMap, bind_scales, block_scale, half_of, node_of, superblock_area, superblock_count,
 )
-from cabaccli.codec.adaptive.trellis cimport Trellis, quantize, squared_error, write_levels
+from cabaccli.codec.adaptive.trellis cimport (
+    Trellis, extent_above, guess_magnitudes, quantize, squared_error, take_trial, write_levels,
+)
+from cabaccli.codec.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.simd.words cimport (
     WORDS, Floats, Words, all_floats, all_words, lanes_below, look_up, masked, to_floats, transpose_square,
     vectors_for, word_numbers,
@@ -58,7 +61,8 @@ cdef class PlaneOptimizer:
     cdef int32_t steps[ZONES]
     cdef int32_t last_scale
     cdef Quantized own, other
-    cdef bint loaded
+    cdef const int32_t* hints  # the next block's
+    cdef bint loaded  # whether the search has the samples of the superblock at hand
     cdef object kept
 
     def __init__(self, samples, steps, scales, secants, prior, CostModel model, RdoqSettings settings):
@@ -152,6 +156,7 @@ cdef class PlaneOptimizer:
         cdef Trellis* trellis = &self.room.trellis
         cdef float* values = <float*>trellis.values
         cdef int32_t scale = block_scale(&self.scales, area)
+        cdef Extent extent
         cdef float dc
         cdef int i
         if scale != self.last_scale:
@@ -163,7 +168,13 @@ cdef class PlaneOptimizer:
         self.transform_block(area)
         dc, values[0] = values[0] * dct_scale(area.log_width + area.log_height), 0
         self.scale_values(area)
-        quantize(trellis, area)
+        if trellis.hinted:
+            extent = extent_of(out, self.plane.width, 1 << area.log_width, 1 << area.log_height)
+            self.hints = take_trial(trellis, extent, out, self.plane.width, self.hints)
+        else:
+            extent = extent_above(trellis, area, trellis.rates.settings.threshold)
+            guess_magnitudes(trellis, extent)
+        quantize(trellis, extent)
         for i in range(1 << area.log_height):
             memset(out + i * self.plane.width, 0, sizeof(int32_t) << area.log_width)
         write_levels(trellis, out, self.plane.width)
@@ -182,6 +193,8 @@ cdef class PlaneOptimizer:
         if split != LEAF:
             self.quantize_node(half_of(&area, split, 0), choices, first_node, before)
             self.quantize_node(half_of(&area, split, 1), choices, first_node, before)
+        elif self.room.trellis.hinted:
+            distortion[0] = self.quantize_block(&area, self.own.levels + at)
         elif before[node] < INFINITY:
             distortion[0] = before[node]
         elif self.other.distortions[first_node + node] < INFINITY:
@@ -197,17 +210,20 @@ cdef class PlaneOptimizer:
         quantized.distortions = floats(source.distortions, self.superblocks * NODES)
         return 0
 
-    def quantize(self, choices, int passes, bint adapting, own, other):
+    def quantize(self, choices, int passes, bint adapting, own, other, hints=None):
         """Brings `own`, an `rdo.Quantized`, to the chosen blocks. Those that it or `other` has are reused.
 
-        Rates change only if `adapting`.
+        With the `hints` from a trial coding of `own`, each block is quantized anew. Rates change only if
+        `adapting`.
         """
         cdef const uint8_t* chosen = uint8s(choices, self.superblocks * NODES)
         cdef float before[NODES]
         cdef Py_ssize_t index, node
         self.bind_quantized(&self.own, own)
         self.bind_quantized(&self.other, other)
-        self.room.trellis.passes = passes
+        self.room.trellis.passes, self.room.trellis.hinted = passes, hints is not None
+        if hints is not None:
+            self.hints = int32s(hints, <Py_ssize_t>self.plane.height * self.plane.width * QUANTIZERS)
         with nogil:
             for index in range(self.superblocks):
                 if adapting:

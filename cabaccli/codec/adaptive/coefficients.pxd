@@ -6,11 +6,14 @@ from cabaccli.codec.adaptive.features cimport (
     LevelFeatures, first_head_sets, first_offset_contexts, level_feature_count, level_head_set,
     level_input_biases, level_offset_context, scaled_level_feature_count,
 )
+from cabaccli.codec.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NO_HINT, NONZERO, packed_hint
 from cabaccli.codec.adaptive.history cimport MAX_TERM, History, adapt_taps, add_values, start_block, values_on
-from cabaccli.codec.adaptive.planes cimport MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, next_state, quantizer_of
+from cabaccli.codec.adaptive.planes cimport (
+    MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, QUANTIZERS, next_state, quantizer_of,
+)
 from cabaccli.codec.adaptive.prediction cimport TERMS, Block, Run, predict_run, predictor_of, shape_class
 from cabaccli.codec.adaptive.surroundings cimport Planes, Surroundings, fetch_ahead
-from cabaccli.codec.learned.binarization cimport Opening, code_opened, sum_opening
+from cabaccli.codec.learned.binarization cimport Opening, code_opened, opening_logits, sum_opening
 from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
 from cabaccli.codec.learned.network cimport (
     PLAIN_KNEE, Activations, Heads, Network, evaluate_deep, evaluate_shallow, heads_for,
@@ -58,6 +61,7 @@ cdef struct Coefficients:
     Block block
     int32_t* given_levels  # the block's, when encoding
     Py_ssize_t given_stride
+    int32_t* hints  # where the next one goes, or NULL
     double* moments  # see recording.pxd
 
     # Of the diagonal at hand, from its first position.
@@ -130,6 +134,24 @@ cdef inline void tally_nonzero(History* history, const Levels* levels, Py_ssize_
     history.sign_agreement += 64 - (128 & ((value ^ levels.signs[i]) >> 31)) - (history.sign_agreement >> 3)
 
 
+cdef inline void give_hint(Coefficients* work, const Network* network, Py_ssize_t i,
+                           Py_ssize_t head_bias) noexcept nogil:
+    cdef const Levels* levels = &work.levels
+    cdef bint flipped = levels.signs[i] < 0
+    cdef int32_t logits[4]
+    cdef Opening opening
+    cdef int quantizer
+    for quantizer in range(<int>QUANTIZERS):
+        opening_logits(&opening, network, &work.activations[i].of_level,
+                       level_head_set(levels.head_sets[i], quantizer), head_bias,
+                       level_offset_context(levels.offset_contexts[i], quantizer))
+        logits[<int>NONZERO], logits[<int>NEGATIVE] = opening.zero, opening.sign * levels.signs[i]
+        logits[<int>ABOVE_ONE] = opening.exponents[flipped]
+        logits[<int>BELOW_MINUS_ONE] = opening.exponents[1 - flipped]
+        work.hints[quantizer] = packed_hint(logits) if levels.centres[i] == 0 else NO_HINT
+    work.hints += <int>QUANTIZERS
+
+
 cdef inline int32_t code_levels(Coefficients* work, RangeCoder* coder, Network* network, Py_ssize_t diagonal,
                                 Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """All that must go one level after another. Returns the sum of the values' limited magnitudes."""
@@ -153,6 +175,8 @@ cdef inline int32_t code_levels(Coefficients* work, RangeCoder* coder, Network* 
         heads = heads_for(network, &work.activations[i].of_level, head_set, head_bias,
                           level_offset_context(levels.offset_contexts[i], quantizer))
         if coder.encoding:
+            if work.hints != NULL and diagonal > 0:
+                give_hint(work, network, i, head_bias)
             level = work.given_levels[(diagonal - first - i) * work.given_stride + first + i]
             residual = levels.signs[i] * (level - levels.centres[i])
         residual = code_opened(coder, network, &heads, &opening, residual)

@@ -6,8 +6,8 @@
 from libc.math cimport M_SQRT1_2
 
 from cabaccli.codec.simd.words cimport (
-    EXPONENT_BIAS, MANTISSA_BITS, Floats, Words, all_floats, all_words, bits_of, swap_neighbours, swap_pairs,
-    to_floats,
+    EXPONENT_BIAS, MANTISSA_BITS, Floats, Words, all_floats, all_words, bits_of, from_bits, swap_neighbours,
+    swap_pairs, to_floats, truncated,
 )
 
 
@@ -21,6 +21,12 @@ cdef inline Floats rough_log2(Floats x) noexcept nogil:
     cdef Floats fraction = to_floats(bits & all_words((1 << MANTISSA_BITS) - 1)) * all_floats(2.0 ** -23)
     return (to_floats((bits >> MANTISSA_BITS) - all_words(EXPONENT_BIAS))
             + fraction * (all_floats(1.3466) - all_floats(0.3466) * fraction))
+
+
+cdef inline Floats bits_against(Floats logits) noexcept nogil:
+    """log2(1 + 2^logit): what it costs if an event with these odds fails to happen."""
+    cdef Words whole = truncated((logits + all_floats(EXPONENT_BIAS - 0.043)) * all_floats(1 << MANTISSA_BITS))
+    return rough_log2(all_floats(1) + from_bits(whole))  # 0.043 centres the error of this linear 2^x
 
 
 cdef inline Floats sums_of_four(Floats x) noexcept nogil:

@@ -24,6 +24,7 @@ cdef enum:
 
     # Ungerboeck's 16-state code for one dimension: parity checks 23 and 04, in octal.
     STATES = 16
+    QUANTIZERS = 2
     STATE_FEEDBACK = 19
     PARITY_FEEDBACK = 4
 

@@ -7,11 +7,12 @@ from libc.math cimport pow
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.adaptive.floats cimport rough_log2
-from cabaccli.codec.adaptive.planes cimport MAX_SIDE
+from cabaccli.codec.adaptive.floats cimport bits_against, rough_log2
+from cabaccli.codec.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NONZERO, hinted_logits
+from cabaccli.codec.adaptive.planes cimport MAX_SIDE, QUANTIZERS
 from cabaccli.codec.learned.spectrum cimport Extent
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, WORDS, Floats, Words, all_floats, all_words, choose_floats, exceeds, from_bits, is_zero,
+    MAX_WORDS, WORDS, Floats, Words, all_floats, all_words, choose_floats, exceeds, float_of, from_bits, is_zero,
     load_floats, look_up, masked, min_words, store_floats, store_words, to_floats, truncated, vectors_for,
     word_numbers,
 )
@@ -21,7 +22,6 @@ cdef enum:
     CONTEXT_CLASSES = 32  # of the activity around a coefficient: log2(1 + ACTIVITY_GAIN × activity),
     CLASSES_PER_DOUBLING = 3  # in this many parts
     ACTIVITY_GAIN = 40
-    QUANTIZERS = 2
     COUNTED = 8  # levels from here up share a count
     MARGIN = 2  # the farthest neighbour
     PITCH = MAX_SIDE + 2 * MAX_WORDS
@@ -30,13 +30,14 @@ cdef enum:
 cdef struct RdoqSettings:
     # In half steps. See `adaptive.tuning`.
     float lagrangian, threshold, dead_zone, near, far, edge, beside_dc, on_edge
-    float any_level, diagonal, line, zero_weight
+    float any_level, diagonal, line, zero_weight, trust, sign_trust
 
 
 cdef struct Rates:
     RdoqSettings settings
     float counts[CONTEXT_CLASSES][QUANTIZERS][COUNTED + 1]
     float costs[QUANTIZERS][CONTEXT_CLASSES][COUNTED]  # λ × rate
+    float costs_above_one[QUANTIZERS][CONTEXT_CLASSES]  # of all those levels together
 
     # Of the block at hand.
     float magnitudes[MAX_SIDE + 2 * MARGIN][PITCH]  # what its levels are likely to be; see `magnitudes_in`
@@ -64,6 +65,8 @@ cdef inline void update_rates(Rates* rates) noexcept nogil:
             total = 0
             for i in range(COUNTED + 1):
                 total += counts[i]
+            bits = rough_log2(all_floats(total / max(total - counts[0] - counts[1], counts[2]))) + all_floats(1)
+            rates.costs_above_one[quantizer][context] = float_of(&bits, 0) * rates.settings.lagrangian
             for i in range(COUNTED // WORDS):
                 bits = rough_log2(all_floats(total) / load_floats(counts + WORDS * i))
                 bits += masked(all_floats(1), exceeds(word_numbers(), all_words(-WORDS * i)))  # the sign
@@ -81,6 +84,30 @@ cdef inline Floats escape_costs(const Rates* rates, Words levels) noexcept nogil
     """What larger levels add: Exp-Golomb takes two more bits for each doubling."""
     cdef Floats doublings = rough_log2(to_floats(levels) * all_floats(1.0 / (COUNTED - 1)))
     return masked(doublings * all_floats(2 * rates.settings.lagrangian), exceeds(levels, all_words(COUNTED - 1)))
+
+
+cdef inline void correct_costs(Floats* corrections, const Rates* rates, Words contexts, int quantizer,
+                               Words hints, Words negative) noexcept nogil:
+    """What to add for levels of 0, 1 and more, to move some way from the counted rates to the hinted ones."""
+    cdef const RdoqSettings* settings = &rates.settings
+    cdef Floats nonzero = hinted_logits(hints, NONZERO), wrong_sign = hinted_logits(hints, NEGATIVE)
+    cdef Floats larger = choose_floats(negative, hinted_logits(hints, BELOW_MINUS_ONE),
+                                       hinted_logits(hints, ABOVE_ONE))
+    cdef Floats bits[3]
+    cdef Floats counted[3]
+    cdef int i
+    bits[0] = bits_against(nonzero)
+    bits[1] = bits[0] - nonzero + all_floats(1) + bits_against(larger)
+    bits[2] = bits[1] - larger
+    for i in range(2):
+        counted[i] = rate_costs(rates, contexts, quantizer, all_words(i))
+    counted[2] = from_bits(look_up(<const int32_t*>rates.costs_above_one[quantizer], &contexts))
+    cdef Floats sign = bits_against(choose_floats(negative, -wrong_sign, wrong_sign)) - all_floats(1)
+    for i in range(3):
+        corrections[i] = (bits[i] * all_floats(settings.lagrangian) - counted[i]) * all_floats(settings.trust)
+        if i > 0:
+            corrections[i] += sign * all_floats(settings.lagrangian * settings.sign_trust)
+        corrections[i] = masked(corrections[i], ~is_zero(hints))
 
 
 cdef inline float* magnitudes_in(Rates* rates, int v) noexcept nogil:

@@ -53,10 +53,12 @@ class _PlaneSearch:
     """Finds one plane's `choices` and `levels`. Costs are [superblock, node], and infinite where unknown."""
 
     def __init__(
-        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort
+        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort, references: list[PlaneMemory], model: int,
     ) -> None:
         height, width = padded_shape(*samples.shape)
         self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
+        self.references, self.model = references, model
+        (self.trial_samples,), (self.trial_cells,) = blank_planes(1, height, width)
         self.choices = np.empty((-(-height // SUPERBLOCK) * -(-width // SUPERBLOCK), _blocks.NODES), np.uint8)
         self.latest, self.earlier = (
             Quantized(np.empty((height, width), np.int32), self._unknown()) for _ in range(2)
@@ -88,18 +90,24 @@ class _PlaneSearch:
         self.adapting = False
         return self.latest.distortions
 
-    def measured_costs(
-        self, estimated: np.ndarray, trials: int, references: list[PlaneMemory], model: int
-    ) -> np.ndarray:
+    def _code_on_trial(self, bits: np.ndarray | None, hints: np.ndarray | None) -> None:
+        memory = PlaneMemory(self.trial_samples, self.trial_cells, self.steps)
+        block_coder(block_state(self.model), None).code_plane(
+            memory, self.references, self.scales, self.latest.levels, self.choices, bits, hints
+        )
+
+    def refine(self) -> None:
+        """Quantizes the chosen blocks again, knowing the odds that the real model gives their levels."""
+        hints = np.empty((self.latest.levels.size, _rdo.QUANTIZERS), np.int32)
+        self._code_on_trial(None, hints)
+        self.optimizer.quantize(self.choices, tuning.RP, True, self.latest, self.earlier, hints)
+
+    def measured_costs(self, estimated: np.ndarray, trials: int) -> np.ndarray:
         """Codes the plane several times over, each time with the best blocks not yet tried."""
-        (samples,), (cells,) = blank_planes(1, *self.latest.levels.shape)
         measured = self._unknown()
         for _ in range(trials):
             distortions, bits = self.quantize_best(estimated, 0), self._unknown()
-            memory = PlaneMemory(samples, cells, self.steps)
-            block_coder(block_state(model), None).code_plane(
-                memory, references, self.scales, self.latest.levels, self.choices, bits
-            )
+            self._code_on_trial(bits, None)
             tried = distortions < np.inf
             costs = distortions[tried] + tuning.TRIALS["lagrangian"] * bits[tried]
             known = measured[tried]
@@ -125,15 +133,17 @@ def encode_segment(
 
     def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
-        search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort)
+        search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort, references, parameters.model)
         estimated = search.estimated_costs(effort)
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
             search.quantize_best(
-                search.measured_costs(estimated, trials, references, parameters.model), tuning.TRIALS["split"]
+                search.measured_costs(estimated, trials), tuning.TRIALS["split"]
             )
         else:
             search.quantize_best(estimated, 0)
+        for _ in range(effort.refinements):
+            search.refine()
         return search.latest.levels, search.choices
 
     return code_segment(coder, parameters, rows, pixels.shape[1], indices, plan)

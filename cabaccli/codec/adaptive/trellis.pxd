@@ -7,15 +7,15 @@ from libc.string cimport memset
 
 from cabaccli.codec.adaptive.floats cimport sums_of_four
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_AREA, MAX_LOG, MAX_SIDE, STATES, Area, previous_state, quantizer_of,
+    MAX_AREA, MAX_LOG, MAX_SIDE, QUANTIZERS, STATES, Area, previous_state, quantizer_of,
 )
 from cabaccli.codec.adaptive.rates cimport (
-    COUNTED, QUANTIZERS, Rates, classify, clear_magnitudes, escape_costs, magnitudes_in, rate_costs,
+    COUNTED, Rates, classify, clear_magnitudes, correct_costs, escape_costs, magnitudes_in, rate_costs,
 )
 from cabaccli.codec.learned.spectrum cimport Extent, first_column, last_column
 from cabaccli.codec.simd.vectors cimport top_bit
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes,
+    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes, exceeds, look_up,
     float_of, is_less, is_zero, lanes_below, load_floats, load_words, mask_bits, masked, min_floats, odd_lanes,
     store_floats, store_words, swap_neighbours, swap_pairs, to_floats, truncated, vectors_for,
 )
@@ -48,6 +48,8 @@ cdef struct Trellis:
     Floats values[MAX_SIDE][ROW_VECTORS]  # in half steps
     Stages stages
     Rates rates
+    int32_t hints[QUANTIZERS][MAX_AREA]  # by position
+    bint hinted
     int passes
 
 
@@ -89,6 +91,23 @@ cdef inline void keep_magnitudes(Trellis* trellis, Extent extent) noexcept nogil
         )
 
 
+cdef inline const int32_t* take_trial(Trellis* trellis, Extent extent, const int32_t* levels, Py_ssize_t stride,
+                                      const int32_t* hints) noexcept nogil:
+    """Starts from the levels of a trial coding, and from its hints. Returns the next block's."""
+    cdef Py_ssize_t diagonal, u, v, quantizer
+    clear_magnitudes(&trellis.rates, extent)
+    for diagonal in range(extent.diagonal, 0, -1):
+        for u in range(first_column(extent, diagonal), last_column(extent, diagonal) + 1):
+            v = diagonal - u
+            magnitudes_in(&trellis.rates, v)[u] = (
+                max(fabsf(float_of(trellis.values[v], u)), <float>1) * (levels[v * stride + u] != 0)
+            )
+            for quantizer in range(<int>QUANTIZERS):
+                trellis.hints[quantizer][v * MAX_SIDE + u] = hints[quantizer]
+            hints += <int>QUANTIZERS
+    return hints
+
+
 cdef inline void list_stages(Trellis* trellis, Extent extent) noexcept nogil:
     cdef Stages* stages = &trellis.stages
     cdef Py_ssize_t diagonal, at, last, count = 0
@@ -115,19 +134,28 @@ cdef inline Floats level_costs(const Rates* rates, Floats sizes, Words contexts,
 cdef inline void weigh_branches(Trellis* trellis) noexcept nogil:
     cdef Stages* stages = &trellis.stages
     cdef Floats sizes, zero, costs
-    cdef Words contexts, below, levels
+    cdef Floats corrections[3]
+    cdef Words contexts, positions, below, levels
     cdef int i, quantizer, parity
     cdef bint any_large
     for i in range(vectors_for(stages.count)):
         sizes, contexts = load_floats(&stages.sizes[WORDS * i]), load_words(&stages.contexts[WORDS * i])
         any_large = mask_bits(is_less(all_floats(2 * COUNTED - 4), sizes))
         for quantizer in range(<int>QUANTIZERS):
+            corrections[0] = corrections[1] = corrections[2] = all_floats(0)
+            if trellis.hinted:
+                positions = load_words(&stages.positions[WORDS * i])
+                correct_costs(corrections, &trellis.rates, contexts, quantizer,
+                              look_up(trellis.hints[quantizer], &positions),
+                              look_up(<const int32_t*>trellis.values, &positions) >> 31)
             below = truncated((sizes + all_floats(quantizer)) * all_floats(0.5))
             for parity in range(2):
                 levels = below + ((below ^ all_words(parity)) & 1)
                 costs = level_costs(&trellis.rates, sizes, contexts, quantizer, levels, any_large)
+                costs += choose_floats(exceeds(levels, all_words(1)), corrections[2], corrections[parity])
                 if parity == 0:
                     zero = sizes * sizes + rate_costs(&trellis.rates, contexts, quantizer, all_words(0))
+                    zero += corrections[0]
                     levels, costs = levels & ~is_less(zero, costs), min_floats(zero, costs)
                 store_words(&stages.candidates[quantizer][parity][WORDS * i], levels)
                 store_floats(&stages.branches[quantizer][parity][WORDS * i], costs)
@@ -235,16 +263,14 @@ cdef inline Extent extent_of_path(const Stages* stages, Extent within) noexcept 
     return Extent(diagonal, last_u, last_v)
 
 
-cdef inline void quantize(Trellis* trellis, const Area* area) noexcept nogil:
-    """Finds the path for the AC `values`."""
+cdef inline void quantize(Trellis* trellis, Extent reached) noexcept nogil:
+    """Finds the path for the AC `values` within an extent. Follows `guess_magnitudes` or `take_trial`."""
     cdef Stages* stages = &trellis.stages
-    cdef Extent extent, reached = extent_above(trellis, area, trellis.rates.settings.threshold)
+    cdef Extent extent
     cdef int i, done = 0
     while reached.diagonal > 0:
         extent = reached
-        if done == 0:
-            guess_magnitudes(trellis, extent)
-        elif done < trellis.passes:
+        if 0 < done < trellis.passes:
             keep_magnitudes(trellis, extent)
         if done < trellis.passes:
             classify(&trellis.rates, extent)

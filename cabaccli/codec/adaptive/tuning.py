@@ -22,32 +22,35 @@ from cabaccli.picture import Colour
 COST_MODEL = {
     "knee": 6.3,
     "log_weight": 0.214,
-    "bump": 0.8,
+    "bump": 1.0,
     "bump_knee": 0.45,
     "subblock": 0.2,
     "subblock_knee": 0.3,
     "block": 2.5,
     "dc_share": 0.7,
-    "side": 0.0,
+    "side": 0.3,
 }
 PRUNING_SLACK = 2.0
-OVERSHOOT = 0.0
+OVERSHOOT = 0.15
+RP = 1
 
 # `lagrangian` is λ, in squared half steps a bit. From `dead_zone` up, a value adds to its neighbours'
 # activity, by `near` or `far`. On the first row and column, activity is `edge` times as high, plus one of the
 # last two.
 RDOQ = {
-    "lagrangian": 0.2,
-    "dead_zone": 1.0,
+    "lagrangian": 0.215,
+    "dead_zone": 0.8,
     "near": 0.125,
-    "far": 0.035,
-    "edge": 2.7,
+    "far": 0.05,
+    "edge": 2.0,
     "beside_dc": 0.3,
     "on_edge": 0.03,
-    "any_level": 0.0,
-    "diagonal": 0.0,
+    "any_level": 0.5,
+    "diagonal": 0.15,
     "line": 0.0,
     "zero_weight": 1.0,
+    "trust": 0.5,
+    "sign_trust": 1.0,
 }
 
 # When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
@@ -86,11 +89,12 @@ def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
 @dataclass(frozen=True)
 class Effort:
     shapes: int = shape_mask(SIDES, 16)
-    threshold: float = 1.2  # in half steps: no smaller value widens a block's extent
-    reach: float = 1.02
+    threshold: float = 1.1  # in half steps: no smaller value widens a block's extent
+    reach: float = 2
     passes: int = 1  # of the trellis
     first_trials: int = 0  # trial codings of the first plane,
     later_trials: int = 0  # and of each later one
+    refinements: int = 0  # of each plane's levels, after one more trial coding each
     filtered: bool = True
 
 

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t
 
 from cabaccli.codec.learned.network cimport (
-    Activations, Heads, Network, code_bin, code_deciding_bin, code_summed_bin,
+    HEAD_BIASES, LOGIT_SHIFT, Activations, Heads, Network, code_bin, code_deciding_bin, code_summed_bin,
 )
 from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bypass
 from cabaccli.codec.learned.recording cimport BINS
@@ -72,14 +72,30 @@ cdef inline int32_t code_signed(RangeCoder* coder, const Network* network, const
     return -result if negative else result
 
 
+cdef inline Py_ssize_t opening_head(Py_ssize_t field) noexcept nogil:
+    return ZERO_HEAD if field == 0 else SIGN_HEAD if field == 1 else EXPONENT_HEADS + signed_run(field - 2, 0)
+
+
 cdef inline void sum_opening(Opening* opening, const Network* network, const Activations* activations,
                              Py_ssize_t head_set) noexcept nogil:
-    cdef const Head* weights = network.heads + head_set * BINS
     cdef const Head* heads[4]
-    heads[0], heads[1] = &weights[<int>ZERO_HEAD], &weights[<int>SIGN_HEAD]
-    heads[2] = weights + <int>EXPONENT_HEADS + signed_run(False, 0)
-    heads[3] = weights + <int>EXPONENT_HEADS + signed_run(True, 0)
+    cdef Py_ssize_t i
+    for i in range(4):
+        heads[i] = network.heads + head_set * BINS + opening_head(i)
     four_head_sums(<int32_t*>opening, heads, activations.hidden)
+
+
+cdef inline void opening_logits(Opening* opening, const Network* network, const Activations* activations,
+                                Py_ssize_t head_set, Py_ssize_t head_bias,
+                                Py_ssize_t offset_context) noexcept nogil:
+    """For an encoder that weighs its choices: in place of the sums, the logits that they would give."""
+    cdef const int32_t* biases = network.head_biases + (head_set * HEAD_BIASES + head_bias) * BINS
+    cdef const int32_t* offsets = network.offsets + offset_context * BINS
+    cdef int32_t* sums = <int32_t*>opening
+    cdef Py_ssize_t i
+    sum_opening(opening, network, activations, head_set)
+    for i in range(4):
+        sums[i] = (sums[i] + biases[opening_head(i)] + offsets[opening_head(i)]) >> LOGIT_SHIFT
 
 
 cdef inline int32_t code_opened(RangeCoder* coder, const Network* network, const Heads* heads,
