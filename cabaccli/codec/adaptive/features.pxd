@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t
 from cabaccli.codec.adaptive.planes cimport CELL_FIELDS, MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
 from cabaccli.codec.learned.network cimport NetworkShape, feature_count
 from cabaccli.codec.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, PLANE_CLASSES
+from cabaccli.codec.simd.words cimport Words, all_words, exceeds, min_words
 
 
 cdef enum:
@@ -53,18 +54,28 @@ cdef struct LayoutFeatures:
 
 cdef struct ScaledLevelFeatures:
     # Magnitudes, but for `parts` and `beyond_centre`, which point toward the forecast's sign.
-    int32_t right, below, below_right, second_right, second_below, outer_ring  # neighbouring frequencies
-    int32_t column, row, line_residuals, recent
-    int32_t spectra[SPECTRA]
-    int32_t parts[PARTS]
-    int32_t around_in_neighbours, around_in_reference
-    int32_t beyond_centre, top_jump, left_jump, zone
+    Words right, below, below_right, second_right, second_below, outer_ring  # neighbouring frequencies
+    Words column, row, line_residuals, recent
+    Words spectra[SPECTRA]
+    Words parts[PARTS]
+    Words around_in_neighbours, around_in_reference
+    Words beyond_centre, top_jump, left_jump, zone
 
 
 cdef struct LevelFeatures:
+    # Of a vector of levels.
     ScaledLevelFeatures scaled
-    int32_t u, v, to_last_diagonal, to_last_column, to_last_row
-    int32_t predicted_level, sign_agreement, step
+    Words u, v, to_last_diagonal, to_last_column, to_last_row
+    Words predicted_level, sign_agreement, step
+
+
+cdef inline int level_feature_count() noexcept nogil:
+    """A multiple of 16."""
+    return sizeof(LevelFeatures) // sizeof(Words)
+
+
+cdef inline int scaled_level_feature_count() noexcept nogil:
+    return sizeof(ScaledLevelFeatures) // sizeof(Words)
 
 
 cdef inline int block_shared_bias(int references, const Area* area) noexcept nogil:
@@ -88,26 +99,34 @@ cdef inline int layout_offset_context(int element, int shared_bias) noexcept nog
     return element * PLANE_CLASSES * SHAPES + shared_bias
 
 
-cdef inline NetworkShape coefficient_shape() noexcept nogil:
+cdef inline NetworkShape coefficient_shape(bint deep) noexcept nogil:
+    """Each model decides whether this network has a second layer."""
     return NetworkShape(
         shared_features=feature_count(sizeof(BlockFeatures)),
-        input_features=feature_count(sizeof(LevelFeatures)),
-        scaled_features=feature_count(sizeof(ScaledLevelFeatures)),
+        input_features=level_feature_count(), scaled_features=scaled_level_feature_count(),
         shared_biases=PLANE_CLASSES * SHAPES, input_biases=2 * LOW_FREQUENCIES * LOW_FREQUENCIES,
-        head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=False,
+        head_sets=2 * 2 * LEVEL_CLASSES, offset_contexts=PLANE_CLASSES * 2 * ZONES * 2, deep=deep,
     )
 
 
-cdef inline int level_input_bias(int references, int u, int v) noexcept nogil:
-    cdef int last = LOW_FREQUENCIES - 1
-    return ((references > 0) * LOW_FREQUENCIES + min(v, last)) * LOW_FREQUENCIES + min(u, last)
+cdef inline Words level_input_biases(int references, Words u, Words v) noexcept nogil:
+    cdef Words last = all_words(LOW_FREQUENCIES - 1), first = all_words((references > 0) * LOW_FREQUENCIES)
+    return (first + min_words(v, last)) * LOW_FREQUENCIES + min_words(u, last)
 
 
-cdef inline Py_ssize_t level_head_set(Py_ssize_t quantizer, Py_ssize_t references,
-                                      Py_ssize_t level_class) noexcept nogil:
-    return (quantizer * 2 + (references > 0)) * LEVEL_CLASSES + level_class
+# A level's quantizer is known only at its turn. So these are found for quantizer 0, and moved on from there.
+cdef inline Words first_head_sets(int references, Words level_classes) noexcept nogil:
+    return all_words((references > 0) * LEVEL_CLASSES) + level_classes
 
 
-cdef inline Py_ssize_t level_offset_context(Py_ssize_t quantizer, Py_ssize_t references, Py_ssize_t zone,
-                                            Py_ssize_t level_class) noexcept nogil:
-    return ((references * 2 + quantizer) * ZONES + zone) * 2 + (level_class >= CENTRED_AC)
+cdef inline Py_ssize_t level_head_set(Py_ssize_t first, Py_ssize_t quantizer) noexcept nogil:
+    return first + quantizer * 2 * LEVEL_CLASSES
+
+
+cdef inline Words first_offset_contexts(int references, Words zones, Words level_classes) noexcept nogil:
+    cdef Words centred = exceeds(level_classes, all_words(CENTRED_AC - 1)) & 1
+    return (all_words(references * 2 * ZONES) + zones) * 2 + centred
+
+
+cdef inline Py_ssize_t level_offset_context(Py_ssize_t first, Py_ssize_t quantizer) noexcept nogil:
+    return first + quantizer * ZONES * 2
