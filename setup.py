@@ -9,6 +9,7 @@ CFLAGS                an -O level, -fno-wrapv or -gline-tables-only here replace
 import os
 import platform
 import re
+import runpy
 import shutil
 import sys
 import sysconfig
@@ -26,8 +27,7 @@ if sys.platform == "darwin":
 else:
     TARGET = sysconfig.get_platform()  # a cross build sets this through _PYTHON_HOST_PLATFORM
 
-# These kernels are compiled once per instruction set; cabaccli/codec/simd picks one at run time.
-SIMD_FOLDERS = {"adaptive", "grid", "pixels", "postfilter", "swath", "wavefront"}
+SIMD = runpy.run_path("cabaccli/codec/simd/builds.py")
 INSTRUCTION_SETS = {"portable": []}
 if TARGET.strip().endswith(("x86_64", "amd64")):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mtune=znver2"]
@@ -36,10 +36,10 @@ if TARGET.strip().endswith(("x86_64", "amd64")):
     ]
 elif TARGET.strip().endswith(("aarch64", "arm64")):
     INSTRUCTION_SETS["neon"] = []
-if only := os.environ.get("CABAC_SIMD"):
-    if only not in INSTRUCTION_SETS:
-        sys.exit(f"CABAC_SIMD is {only!r}; for this target, use one of: {', '.join(INSTRUCTION_SETS)}")
-    INSTRUCTION_SETS = {only: INSTRUCTION_SETS[only]}
+only = os.environ.get("CABAC_SIMD")
+if only and only not in INSTRUCTION_SETS:
+    sys.exit(f"CABAC_SIMD is {only!r}; for this target, use one of: {', '.join(INSTRUCTION_SETS)}")
+WANTED_SETS = [only] if only else list(INSTRUCTION_SETS)
 
 # Memoryviews bring in more code than most kernels have of their own. This module holds it for all of them.
 SHARED_MODULE = "cabaccli._cython"
@@ -90,13 +90,14 @@ def included(header: Path) -> list[Path]:
 
 def builds_of(translated: Extension) -> list[Extension]:
     *folders, stem = translated.name.split(".")
-    if folders[-1] not in SIMD_FOLDERS:
+    if folders[-1] not in SIMD["FOLDERS"]:
         return [translated]
     headers = [
         header for path in translated.depends if path.endswith(".h") for header in included(Path(path))
     ]
     builds = []
-    for name, flags in INSTRUCTION_SETS.items():
+    for name in dict.fromkeys(SIMD["build_for"](stem, wanted) for wanted in WANTED_SETS):
+        flags = INSTRUCTION_SETS[name]
         # A copy each, or parallel builds would share one object file.
         copy = BUILD / name / f"{stem}.c"
         copy.parent.mkdir(parents=True, exist_ok=True)

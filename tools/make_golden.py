@@ -19,6 +19,7 @@ from PIL import Image
 
 from cabaccli import api, format
 from cabaccli.codec import arrays, pipeline
+from cabaccli.codec.adaptive.models import GRAPHICS, LARGE, QUICK, Models
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
 from cabaccli.exact import container, general
 from cabaccli.exact.cutting import spans_of
@@ -28,7 +29,7 @@ from cabaccli.exact.original import Original
 from cabaccli.exact.packing import pack_file
 from cabaccli.images import read_picture
 from cabaccli.images.png_chunks import colour_chunks
-from cabaccli.options import MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
+from cabaccli.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
 from cabaccli.picture import Picture
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -94,13 +95,25 @@ def coded(picture: Picture, **options: object) -> bytes:
         return api.compress_picture(picture, Options(**options)).data
 
 
-def packed(jpeg: bytes, scheme: str = "learned", modelled: bool = True) -> bytes:
+def packed(
+    jpeg: bytes, scheme: str = "learned", modelled: bool = True, effort: int = DEFAULT_EFFORT
+) -> bytes:
     # A general-purpose compressor would win on files this small.
     with patch("cabaccli.codec.jpeg.packing._plain_may_win", return_value=False):
-        result = api.compress_jpeg(jpeg, Options(scheme=scheme), MTIME)
+        result = api.compress_jpeg(jpeg, Options(scheme=scheme, effort=effort), MTIME)
     if modelled != (result.note is None):
         raise click.ClickException(f"a JPEG was not packed as meant: {result.note or 'it was modelled'}")
     return result.data
+
+
+def in_swaths(jpeg: bytes, effort: int = DEFAULT_EFFORT) -> bytes:
+    with patch("cabaccli.codec.jpeg.learned.LEAST_SWATH_PIXELS", 0):
+        return packed(jpeg, effort=effort)
+
+
+def with_models(models: Models, picture: Picture, **options: object) -> bytes:
+    with patch("cabaccli.codec.adaptive.tuning.models_for", return_value=models):
+        return coded(picture, **options)
 
 
 def in_segments(recipe: Callable[..., bytes], *arguments: object, **options: object) -> bytes:
@@ -128,6 +141,19 @@ def picture_recipes() -> Iterator[tuple[str, Recipe]]:
         yield f"{name}-curve", partial(coded, replace(pictures()[kind], metadata=linear), **PIPELINES[name])
     yield "adaptive-large-blocks", partial(coded, photo(66, 130, step=1), q=40)
     graphic = Picture(detail("diagram", 26, 52, step=6), "rgb", 255)
+    for name, models in {
+        "first": Models(1, 1, QUICK.filtered_q),
+        "quick": QUICK,
+        "large": LARGE,
+        "graphics": GRAPHICS,
+    }.items():
+        yield (
+            f"adaptive-{name}-models",
+            partial(with_models, models, graphic if models is GRAPHICS else photo()),
+        )
+        yield f"adaptive-{name}-segments", partial(in_segments, with_models, models, photo(135, 6, step=1))
+    for kind in ("grey", "cmyk-alpha", "16-bit-grey"):
+        yield f"adaptive-quick-{kind}", partial(with_models, QUICK, pictures()[kind])
     yield "lossless-learned-graphic", partial(coded, graphic, lossless=True)
     for name, metadata in {"stored": MTIME, "deflated": {"comment": b"sample " * 40, "é": b""}}.items():
         yield f"metadata-{name}", partial(coded, replace(photo(8, 8), metadata=metadata), scheme="ueg")
@@ -166,6 +192,14 @@ def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
     tall = jpegs.saved(photo(60, 16).pixels)
     for scheme in ("huffpos", "learned"):
         yield f"exact-{scheme}-segments", partial(in_segments, packed, tall, scheme)
+    for effort in (1, 5, 7, 9):
+        yield f"exact-swath-effort-{effort}", partial(in_swaths, saved(), effort)
+    for name in ("444", "grey", "cmyk"):
+        yield f"exact-swath-{name}", partial(in_swaths, kinds[name])
+    yield (
+        "exact-swath-segments",
+        partial(in_segments, in_swaths, jpegs.saved(photo(270, 8, 1).pixels, quality=30)),
+    )
     yield "exact-learned-12-bit", partial(packed, twelve_bit_jpeg())
     # These differ in syntax, which no scheme sees, so they take one that is quick to decode.
     for name, jpeg in (jpegs.cases() | jpegs.partial_cases()).items():
@@ -278,6 +312,7 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
         ("adaptive-model", "adaptive-grey", 0),
         ("filter-model", "adaptive-grey", 1),
         ("jpeg-model", "exact-learned", 2),
+        ("swath-model", "exact-swath-grey", 2),
         ("compressor", "exact-ueg", 0),
     ):
         yield f"unknown-{name}", partial(with_parameter, good[source], offset), NewerVersionError

@@ -140,6 +140,14 @@ def test_a_jpeg_keeps_the_pixels_of_its_sound_bands(scheme, options, monkeypatch
     assert (last == HEIGHT - 1 if options else first == 0) and last - first < HEIGHT // 2
 
 
+def test_a_large_jpeg_loses_whole_swaths():
+    jpeg = saved(textured(512, 300).pixels, "JPEG", quality=90)
+    with small_segments(40_000):
+        data = cabaccli.pack_jpeg(jpeg)
+    salvaged = salvage(spoilt_in(data, format.read(data).streams.segments[2]))
+    assert check(salvaged, np.asarray(Image.open(io.BytesIO(jpeg))), SEAM) == [(128, 255)]
+
+
 @pytest.mark.parametrize("name", ["baseline", "cmyk", "grey", "progressive restarts", "dnl", "no tables"])
 def test_a_rewritten_jpeg_has_the_same_pixels(name):
     jpeg = {key.replace(",", ""): value for key, value in jpeg_cases().items()}[name]

@@ -6,7 +6,6 @@ qualities, and tiled into the large files.
 
 import filecmp
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from io import BytesIO
@@ -18,7 +17,18 @@ import click
 import lepton_jpeg_python as lepton
 import numpy as np
 from large import write_mosaic
-from measure import CABAC, Report, fastest, png_files, read_rgb, repeats_option, require, run
+from measure import (
+    CABAC,
+    Report,
+    each_of,
+    fastest,
+    png_files,
+    portably,
+    read_rgb,
+    repeats_option,
+    require,
+    run,
+)
 from PIL import Image
 
 import cabaccli
@@ -71,27 +81,34 @@ def measure_sizes(report: Report, label: str, files: list[bytes], lead: float, s
     report.at_most(f"{label}: worst size / Lepton's", max(size / peer for size, peer in pairs), 1)
 
 
-def over(work: Callable[..., bytes], files: list[bytes], **options: object) -> Callable[[], object]:
-    return lambda: [work(file, **options) for file in files]
-
-
-def cpu_seconds(job: Callable[[], object]) -> float:
-    """Of all threads, since Lepton starts its own."""
-    start = time.process_time()
-    job()
-    return time.process_time() - start
+def measure_efforts(report: Report, files: list[bytes], repeats: int) -> None:
+    lepton_files = list(map(lepton.compress_bytes, files))
+    for effort, target in {1: 0, 5: 27.0, 7: 27.0, 9: 28.3}.items():
+        packed = [cabaccli.pack_jpeg(file, effort=effort) for file in files]
+        saving = mean(100 - 100 * len(ours) / len(file) for ours, file in zip(packed, files, strict=True))
+        jobs = {
+            "ours": partial(each_of, partial(cabaccli.unpack_jpeg, threads=1), packed),
+            "peer": partial(each_of, lepton.decompress_bytes, lepton_files),
+        }
+        times = fastest(jobs, repeats, time.process_time)
+        detail = f"unpacked in {times['ours'] / times['peer']:.2f} of Lepton's time"
+        report.at_least(f"effort {effort}: mean saving, %", saving, target, detail)
 
 
 def measure_speed(report: Report, files: list[bytes], scheme: str, repeats: int) -> None:
-    pack = partial(cabaccli.pack_jpeg, scheme=scheme, verify=False)
-    packed, lepton_packed = list(map(pack, files)), list(map(lepton.compress_bytes, files))
-    for direction, work, inputs, peer in (
-        ("pack", pack, files, over(lepton.compress_bytes, files)),
-        ("unpack", cabaccli.unpack_jpeg, packed, over(lepton.decompress_bytes, lepton_packed)),
+    """In CPU time of all threads, since Lepton starts its own."""
+    verified = partial(cabaccli.pack_jpeg, scheme=scheme)
+    packed, lepton_files = list(map(verified, files)), list(map(lepton.compress_bytes, files))
+    for direction, work, inputs, peer, peer_inputs, target in (
+        ("pack", partial(verified, verify=False), files, lepton.compress_bytes, files, 1.5),
+        ("unpack", cabaccli.unpack_jpeg, packed, lepton.decompress_bytes, lepton_files, 1.5),
+        ("pack and verify", verified, files, lepton.compress_bytes, files, 3),
     ):
-        one, two = (over(work, inputs, threads=threads) for threads in (1, 2))
-        ours, theirs = zip(*((cpu_seconds(one), cpu_seconds(peer)) for _ in range(repeats)), strict=True)
-        report.time_ratio(f"{direction}: CPU time / Lepton's", min(ours), min(theirs), 3)
+        one, two = (partial(each_of, partial(work, threads=threads), inputs) for threads in (1, 2))
+        jobs = {"ours": one, "peer": partial(each_of, peer, peer_inputs), "portable": portably(one)}
+        times = fastest(jobs, repeats, time.process_time)
+        report.time_ratio(f"{direction}: CPU time / Lepton's", times["ours"], times["peer"], target)
+        report.time_ratio(f"{direction}: the portable build / this one", times["portable"], times["ours"], 2)
         wall = fastest({"one": one, "two": two}, repeats)
         report.at_least(f"{direction}: speed-up on two threads", wall["one"] / wall["two"], 1.7)
 
@@ -113,6 +130,8 @@ def main(camera: Path, photos: Path, scheme: str, megapixels: float, repeats: in
     for quality in QUALITIES:
         saved = [saved_as_jpeg(read_rgb(path), quality=quality) for path in png_files(photos)]
         measure_sizes(report, f"{photos.name} at {quality}", saved, 3, scheme)
+    if scheme == "learned":
+        measure_efforts(report, files, repeats)
     measure_speed(report, files, scheme, repeats)
     report.finish()
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, NoReturn
+from unittest.mock import patch
 
 import click
 import numpy as np
@@ -59,15 +60,25 @@ def require(condition: bool, problem: str) -> None:
         raise click.ClickException(problem)
 
 
-def fastest(jobs: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def fastest(
+    jobs: dict[str, Callable[[], object]], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """Each job's best time in seconds. They take turns, so that a busy moment does not favour one."""
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(repeats):
         for name, job in jobs.items():
-            start = time.perf_counter()
+            start = clock()
             job()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     return best
+
+
+def each_of(work: Callable[..., object], inputs: list) -> list:
+    return list(map(work, inputs))
+
+
+def portably(job: Callable[[], object]) -> Callable[[], object]:
+    return patch.dict(os.environ, CABAC_SIMD="portable")(lambda: job())
 
 
 class Usage(NamedTuple):

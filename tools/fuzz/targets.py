@@ -125,7 +125,7 @@ TARGETS = {
     "lossless": _decoder("lossless", True, 8),
     "adaptive": _decoder("adaptive", True, 12),
     "jpeg-unpack": _decoder("exact", False, 6),
-    "jpeg-grid": _decoder("exact", True, 4),
+    "jpeg-learned": _decoder("exact", True, 10),
     "jpeg-pack": Target(pack_jpeg, mutate_bytes, jpeg_seeds, 7),
     "array-decode": Target(arrays.decode_file, arrays.mutate_file, arrays.seeds, 10),
     "array-encode": Target(arrays.code_array, mutate_bytes, arrays.array_seeds, 5),

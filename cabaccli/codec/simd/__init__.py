@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from cabaccli.codec.simd._cpu import instruction_sets
+from cabaccli.codec.simd.builds import build_for
 from cabaccli.errors import OptionError
 
 
@@ -20,7 +21,7 @@ def _build(name: str, wanted: str | None, usable: tuple[str, ...]) -> ModuleType
     chosen = wanted or usable[0]
     if chosen not in usable:
         raise OptionError(f"CABAC_SIMD is {chosen!r}; on this processor, use one of: {', '.join(usable)}")
-    return import_module(f"{__name__}.{chosen}.{name}")
+    return import_module(f"{__name__}.{build_for(name, chosen)}.{name}")
 
 
 class Kernel:

@@ -286,9 +286,10 @@ cdef class SwathCoder:
         self.rates = rates_at(self.final_rates, time)
         memset(seen, 0, sizeof(seen))
         for run in range(ROWS // LANES):
-            memset(self.work.blocks[run].levels, 0, FREQUENCIES * sizeof(Lanes))
             if self.encoding:
                 read_levels(self.work.blocks[run].levels, seen, &self.plane, self.positions + run * LANES)
+            else:
+                memset(self.work.blocks[run].levels, 0, FREQUENCIES * sizeof(Lanes))
         if self.span_count:
             self.code_last_diagonal(seen)
         for run in range(ROWS // LANES):

@@ -1,0 +1,10 @@
+"""Which kernels are compiled for which instruction sets. setup.py runs this file too."""
+
+# The kernels of these folders are compiled once for each instruction set.
+FOLDERS = {"adaptive", "grid", "pixels", "postfilter", "swath", "wavefront"}
+# Only these gain enough from AVX-512 to be worth compiling a third time.
+AVX512_KERNELS = {"_blocks", "_pixels"}
+
+
+def build_for(kernel: str, instruction_set: str) -> str:
+    return "avx2" if instruction_set == "avx512" and kernel not in AVX512_KERNELS else instruction_set
