@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from cabaccli.codec.schemes.neighbours import NeighbourScheme
     from cabaccli.codec.schemes.template import Neighbours, Offset
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "BYPASS",
     "CabacError",
