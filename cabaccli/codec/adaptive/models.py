@@ -15,7 +15,7 @@ class Models(NamedTuple):
 
 QUICK = Models(1, 2, (2.0, 160))
 LARGE = Models(1, 2, (1.5, 200))
-GRAPHICS = Models(1, 2, (2.0, 400))
+GRAPHICS = Models(4, 4, (2.0, 400))
 LEAST_LARGE_EFFORT, LEAST_GRAPHICS_EFFORT = 8, 3
 
 
