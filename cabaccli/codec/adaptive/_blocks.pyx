@@ -142,6 +142,7 @@ cdef class BlockCoder(SpectrumCoder):
         cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
         cdef int log_area = area.log_width + area.log_height
         cdef int16_t cell[CELL_FIELDS]
+        cdef int16_t* cells
         cell[WIDTH_USED] = (block.extent.u << 5) >> area.log_width
         cell[HEIGHT_USED] = (block.extent.v << 5) >> area.log_height
         cell[DIAGONALS_USED] = (block.extent.diagonal << 6) // (width + height)
@@ -151,8 +152,10 @@ cdef class BlockCoder(SpectrumCoder):
         cell[DC_RESIDUAL] = min(tally.dc_residual, <int32_t>MAX_FIELD)
         for column in range(area.x >> MIN_LOG, (area.x + width) >> MIN_LOG):
             plane.coded_rows[column] = area.y + height
-            for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
-                memcpy(cell_at(plane, column, row), cell, sizeof(cell))
+        for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
+            cells = cell_at(plane, area.x >> MIN_LOG, row)
+            for column in range(width >> MIN_LOG):
+                memcpy(cells + column * CELL_FIELDS, cell, sizeof(cell))
 
     cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
         """Follows `enter_area`."""

@@ -1,5 +1,7 @@
 import numpy as np
 
+from cabaccli.codec.adaptive.rdo import Quantized
+
 ACTIVITIES: list[float]
 COUNTED: int
 QUANTIZERS: int
@@ -10,13 +12,19 @@ class PlaneOptimizer:
         samples: np.ndarray,
         steps: np.ndarray,
         scales: np.ndarray,
-        bases: list[tuple[np.ndarray, np.ndarray]],
+        secants: np.ndarray,
         prior: np.ndarray,
         model: dict[str, float],
         settings: dict[str, float],
     ) -> None: ...
-    def estimate(self, shapes: int, costs: np.ndarray) -> None: ...
+    def estimate(self, shapes: int, reach: float, costs: np.ndarray) -> None: ...
     def choose(self, costs: np.ndarray, split_cost: float, choices: np.ndarray) -> None: ...
     def quantize(
-        self, choices: np.ndarray, passes: int, adapting: bool, levels: np.ndarray, distortions: np.ndarray
+        self,
+        choices: np.ndarray,
+        passes: int,
+        adapting: bool,
+        own: Quantized,
+        other: Quantized,
+        hints: np.ndarray | None = None,
     ) -> None: ...

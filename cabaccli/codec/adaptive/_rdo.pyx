@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 from cabaccli.codec._checks cimport floats, int32s, require, structs, uint8s
 from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct
 from cabaccli.codec.adaptive.partition cimport (
-    STRIPS, CostModel, PartitionSearch, Pruning, choose_tree, estimate_superblock,
+    STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock,
 )
 from cabaccli.codec.adaptive.planes cimport (
     MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
@@ -100,12 +100,12 @@ cdef class PlaneOptimizer:
                 out[x] = row[inside - 1]
         self.loaded = True
 
-    def estimate(self, unsigned int shapes, Pruning pruning, costs):
+    def estimate(self, unsigned int shapes, float reach, costs):
         """Estimates the costs of promising blocks of the given shapes. `costs` starts infinite."""
         cdef float* table = floats(costs, self.superblocks * NODES)
         cdef Py_ssize_t index
         cdef Area area
-        self.room.search.shapes, self.room.search.pruning = shapes, pruning
+        self.room.search.shapes, self.room.search.reach = shapes, reach
         with nogil:
             for index in range(self.superblocks):
                 area = superblock_area(index, self.plane.width)

@@ -26,7 +26,7 @@ def dct_bases() -> list[tuple[np.ndarray, np.ndarray, int]]:
 
 @dataclass
 class PlaneMemory:
-    """See `Plane` in planes.pxd. All arrays start as zeros."""
+    """See `Plane` in planes.pxd."""
 
     samples: np.ndarray
     cells: np.ndarray
@@ -37,9 +37,11 @@ class PlaneMemory:
 
 
 def blank_planes(count: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The samples and cells of padded planes."""
+    """The samples and cells of padded planes, for the block coder to fill."""
     cells = count, height // _blocks.CELL_SIDE, width // _blocks.CELL_SIDE, _blocks.CELL_FIELDS
-    return np.zeros((count, height, width + _blocks.SLACK), np.int32), np.zeros(cells, np.int16)
+    samples = np.empty((count, height, width + _blocks.SLACK), np.int32)
+    samples[..., width:] = 0
+    return samples, np.empty(cells, np.int16)
 
 
 def block_state(model: int) -> SpectrumState:

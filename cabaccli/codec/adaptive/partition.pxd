@@ -25,12 +25,7 @@ cdef enum:
 
 cdef struct CostModel:
     # A block's cost in squared half steps, estimated from its coefficients. See `adaptive.tuning`.
-    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, dc_share, side
-
-
-cdef struct Pruning:
-    # Halves are halved again only if they cost less than this much of their whole, plus the slack.
-    float ratio, slack
+    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, doubling, dc_share
 
 
 cdef struct PartitionSearch:
@@ -39,7 +34,7 @@ cdef struct PartitionSearch:
     Floats across[SIDE_COUNT][MAX_SIDE][STRIPS]  # after the horizontal transform of each width
     float inverse_steps[SIDE_COUNT][ZONE_SIDE][MAX_SIDE]  # [width][zone of v][column], in half steps
     CostModel model
-    Pruning pruning
+    float reach  # halves are halved again only if they cost at most this much of their whole
     const float* secants
     unsigned int shapes  # bit (log height - 2) * SIDE_COUNT + log width - 2 allows that shape
     uint8_t transformed[SIDE_COUNT][STRIPS]  # which groups of rows `across` holds so far
@@ -122,7 +117,7 @@ cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, A
         wanted &= wanted - 1
         area.x = left + (block << area.log_width)
         gain = dct_scale(log_area) * <float>(1 << SCALE_BITS) / block_scale(scales, &area)
-        cost = search.model.block + search.model.side * (log_area - 2 * MIN_LOG)
+        cost = search.model.block + search.model.doubling * (log_area - 2 * MIN_LOG)
         for quad in range(block << (area.log_width - 2), (block + 1) << (area.log_width - 2)):
             strip = 4 * quad // WORDS
             if strip != done:  # blocks that share a vector also share a scale
@@ -134,16 +129,15 @@ cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, A
 cdef inline bint is_promising(const PartitionSearch* search, const float* costs, int node) noexcept nogil:
     """Whether the node and its other half do well enough against a promising whole."""
     cdef int row = node // NODE_SIDE, column = node % NODE_SIDE, whole
-    cdef float ratio = search.pruning.ratio, slack = search.pruning.slack
     if costs[node] == INFINITY or node == NODE_SIDE + 1:  # a shape that is not allowed, or the superblock
         return True
     if search.promising[row] >> (column >> 1) & 1:
         whole = NODE_SIDE * row + (column >> 1)
-        if costs[node] + costs[node ^ 1] <= costs[whole] * ratio + slack:
+        if costs[node] + costs[node ^ 1] <= costs[whole] * search.reach + search.model.block:
             return True
     whole = NODE_SIDE * (row >> 1) + column
     return (search.promising[row >> 1] >> column & 1
-            and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * ratio + slack)
+            and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * search.reach + search.model.block)
 
 
 cdef inline void follow_row(PartitionSearch* search, const float* costs, int row, uint32_t nodes) noexcept nogil:

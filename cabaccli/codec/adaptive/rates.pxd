@@ -30,7 +30,7 @@ cdef enum:
 cdef struct RdoqSettings:
     # In half steps. See `adaptive.tuning`.
     float lagrangian, threshold, dead_zone, near, far, edge, beside_dc, on_edge
-    float any_level, diagonal, line, zero_weight, trust, sign_trust
+    float any_level, diagonal, trust
 
 
 cdef struct Rates:
@@ -106,7 +106,7 @@ cdef inline void correct_costs(Floats* corrections, const Rates* rates, Words co
     for i in range(3):
         corrections[i] = (bits[i] * all_floats(settings.lagrangian) - counted[i]) * all_floats(settings.trust)
         if i > 0:
-            corrections[i] += sign * all_floats(settings.lagrangian * settings.sign_trust)
+            corrections[i] += sign * all_floats(settings.lagrangian)
         corrections[i] = masked(corrections[i], ~is_zero(hints))
 
 

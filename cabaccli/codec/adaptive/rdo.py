@@ -53,7 +53,13 @@ class _PlaneSearch:
     """Finds one plane's `choices` and `levels`. Costs are [superblock, node], and infinite where unknown."""
 
     def __init__(
-        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort, references: list[PlaneMemory], model: int,
+        self,
+        samples: np.ndarray,
+        steps: np.ndarray,
+        scales: np.ndarray,
+        effort: tuning.Effort,
+        references: list[PlaneMemory],
+        model: int,
     ) -> None:
         height, width = padded_shape(*samples.shape)
         self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
@@ -76,9 +82,9 @@ class _PlaneSearch:
     def _unknown(self) -> np.ndarray:
         return np.full(self.choices.shape, np.inf, np.float32)
 
-    def estimated_costs(self, effort: tuning.Effort) -> np.ndarray:
+    def estimated_costs(self, shapes: int, reach: float) -> np.ndarray:
         costs = self._unknown()
-        self.optimizer.estimate(effort.shapes, {"ratio": effort.reach, "slack": tuning.PRUNING_SLACK}, costs)
+        self.optimizer.estimate(shapes, reach, costs)
         return costs
 
     def quantize_best(self, costs: np.ndarray, split_cost: float) -> np.ndarray:
@@ -100,7 +106,7 @@ class _PlaneSearch:
         """Quantizes the chosen blocks again, knowing the odds that the real model gives their levels."""
         hints = np.empty((self.latest.levels.size, _rdo.QUANTIZERS), np.int32)
         self._code_on_trial(None, hints)
-        self.optimizer.quantize(self.choices, tuning.RP, True, self.latest, self.earlier, hints)
+        self.optimizer.quantize(self.choices, tuning.REFINING_PASSES, True, self.latest, self.earlier, hints)
 
     def measured_costs(self, estimated: np.ndarray, trials: int) -> np.ndarray:
         """Codes the plane several times over, each time with the best blocks not yet tried."""
@@ -133,13 +139,13 @@ def encode_segment(
 
     def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
-        search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort, references, parameters.model)
-        estimated = search.estimated_costs(effort)
+        search = _PlaneSearch(
+            samples, parameters.zone_steps(plane), scales, effort, references, parameters.model
+        )
+        estimated = search.estimated_costs(effort.shapes, effort.reaches[plane > 0])
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
-            search.quantize_best(
-                search.measured_costs(estimated, trials), tuning.TRIALS["split"]
-            )
+            search.quantize_best(search.measured_costs(estimated, trials), tuning.TRIALS["split"])
         else:
             search.quantize_best(estimated, 0)
         for _ in range(effort.refinements):

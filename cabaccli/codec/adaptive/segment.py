@@ -74,11 +74,12 @@ def code_segment(
         coder.code_scales(indices)
     # RDO looks at whole superblocks, also where they pass the edge.
     scales = np.pad(SCALES[indices + MAX_SCALE_INDEX], (0, 1), mode="edge")
-    cell_scales = scales.repeat(SCALE_SIDE // 4, 0).repeat(SCALE_SIDE // 4, 1)[: height // 4, : width // 4]
+    steps = np.stack([np.maximum(step * scales >> 8, 1) for step in parameters.steps])
+    steps = steps.repeat(SCALE_SIDE // 4, 2)[..., : width // 4]
     band = Band(
         rows.start,
         *blank_planes(count, height, width),
-        np.stack([np.maximum(step * cell_scales >> 8, 1) for step in parameters.steps]),
+        steps.take(np.arange(height // 4) // (SCALE_SIDE // 4), axis=1),
     )
     memories: list[PlaneMemory] = []
     for plane in range(count):

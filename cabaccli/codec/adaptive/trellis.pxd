@@ -225,12 +225,12 @@ cdef inline void viterbi(Trellis* trellis, Extent extent) noexcept nogil:
         trace_back(stages, state)
 
 
-cdef inline int last_worth_keeping(const float* losses, int last, float line_cost) noexcept nogil:
+cdef inline int last_worth_keeping(const float* losses, int last) noexcept nogil:
     """Of some columns or rows, given what coding each costs over leaving it out."""
     cdef float total = 0, most = 0
     cdef int i, kept = last
     for i in range(last, 0, -1):
-        total += losses[i] + line_cost
+        total += losses[i]
         most, kept = max(total, most), i - 1 if total > most else kept
     return kept
 
@@ -246,12 +246,9 @@ cdef inline Extent trimmed(const Trellis* trellis, Extent extent) noexcept nogil
     memset(rows, 0, sizeof(rows))
     for i in range(stages.first, stages.count):
         loss = stages.branches[stages.quantizers[i]][stages.levels[i] & 1][i] - stages.sizes[i] * stages.sizes[i]
-        if stages.levels[i] == 0:
-            loss *= trellis.rates.settings.zero_weight
         columns[stages.positions[i] & (MAX_SIDE - 1)] += loss
         rows[stages.positions[i] >> MAX_LOG] += loss
-    return Extent(extent.diagonal, last_worth_keeping(columns, extent.u, trellis.rates.settings.line),
-                  last_worth_keeping(rows, extent.v, trellis.rates.settings.line))
+    return Extent(extent.diagonal, last_worth_keeping(columns, extent.u), last_worth_keeping(rows, extent.v))
 
 
 cdef inline Extent extent_of_path(const Stages* stages, Extent within) noexcept nogil:

@@ -5,6 +5,7 @@ The constants were tuned on the training images for the least BD-rate.
 
 from dataclasses import dataclass
 from itertools import product
+from math import inf
 
 import numpy as np
 
@@ -17,28 +18,27 @@ from cabaccli.picture import Colour
 
 # A block's cost in squared half steps, before it is coded. With x a coefficient in half steps:
 #   log_weight log2(1 + knee x²) + bump x² / (x² + bump_knee)   for each coefficient,
-#   subblock log2(1 + subblock_knee Σx²)                        for each 4×4 of them, and `block` once.
-# DC counts as `dc_share` of the two lowest frequencies.
+#   subblock log2(1 + subblock_knee Σx²)                        for each 4×4 of them,
+# `block` once, and `doubling` for each doubling of its area. DC counts as `dc_share` of the two lowest
+# frequencies.
 COST_MODEL = {
     "knee": 6.3,
     "log_weight": 0.214,
-    "bump": 1.0,
+    "bump": 0.9,
     "bump_knee": 0.45,
-    "subblock": 0.2,
+    "subblock": 0.3,
     "subblock_knee": 0.3,
     "block": 2.5,
-    "dc_share": 0.7,
-    "side": 0.3,
+    "doubling": 0.3,
+    "dc_share": 0.5,
 }
-PRUNING_SLACK = 2.0
-OVERSHOOT = 0.15
-RP = 1
 
 # `lagrangian` is λ, in squared half steps a bit. From `dead_zone` up, a value adds to its neighbours'
-# activity, by `near` or `far`. On the first row and column, activity is `edge` times as high, plus one of the
-# last two.
+# activity, by `near` or `far`. On the first row and column, activity is `edge` times as high, plus
+# `beside_dc` or `on_edge`. An extent costs `any_level`, and `diagonal` for each of those. `trust` is the
+# share of a rate that comes from a trial coding, where there is one.
 RDOQ = {
-    "lagrangian": 0.215,
+    "lagrangian": 0.23,
     "dead_zone": 0.8,
     "near": 0.125,
     "far": 0.05,
@@ -47,11 +47,13 @@ RDOQ = {
     "on_edge": 0.03,
     "any_level": 0.5,
     "diagonal": 0.15,
-    "line": 0.0,
-    "zero_weight": 1.0,
-    "trust": 0.5,
-    "sign_trust": 1.0,
+    "trust": 0.8,
 }
+REFINING_PASSES = 2  # of the trellis
+
+# A decoder clips its samples, so an error beyond black or white is none. Samples that are just that are
+# moved outward by this share of the step, up to a limit in the planes' units.
+OVERSHOOT, MAX_OVERSHOOT = 0.15, 32 * 256
 
 # When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
 # estimated cost rises once it has been tried, so that the next trial takes its best rival.
@@ -59,7 +61,6 @@ TRIALS = {"lagrangian": 0.27, "split": 0.55, "shift": 0.05}
 
 # Outside these values of q the post-filter does more harm than good.
 FILTERED_Q = (2.5, 100)
-MAX_OVERSHOOT = 32 * 256
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
 class Effort:
     shapes: int = shape_mask(SIDES, 16)
     threshold: float = 1.1  # in half steps: no smaller value widens a block's extent
-    reach: float = 2
+    # Halves are halved again only if they cost at most this much of their whole: first plane, later ones.
+    reaches: tuple[float, float] = (1.5, 1.15)
     passes: int = 1  # of the trellis
     first_trials: int = 0  # trial codings of the first plane,
     later_trials: int = 0  # and of each later one
@@ -103,16 +105,15 @@ EFFORTS = {
     2: Effort(shape_mask((8, 16, 32), 1)),
     3: Effort(shape_mask(SIDES, 2)),
     4: Effort(passes=2),
-    5: Effort(passes=2, first_trials=2),
-    6: Effort(passes=2, first_trials=3, later_trials=2),
-    7: Effort(passes=2, first_trials=5, later_trials=4),
-    8: Effort(threshold=1.05, passes=2, first_trials=8, later_trials=8),
-    9: Effort(threshold=1.05, passes=3, first_trials=16, later_trials=16),
+    5: Effort(first_trials=2, refinements=1),
+    6: Effort(reaches=(2, 1.5), first_trials=3, later_trials=2, refinements=1),
+    7: Effort(reaches=(2, 1.5), passes=2, first_trials=5, later_trials=4, refinements=2),
+    8: Effort(reaches=(inf, inf), threshold=1.0, passes=2, first_trials=8, later_trials=8, refinements=2),
+    9: Effort(reaches=(inf, inf), threshold=1.0, passes=2, first_trials=16, later_trials=16, refinements=3),
 }
 
 
 def overshoot(parameters: Parameters) -> float:
-    """How far beyond black and white to aim for samples that are just that, in the planes' units."""
     return min(OVERSHOOT * parameters.steps[0], MAX_OVERSHOOT)
 
 

@@ -15,7 +15,7 @@ static inline int32_t float_log(float x) {
 
 /* Signed logarithm of each feature, in units of `knee`. */
 static inline void compand(int16_t *restrict out, const int32_t *features, int count, int32_t knee) {
-    for (int i = 0; i < (count & ~7); i++) {
+    for (ptrdiff_t i = 0; i < (count & ~7); i++) {
         float magnitude = __builtin_fabsf((float)features[i]), limit = MAX_FEATURE;
         int32_t y = float_log((magnitude < limit ? magnitude : limit) + (float)knee) - float_log((float)knee);
         out[i] = (int16_t)((y ^ (features[i] >> 31)) - (features[i] >> 31));
@@ -38,15 +38,16 @@ static inline void accumulate(int32_t *restrict sums, const int16_t *weights, co
 
 static inline int32_t dot(const int16_t *a, const int16_t *b, int count) {
     int32_t sum = 0;
-    for (int i = 0; i < (count & ~7); i++) sum += a[i] * b[i];
+    for (ptrdiff_t i = 0; i < (count & ~7); i++) sum += a[i] * b[i];
     return sum;
 }
 
 /* The same, with weights in WEIGHT_LAYOUT. Four outputs at a time share the loads of the inputs. */
-static inline void add_layer(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs, int count) {
-    for (int j = 0; j < GROUP; j += 4, weights += 4 * count) {
+static inline void add_layer(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs,
+                             ptrdiff_t count) {
+    for (ptrdiff_t j = 0; j < GROUP; j += 4, weights += 4 * count) {
         int32_t a = 0, b = 0, c = 0, d = 0;
-        for (int i = 0; i < (count & ~7); i++) {
+        for (ptrdiff_t i = 0; i < (count & ~7); i++) {
             a += weights[i] * inputs[i], b += weights[count + i] * inputs[i];
             c += weights[2 * count + i] * inputs[i], d += weights[3 * count + i] * inputs[i];
         }
@@ -55,8 +56,8 @@ static inline void add_layer(int32_t *restrict sums, const int16_t *weights, con
 }
 
 static inline int16_t activation(int32_t sum) {
-    sum >>= WEIGHT_BITS;
-    return (int16_t)(sum < 0 ? 0 : sum > MAX_ACTIVATION ? MAX_ACTIVATION : sum);
+    int32_t x = sum >> WEIGHT_BITS; /* MAX_ACTIVATION is all ones */
+    return (int16_t)((x | (MAX_ACTIVATION - x) >> 31) & ~(x >> 31) & MAX_ACTIVATION);
 }
 
 /* GROUP neurons, starting from two biases. */

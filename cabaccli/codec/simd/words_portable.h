@@ -18,6 +18,12 @@ static inline Floats min_floats(Floats a, Floats b) {
     return load_floats(x);
 }
 
+/* Between -limit and limit, which is at most 2^24. SSE2 has no minimum of words, but it has one of floats. */
+static inline Words clamp_words(Words x, int32_t limit) {
+    Words limited = bits_of(min_floats(from_bits(bits_of(to_floats(x)) & INT32_MAX), all_floats(limit)));
+    return truncated(from_bits(limited | (x & INT32_MIN)));
+}
+
 /* One bit for each lane of a mask. */
 static inline int mask_bits(Words mask) {
     Words x = mask & (Words){1, 2, 4, 8};
