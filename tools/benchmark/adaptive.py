@@ -46,7 +46,7 @@ def without_terms(*terms: int) -> Iterator[None]:
 
 @contextmanager
 def without_rates() -> Iterator[None]:
-    with patch.dict(tuning.RDOQ, lagrangian=0), effort_with(threshold=1.0, passes=1):
+    with patch.dict(tuning.RDOQ, lagrangian=0, any_level=0, diagonal=0), effort_with(threshold=1.0, passes=1):
         yield
 
 

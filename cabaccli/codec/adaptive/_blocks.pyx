@@ -13,8 +13,8 @@ from cabaccli.codec.adaptive.features cimport (
 from cabaccli.codec.adaptive.history cimport set_border_gains
 from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
-    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
-    Plane, cell_at, scaled_step,
+    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES,
+    Area, Plane, cell_at, scaled_step,
 )
 from cabaccli.codec.adaptive.prediction cimport (
     FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,

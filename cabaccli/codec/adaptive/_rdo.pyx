@@ -12,7 +12,8 @@ from cabaccli.codec.adaptive.partition cimport (
     STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
+    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step,
+    zone_along,
 )
 from cabaccli.codec.adaptive.rates cimport (
     CONTEXT_CLASSES, COUNTED, RdoqSettings, start_counts, typical_activity, update_rates,
@@ -110,8 +111,8 @@ cdef class PlaneOptimizer:
             for index in range(self.superblocks):
                 area = superblock_area(index, self.plane.width)
                 self.load_superblock(area.x, area.y)
-                estimate_superblock(&self.room.search, &self.scales, area, self.plane.width, self.plane.height,
-                                    table + index * NODES)
+                estimate_superblock(&self.room.search, &self.scales, area, self.plane.width,
+                                    self.plane.height, table + index * NODES)
 
     def choose(self, costs, float split_cost, choices):
         cdef const float* table = floats(costs, self.superblocks * NODES)
@@ -134,12 +135,13 @@ cdef class PlaneOptimizer:
         for group in range(vectors_for(1 << area.log_height)):
             fast_dct(room.line, &room.halfway[group][x % WORDS], 1, area.log_width, room.search.secants)
             for strip in range(strips):
-                transpose_square(&room.trellis.values[WORDS * group][strip], MAX_SIDE, room.line + WORDS * strip,
-                                 WORDS)
+                transpose_square(&room.trellis.values[WORDS * group][strip], MAX_SIDE,
+                                 room.line + WORDS * strip, WORDS)
 
     cdef void scale_values(self, const Area* area) noexcept nogil:
         """To half steps, and with zeros past the block's width."""
         cdef Floats gain = all_floats(2 * dct_scale(area.log_width + area.log_height)), inverses = gain
+        cdef Trellis* trellis = &self.room.trellis
         cdef Words zones, inside = lanes_below(1 << area.log_width)
         cdef int strip, v, zone, last_zone
         for strip in range(vectors_for(1 << area.log_width)):
@@ -148,8 +150,9 @@ cdef class PlaneOptimizer:
             for v in range(1 << area.log_height):
                 zone = zone_along(v, area.log_height)
                 if zone != last_zone:
-                    inverses, last_zone = gain / to_floats(look_up(&self.steps[ZONE_SIDE * zone], &zones)), zone
-                self.room.trellis.values[v][strip] = masked(self.room.trellis.values[v][strip] * inverses, inside)
+                    inverses = gain / to_floats(look_up(&self.steps[ZONE_SIDE * zone], &zones))
+                    last_zone = zone
+                trellis.values[v][strip] = masked(trellis.values[v][strip] * inverses, inside)
 
     cdef float quantize_block(self, const Area* area, int32_t* out) noexcept nogil:
         """Returns the squared error, in half steps."""
@@ -200,8 +203,8 @@ cdef class PlaneOptimizer:
         elif self.other.distortions[first_node + node] < INFINITY:
             distortion[0] = self.other.distortions[first_node + node]
             for v in range(1 << area.log_height):
-                memcpy(self.own.levels + at, self.other.levels + at, sizeof(int32_t) << area.log_width)
-                at += self.plane.width
+                memcpy(self.own.levels + at + v * self.plane.width,
+                       self.other.levels + at + v * self.plane.width, sizeof(int32_t) << area.log_width)
         else:
             distortion[0] = self.quantize_block(&area, self.own.levels + at)
 

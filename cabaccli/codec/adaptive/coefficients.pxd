@@ -26,8 +26,8 @@ from cabaccli.codec.learned.spectrum cimport (
 )
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, unlikely
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, Words, abs_words, all_floats, all_words, compand_words, is_zero, lane_of, lanes_below, load_words,
-    pair_halves, store_words, to_floats, transpose_square, vectors_for,
+    WORDS, Floats, Words, abs_words, all_floats, all_words, compand_words, is_zero, lane_of, lanes_below,
+    load_words, pair_halves, store_words, to_floats, transpose_square, vectors_for,
 )
 
 
@@ -185,7 +185,8 @@ cdef inline int32_t code_levels(Coefficients* work, RangeCoder* coder, Network* 
         value = size = head_bias = 0
         if level != 0:
             value = dequantized(level, quantizer, levels.steps[i])
-            size, head_bias = min(magnitude(value), <int32_t>MAX_TERM), min(magnitude(level), <int>AFTER_LARGE)
+            size = min(magnitude(value), <int32_t>MAX_TERM)
+            head_bias = min(magnitude(level), <int>AFTER_LARGE)
             total += size
             none_yet = False
         values[i] = by_row[i * (1 - MAX_SIDE)] = value

@@ -25,8 +25,9 @@ cdef inline Floats rough_log2(Floats x) noexcept nogil:
 
 cdef inline Floats bits_against(Floats logits) noexcept nogil:
     """log2(1 + 2^logit): what it costs if an event with these odds fails to happen."""
-    cdef Words whole = truncated((logits + all_floats(EXPONENT_BIAS - 0.043)) * all_floats(1 << MANTISSA_BITS))
-    return rough_log2(all_floats(1) + from_bits(whole))  # 0.043 centres the error of this linear 2^x
+    # The power is linear between whole exponents, and 0.043 centres its error.
+    cdef Floats exponents = logits + all_floats(EXPONENT_BIAS - 0.043)
+    return rough_log2(all_floats(1) + from_bits(truncated(exponents * all_floats(1 << MANTISSA_BITS))))
 
 
 cdef inline Floats sums_of_four(Floats x) noexcept nogil:
@@ -54,7 +55,8 @@ cdef inline void cosine_sums_of_4(Floats* out, Py_ssize_t spacing, const Floats*
     out[spacing], out[3 * spacing] = odd[0] + odd[1] + last, last
 
 
-cdef inline void spread_odd(Floats* out, Py_ssize_t spacing, const Floats* odd, Py_ssize_t half) noexcept nogil:
+cdef inline void spread_odd(Floats* out, Py_ssize_t spacing, const Floats* odd,
+                            Py_ssize_t half) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(half - 1):
         out[(2 * i + 1) * spacing] = odd[i] + odd[i + 1]

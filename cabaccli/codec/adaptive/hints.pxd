@@ -2,6 +2,7 @@
 #
 # A hint is a word for each quantizer, which holds four logits of a byte each.
 
+from libc.math cimport M_LOG2E
 from libc.stdint cimport int32_t, uint32_t
 
 from cabaccli.codec.simd.vectors cimport clamp32
@@ -31,4 +32,5 @@ cdef inline int32_t packed_hint(const int32_t* logits) noexcept nogil:
 
 cdef inline Floats hinted_logits(Words hints, int byte) noexcept nogil:
     """In bits."""
-    return to_floats((hints << all_words(24 - 8 * byte)) >> 24) * all_floats(1.442695 * (1 << HINT_SHIFT) / 64)
+    cdef Words logits = (hints << all_words(24 - 8 * byte)) >> 24
+    return to_floats(logits) * all_floats(M_LOG2E * (1 << HINT_SHIFT) / 64)

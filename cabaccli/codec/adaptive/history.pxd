@@ -14,9 +14,9 @@ from cabaccli.codec.learned.spectrum cimport (
 )
 from cabaccli.codec.simd.vectors cimport BASIS_BITS
 from cabaccli.codec.simd.words cimport (
-    EXPONENT_BIAS, MANTISSA_BITS, MAX_WORDS, WORDS, Factors, Words, abs_words, all_words, bits_of, clamp_words,
-    factors_of, from_bits, load_words, min_words, scaled_words, store_words, to_floats, transpose_square,
-    truncated, vectors_for,
+    EXPONENT_BIAS, MANTISSA_BITS, MAX_WORDS, WORDS, Factors, Words, abs_words, all_words, bits_of,
+    clamp_words, factors_of, from_bits, load_words, min_words, scaled_words, store_words, to_floats,
+    transpose_square, truncated, vectors_for,
 )
 
 
@@ -153,7 +153,7 @@ cdef inline void adapt_taps(History* history, const Words* taps, Words values, W
     for i in range(<int>TAPS):
         norms += abs_words(taps[i])
     scales = normalizers(norms)
-    gains = (clamp_words(((values - filtered) * scales) >> (NORM_BITS - 8), 512) & learning) * TAP_LEARNING_RATE
+    gains = clamp_words(((values - filtered) * scales) >> (NORM_BITS - 8), 512) * TAP_LEARNING_RATE & learning
     for i in range(<int>TAPS):
         changes[i] = (((taps[i] * scales) >> (NORM_BITS - 7)) * gains + 128) >> 8
     for i in range(TAPS // WORDS):

@@ -1,7 +1,7 @@
 # Estimates the rate-distortion cost of the blocks that a superblock could have, and finds the cheapest tree.
 # Floats are fine here, since no decoder repeats this.
 
-from libc.math cimport INFINITY, fabsf
+from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
@@ -14,8 +14,8 @@ from cabaccli.codec.adaptive.trees cimport (
 )
 from cabaccli.codec.simd.vectors cimport lowest_bit
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, load_floats, min_floats,
-    swap_neighbours, transpose_square, word_numbers,
+    WORDS, Floats, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, load_floats,
+    min_floats, swap_neighbours, transpose_square, word_numbers,
 )
 
 
@@ -52,8 +52,8 @@ cdef inline void start_superblock(PartitionSearch* search) noexcept nogil:
     cdef int row, column
     for row in range(<int>STRIPS):
         for column in range(<int>STRIPS):
-            transpose_square(&search.turned[WORDS * column][row], MAX_SIDE, &search.samples[WORDS * row][column],
-                             MAX_SIDE)
+            transpose_square(&search.turned[WORDS * column][row], MAX_SIDE,
+                             &search.samples[WORDS * row][column], MAX_SIDE)
     memset(search.transformed, 0, sizeof(search.transformed))
     memset(search.wanted, 0, sizeof(search.wanted))
     memset(search.promising, 0, sizeof(search.promising))
@@ -80,7 +80,8 @@ cdef inline Floats estimate_strip(const PartitionSearch* search, const Area* are
     cdef Floats spectra[MAX_SIDE]
     cdef Floats value, square, energy, product, slope
     cdef Floats logs = all_floats(0), bumps = logs, subblocks = logs, one = all_floats(1)
-    fast_dct(spectra, &search.across[index][area.y % MAX_SIDE][strip], STRIPS, area.log_height, search.secants)
+    fast_dct(spectra, &search.across[index][area.y % MAX_SIDE][strip], STRIPS, area.log_height,
+             search.secants)
     # DC is predicted from the borders, and is off by about as much as the block slopes.
     slope = abs_floats(swap_neighbours(spectra[0])) + abs_floats(spectra[1])
     spectra[0] = choose_floats(
@@ -140,7 +141,8 @@ cdef inline bint is_promising(const PartitionSearch* search, const float* costs,
             and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * search.reach + search.model.block)
 
 
-cdef inline void follow_row(PartitionSearch* search, const float* costs, int row, uint32_t nodes) noexcept nogil:
+cdef inline void follow_row(PartitionSearch* search, const float* costs, int row,
+                            uint32_t nodes) noexcept nogil:
     """Asks for the halves of those nodes that are promising."""
     cdef int column
     while nodes:

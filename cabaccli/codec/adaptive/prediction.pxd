@@ -16,9 +16,9 @@ from cabaccli.codec.learned.spectrum cimport (
     CENTRED_AC, CENTRING_STEPS, DC, EDGE_AC, MAX_REFERENCE_PLANES, SLOPE_BITS, WEIGHT_ONE_BITS, Extent,
 )
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, Factors, Products, Words, abs_words, add_product, add_multiple, all_products, all_words, choose,
-    clamp_words, exceeds, factors_of, is_zero, lane_of, load_words, look_up, max_words, min_words, scaled_by,
-    shifted_down, small_quotients, with_sign, word_numbers,
+    MAX_WORDS, Factors, Products, Words, abs_words, add_multiple, add_product, all_products, all_words,
+    choose, clamp_words, exceeds, factors_of, is_zero, lane_of, load_words, look_up, max_words, min_words,
+    scaled_by, shifted_down, small_quotients, with_sign, word_numbers,
 )
 
 
@@ -118,7 +118,8 @@ cdef inline void gather_taps(Run* run, ScaledLevelFeatures* features, History* h
     taps[CORNER] = corner_terms(taps[RIGHT], taps[BELOW], taps[BELOW_RIGHT])
     features.right, features.below = abs_words(taps[RIGHT]), abs_words(taps[BELOW])
     features.below_right = abs_words(taps[BELOW_RIGHT])
-    features.second_right, features.second_below = abs_words(taps[SECOND_RIGHT]), abs_words(taps[SECOND_BELOW])
+    features.second_right = abs_words(taps[SECOND_RIGHT])
+    features.second_below = abs_words(taps[SECOND_BELOW])
     features.outer_ring = abs_words(taps[RIGHT_ABOVE]) + abs_words(taps[BELOW_LEFT])
     for i in range(4):
         features.outer_ring += abs_words(load_words(third + i))
@@ -231,7 +232,8 @@ cdef inline void predict_run(Run* run, LevelFeatures* features, History* history
         scaled.parts[i] = with_sign(scaled.parts[i], run.sign) << 2
     scaled.column = load_words(&history.columns.magnitudes[u])
     scaled.row = load_words(&history.rows.magnitudes[row])
-    scaled.line_residuals = load_words(&history.columns.residuals[u]) + load_words(&history.rows.residuals[row])
+    scaled.line_residuals = (load_words(&history.columns.residuals[u])
+                             + load_words(&history.rows.residuals[row]))
     scaled.recent = all_words(history.tally.recent_magnitude)
     scaled.top_jump, scaled.left_jump = abs_words(run.terms[TOP_BORDER]), abs_words(run.terms[LEFT_BORDER])
     scaled.zone = look_up(history.zone_magnitudes, &run.zone) >> 2

@@ -12,9 +12,9 @@ from cabaccli.codec.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE,
 from cabaccli.codec.adaptive.planes cimport MAX_SIDE, QUANTIZERS
 from cabaccli.codec.learned.spectrum cimport Extent
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, WORDS, Floats, Words, all_floats, all_words, choose_floats, exceeds, float_of, from_bits, is_zero,
-    load_floats, look_up, masked, min_words, store_floats, store_words, to_floats, truncated, vectors_for,
-    word_numbers,
+    MAX_WORDS, WORDS, Floats, Words, all_floats, all_words, choose_floats, exceeds, float_of, from_bits,
+    is_zero, load_floats, look_up, masked, min_words, store_floats, store_words, to_floats, truncated,
+    vectors_for, word_numbers,
 )
 
 
@@ -65,8 +65,8 @@ cdef inline void update_rates(Rates* rates) noexcept nogil:
             total = 0
             for i in range(COUNTED + 1):
                 total += counts[i]
-            bits = rough_log2(all_floats(total / max(total - counts[0] - counts[1], counts[2]))) + all_floats(1)
-            rates.costs_above_one[quantizer][context] = float_of(&bits, 0) * rates.settings.lagrangian
+            bits = rough_log2(all_floats(total / max(total - counts[0] - counts[1], counts[2])))
+            rates.costs_above_one[quantizer][context] = (float_of(&bits, 0) + 1) * rates.settings.lagrangian
             for i in range(COUNTED // WORDS):
                 bits = rough_log2(all_floats(total) / load_floats(counts + WORDS * i))
                 bits += masked(all_floats(1), exceeds(word_numbers(), all_words(-WORDS * i)))  # the sign
@@ -83,7 +83,8 @@ cdef inline Floats rate_costs(const Rates* rates, Words contexts, int quantizer,
 cdef inline Floats escape_costs(const Rates* rates, Words levels) noexcept nogil:
     """What larger levels add: Exp-Golomb takes two more bits for each doubling."""
     cdef Floats doublings = rough_log2(to_floats(levels) * all_floats(1.0 / (COUNTED - 1)))
-    return masked(doublings * all_floats(2 * rates.settings.lagrangian), exceeds(levels, all_words(COUNTED - 1)))
+    return masked(doublings * all_floats(2 * rates.settings.lagrangian),
+                  exceeds(levels, all_words(COUNTED - 1)))
 
 
 cdef inline void correct_costs(Floats* corrections, const Rates* rates, Words contexts, int quantizer,
@@ -141,8 +142,8 @@ cdef inline void classify(Rates* rates, Extent extent) noexcept nogil:
             at, sums = magnitudes_in(rates, v) + WORDS * i, &rates.column_sums[v][WORDS * i]
             near = ((load_floats(at - <int>PITCH) + load_floats(at + <int>PITCH))
                     + (load_floats(at - 1) + load_floats(at + 1)))
-            far = ((load_floats(sums) + load_floats(sums + 1)) + (load_floats(sums + 3) + load_floats(sums + 4))
-                   + (load_floats(sums + 2) - load_floats(at)))
+            far = ((load_floats(sums) + load_floats(sums + 1)) + (load_floats(sums + 2) - load_floats(at))
+                   + (load_floats(sums + 3) + load_floats(sums + 4)))
             activity = near * all_floats(settings.near) + far * all_floats(settings.far)
             offsets = choose_floats(is_zero(u + all_words(v - 1)), all_floats(settings.beside_dc),
                                     all_floats(settings.on_edge))

@@ -10,7 +10,7 @@ from cabaccli.codec.adaptive.planes cimport MAX_SAMPLE, MAX_SIDE, MIN_LOG, SIDE_
 from cabaccli.codec.learned.spectrum cimport Extent
 from cabaccli.codec.simd.vectors cimport BASIS_BITS, multiply
 from cabaccli.codec.simd.words cimport (
-    MAX_WORDS, WORDS, Factors, Products, Words, add_products, add_multiple, all_products, all_words,
+    MAX_WORDS, WORDS, Factors, Products, Words, add_multiple, add_products, all_products, all_words,
     clamp_words, factors_of, load_words, shifted_down, store_words, subtract_products, transpose_square,
     vectors_for,
 )

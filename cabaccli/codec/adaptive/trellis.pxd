@@ -5,6 +5,7 @@ from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
+from cabaccli.codec._checks cimport invariant
 from cabaccli.codec.adaptive.floats cimport sums_of_four
 from cabaccli.codec.adaptive.planes cimport (
     MAX_AREA, MAX_LOG, MAX_SIDE, QUANTIZERS, STATES, Area, previous_state, quantizer_of,
@@ -15,8 +16,8 @@ from cabaccli.codec.adaptive.rates cimport (
 from cabaccli.codec.learned.spectrum cimport Extent, first_column, last_column
 from cabaccli.codec.simd.vectors cimport top_bit
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes, exceeds, look_up,
-    float_of, is_less, is_zero, lanes_below, load_floats, load_words, mask_bits, masked, min_floats, odd_lanes,
+    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes, exceeds, float_of,
+    is_less, is_zero, lanes_below, load_floats, load_words, look_up, mask_bits, masked, min_floats, odd_lanes,
     store_floats, store_words, swap_neighbours, swap_pairs, to_floats, truncated, vectors_for,
 )
 
@@ -91,8 +92,8 @@ cdef inline void keep_magnitudes(Trellis* trellis, Extent extent) noexcept nogil
         )
 
 
-cdef inline const int32_t* take_trial(Trellis* trellis, Extent extent, const int32_t* levels, Py_ssize_t stride,
-                                      const int32_t* hints) noexcept nogil:
+cdef inline const int32_t* take_trial(Trellis* trellis, Extent extent, const int32_t* levels,
+                                      Py_ssize_t stride, const int32_t* hints) noexcept nogil:
     """Starts from the levels of a trial coding, and from its hints. Returns the next block's."""
     cdef Py_ssize_t diagonal, u, v, quantizer
     clear_magnitudes(&trellis.rates, extent)
@@ -182,6 +183,7 @@ cdef inline uint32_t add_compare_select(const Stages* stages, Py_ssize_t stage, 
 cdef inline void trace_back(Stages* stages, int state) noexcept nogil:
     cdef int i = stages.count, parity
     while True:
+        invariant(i > 0)
         i -= 1
         parity = stages.decisions[i] >> state & 1
         state = previous_state(state, parity)
@@ -245,7 +247,8 @@ cdef inline Extent trimmed(const Trellis* trellis, Extent extent) noexcept nogil
     memset(columns, 0, sizeof(columns))
     memset(rows, 0, sizeof(rows))
     for i in range(stages.first, stages.count):
-        loss = stages.branches[stages.quantizers[i]][stages.levels[i] & 1][i] - stages.sizes[i] * stages.sizes[i]
+        loss = stages.branches[stages.quantizers[i]][stages.levels[i] & 1][i]
+        loss -= stages.sizes[i] * stages.sizes[i]
         columns[stages.positions[i] & (MAX_SIDE - 1)] += loss
         rows[stages.positions[i] >> MAX_LOG] += loss
     return Extent(extent.diagonal, last_worth_keeping(columns, extent.u), last_worth_keeping(rows, extent.v))
@@ -264,7 +267,7 @@ cdef inline void quantize(Trellis* trellis, Extent reached) noexcept nogil:
     """Finds the path for the AC `values` within an extent. Follows `guess_magnitudes` or `take_trial`."""
     cdef Stages* stages = &trellis.stages
     cdef Extent extent
-    cdef int i, done = 0
+    cdef int i, level, done = 0
     while reached.diagonal > 0:
         extent = reached
         if 0 < done < trellis.passes:
@@ -282,7 +285,8 @@ cdef inline void quantize(Trellis* trellis, Extent reached) noexcept nogil:
     if reached.diagonal == 0:
         stages.first = stages.count
     for i in range(stages.first, stages.count):
-        trellis.rates.counts[stages.contexts[i]][stages.quantizers[i]][min(stages.levels[i], <int>COUNTED)] += 1
+        level = min(stages.levels[i], <int32_t>COUNTED)
+        trellis.rates.counts[stages.contexts[i]][stages.quantizers[i]][level] += 1
 
 
 cdef inline void write_levels(Trellis* trellis, int32_t* out, Py_ssize_t stride) noexcept nogil:

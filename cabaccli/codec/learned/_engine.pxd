@@ -1,4 +1,3 @@
-from libc.stdint cimport int32_t
 
 from cabaccli.codec.learned.meter cimport Meter
 from cabaccli.codec.learned.network cimport Network, NetworkShape

@@ -182,9 +182,11 @@ cdef inline bint code_summed_bin(RangeCoder* coder, const Network* network, cons
 
 cdef inline bint code_bin(RangeCoder* coder, const Network* network, const Heads* heads, Py_ssize_t head,
                           bint bit) noexcept nogil:
-    return code_summed_bin(coder, network, heads, head, head_sum(heads.weights + head, heads.hidden), bit, False)
+    cdef int32_t total = head_sum(heads.weights + head, heads.hidden)
+    return code_summed_bin(coder, network, heads, head, total, bit, False)
 
 
 cdef inline bint code_deciding_bin(RangeCoder* coder, const Network* network, const Heads* heads,
                                    Py_ssize_t head, bint bit) noexcept nogil:
-    return code_summed_bin(coder, network, heads, head, head_sum(heads.weights + head, heads.hidden), bit, True)
+    cdef int32_t total = head_sum(heads.weights + head, heads.hidden)
+    return code_summed_bin(coder, network, heads, head, total, bit, True)

@@ -94,12 +94,13 @@ static inline void four_head_sums(int32_t *out, const Head *const *heads, const 
 }
 
 static inline void head_adapt(Head *head, const int16_t *hidden, int32_t change) {
+    int16_t factor = (int16_t)change;
     int16x8_t reach = vdupq_n_s16(0);
     for (int j = 0; j < GROUP; j += 8) {
         int16x8_t low = (int16x8_t)vld1q_u16(head->low + j), high = vld1q_s16(head->high + j);
         int16x8_t values = vld1q_s16(hidden + j);
-        int32x4_t first = vmlal_n_s16((int32x4_t)vzip1q_s16(low, high), vget_low_s16(values), (int16_t)change);
-        int32x4_t second = vmlal_high_n_s16((int32x4_t)vzip2q_s16(low, high), values, (int16_t)change);
+        int32x4_t first = vmlal_n_s16((int32x4_t)vzip1q_s16(low, high), vget_low_s16(values), factor);
+        int32x4_t second = vmlal_high_n_s16((int32x4_t)vzip2q_s16(low, high), values, factor);
         high = vuzp2q_s16((int16x8_t)first, (int16x8_t)second);
         vst1q_s16(head->high + j, high);
         vst1q_u16(head->low + j, vuzp1q_u16((uint16x8_t)first, (uint16x8_t)second));

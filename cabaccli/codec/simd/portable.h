@@ -36,12 +36,6 @@ static inline void accumulate(int32_t *restrict sums, const int16_t *weights, co
             sums[j] += weights[2 * j] * inputs[i] + weights[2 * j + 1] * inputs[i + 1];
 }
 
-static inline int32_t dot(const int16_t *a, const int16_t *b, int count) {
-    int32_t sum = 0;
-    for (ptrdiff_t i = 0; i < (count & ~7); i++) sum += a[i] * b[i];
-    return sum;
-}
-
 /* The same, with weights in WEIGHT_LAYOUT. Four outputs at a time share the loads of the inputs. */
 static inline void add_layer(int32_t *restrict sums, const int16_t *weights, const int16_t *inputs,
                              ptrdiff_t count) {
@@ -69,7 +63,11 @@ static inline void run_layer(int16_t *out, const int32_t *bias, const int32_t *m
     for (int j = 0; j < GROUP; j++) out[j] = activation(sums[j]);
 }
 
-static inline int32_t head_sum(const Head *head, const int16_t *hidden) { return dot(head->high, hidden, GROUP); }
+static inline int32_t head_sum(const Head *head, const int16_t *hidden) {
+    int32_t sum = 0;
+    for (int j = 0; j < GROUP; j++) sum += head->high[j] * hidden[j];
+    return sum;
+}
 
 static inline void four_head_sums(int32_t *out, const Head *const *heads, const int16_t *hidden) {
     for (int i = 0; i < 4; i++) out[i] = head_sum(heads[i], hidden);

@@ -28,7 +28,6 @@ cdef extern from "cabaccli/codec/simd/words.h" nogil:
     int mask_bits(Words mask)
     Words min_words(Words a, Words b)
     Words max_words(Words a, Words b)
-    Words clamp_words(Words x, int32_t limit)
     Words abs_words(Words x)
     Words with_sign(Words x, Words sign)
     Words pair_halves(Words first, Words second)
@@ -74,6 +73,10 @@ cdef inline int32_t lane_of(const Words* vectors, Py_ssize_t lane) noexcept nogi
 
 cdef inline float float_of(const Floats* vectors, Py_ssize_t lane) noexcept nogil:
     return (<const float*>vectors)[lane]
+
+
+cdef inline Words clamp_words(Words x, int32_t limit) noexcept nogil:
+    return min_words(max_words(x, all_words(-limit)), all_words(limit))
 
 
 cdef inline Words lanes_below(int count) noexcept nogil:

@@ -13,10 +13,6 @@ static inline Words with_sign(Words x, Words sign) {
     return (Words)_mm256_sign_epi32((__m256i)x, (__m256i)sign);
 }
 
-static inline Words clamp_words(Words x, int32_t limit) {
-    return min_words(max_words(x, all_words(-limit)), all_words(limit));
-}
-
 static inline Floats min_floats(Floats a, Floats b) { return _mm256_min_ps(a, b); }
 static inline int mask_bits(Words mask) { return _mm256_movemask_ps((__m256)mask); }
 

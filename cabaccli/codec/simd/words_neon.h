@@ -6,11 +6,6 @@ static inline Words min_words(Words a, Words b) { return vminq_s32(a, b); }
 static inline Words max_words(Words a, Words b) { return vmaxq_s32(a, b); }
 static inline Words abs_words(Words x) { return vabsq_s32(x); }
 static inline Words with_sign(Words x, Words sign) { return choose(sign < 0, -x, x); }
-
-static inline Words clamp_words(Words x, int32_t limit) {
-    return min_words(max_words(x, all_words(-limit)), all_words(limit));
-}
-
 static inline Floats min_floats(Floats a, Floats b) { return vminq_f32(a, b); }
 static inline int mask_bits(Words mask) { return vaddvq_s32(mask & (Words){1, 2, 4, 8}); }
 static inline Floats even_lanes(Floats a, Floats b) { return vuzp1q_f32(a, b); }

@@ -10,19 +10,7 @@ static inline Words abs_words(Words x) { return (x ^ (x >> 31)) - (x >> 31); }
 static inline Words with_sign(Words x, Words sign) { return (x ^ (sign >> 31)) - (sign >> 31); }
 
 /* Of numbers, never NaN. */
-static inline Floats min_floats(Floats a, Floats b) {
-    float x[WORDS], y[WORDS];
-    store_floats(x, a), store_floats(y, b);
-#pragma GCC unroll 1 /* gcc vectorizes the loop, but not its unrolled form */
-    for (int i = 0; i < WORDS; i++) x[i] = x[i] < y[i] ? x[i] : y[i];
-    return load_floats(x);
-}
-
-/* Between -limit and limit, which is at most 2^24. SSE2 has no minimum of words, but it has one of floats. */
-static inline Words clamp_words(Words x, int32_t limit) {
-    Words limited = bits_of(min_floats(from_bits(bits_of(to_floats(x)) & INT32_MAX), all_floats(limit)));
-    return truncated(from_bits(limited | (x & INT32_MIN)));
-}
+static inline Floats min_floats(Floats a, Floats b) { return (Floats)choose(a < b, (Words)a, (Words)b); }
 
 /* One bit for each lane of a mask. */
 static inline int mask_bits(Words mask) {
