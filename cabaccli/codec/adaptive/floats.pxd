@@ -78,7 +78,7 @@ cdef inline void cosine_sums(Floats* out, Py_ssize_t spacing, const Floats* line
     """Lee's recursive DCT-II, unscaled, of 16 lines or more. It may work in place."""
     cdef Floats even[LONGEST_HALF]
     cdef Floats odd[LONGEST_HALF]
-    if half == 8:
+    if half <= 8:
         fold(even, odd, lines, stride, 8, secants)
         cosine_sums_of_8(out, 2 * spacing, even, 1, secants)
         cosine_sums_of_8(odd, 1, odd, 1, secants)

@@ -42,6 +42,14 @@ def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, pla
     return samples
 
 
+def _merged(measured: np.ndarray, estimated: np.ndarray) -> np.ndarray:
+    """Estimates fill the gaps, scaled to each superblock's measurements, and a little in their favour."""
+    known = measured < np.inf
+    # A running sum has one order on every processor.
+    actual, expected = (np.where(known, costs, 0).cumsum(axis=1)[:, -1:] for costs in (measured, estimated))
+    return np.where(known, measured * (1 + tuning.TRIALS["shift"]), estimated * (actual / expected))
+
+
 class Quantized(NamedTuple):
     """As in _rdo.pyx."""
 
@@ -109,16 +117,21 @@ class _PlaneSearch:
         self.optimizer.quantize(self.choices, tuning.REFINING_PASSES, True, self.latest, self.earlier, hints)
 
     def measured_costs(self, estimated: np.ndarray, trials: int) -> np.ndarray:
-        """Codes the plane several times over, each time with the best blocks not yet tried."""
-        measured = self._unknown()
-        for _ in range(trials):
-            distortions, bits = self.quantize_best(estimated, 0), self._unknown()
+        """Codes the plane several times over, each time with other blocks.
+
+        The first trials go through the rivals by their estimates. The rest build on what was measured.
+        """
+        measured, shifted = self._unknown(), estimated.copy()
+        for trial in range(trials):
+            exploring = trial < max(trials / 2, tuning.LEAST_EXPLORING_TRIALS)
+            distortions = self.quantize_best(shifted if exploring else _merged(measured, estimated), 0)
+            bits = self._unknown()
             self._code_on_trial(bits, None)
             tried = distortions < np.inf
             costs = distortions[tried] + tuning.TRIALS["lagrangian"] * bits[tried]
             known = measured[tried]
             measured[tried] = np.where(known < np.inf, (known + costs) / 2, costs)
-            estimated[tried] *= 1 + tuning.TRIALS["shift"]
+            shifted[tried] *= 1 + tuning.TRIALS["shift"]
         return measured
 
 

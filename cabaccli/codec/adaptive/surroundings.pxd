@@ -41,7 +41,7 @@ cdef struct Surroundings:
     TransformRoom transform_room
     int32_t room[SPECTRA][SKEWED_SIZE]
     int32_t zeros[SKEWED_SIZE]
-    Border top, left
+    Border top, left, unreversed_left
     const int32_t* spectra[SPECTRA]  # in `room` or `zeros`; skewed, and less the flat DC
     int32_t flat_dc  # the DC that continues the border's mean
     int32_t border_slopes[MAX_REFERENCE_PLANES]  # of this plane's border on each reference plane's
@@ -212,7 +212,6 @@ cdef inline void gather_surroundings(Surroundings* near, const Bases* bases, con
     cdef int i, reference, count = read_border(border, plane, area)
     cdef int32_t flat_dc = dc_of(bases, area, remove_mean(border, count)), reference_dc
     cdef int64_t covariance, variance
-    cdef Border left
 
     near.flat_dc = flat_dc
     for i in range(<int>SPECTRA):
@@ -223,9 +222,9 @@ cdef inline void gather_surroundings(Surroundings* near, const Bases* bases, con
                          extent.u + 1, flat_dc)
         transform_neighbour(near, bases, ABOVE, plane, area, 0, -1, extent, flat_dc)
     if area.x > 0:
-        transform_border(&left, bases, corner, plane.stride, 1, area.log_height, area.log_width, extent.v + 1,
-                         flat_dc)
-        reverse_border(&near.left, &left, extent.v + 1)
+        transform_border(&near.unreversed_left, bases, corner, plane.stride, 1, area.log_height,
+                         area.log_width, extent.v + 1, flat_dc)
+        reverse_border(&near.left, &near.unreversed_left, extent.v + 1)
         transform_neighbour(near, bases, LEFT, plane, area, -1, 0, extent, flat_dc)
     if planes.reference_count < 1 and area.y > 0 and area.x > 0:
         transform_neighbour(near, bases, FIRST_REFERENCE, plane, area, -1, -1, extent, flat_dc)

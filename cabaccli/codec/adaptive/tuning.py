@@ -57,7 +57,8 @@ OVERSHOOT, MAX_OVERSHOOT = 0.15, 32 * 256
 
 # When blocks are coded on trial: λ for measured rates, the cost of a split, and by how much a block's
 # estimated cost rises once it has been tried, so that the next trial takes its best rival.
-TRIALS = {"lagrangian": 0.27, "split": 0.55, "shift": 0.05}
+TRIALS = {"lagrangian": 0.3, "split": 0.55, "shift": 0.05}
+LEAST_EXPLORING_TRIALS = 2
 
 # Outside these values of q the post-filter does more harm than good.
 FILTERED_Q = (2.5, 100)
