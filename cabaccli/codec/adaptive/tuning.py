@@ -38,7 +38,7 @@ COST_MODEL = {
 # `beside_dc` or `on_edge`. An extent costs `any_level`, and `diagonal` for each of those. `trust` is the
 # share of a rate that comes from a trial coding, where there is one.
 RDOQ = {
-    "lagrangian": 0.23,
+    "lagrangian": 0.21,
     "dead_zone": 0.8,
     "near": 0.125,
     "far": 0.05,
