@@ -96,7 +96,7 @@ cdef class BlockCoder(SpectrumCoder):
             entries = basis_stride(MIN_LOG + index) * basis_stride(MIN_LOG + index)
             self.bases.rows[index] = int32s(rows, entries)
             self.bases.columns[index] = int32s(columns, entries)
-        set_border_gains(&self.work.history, &self.bases)
+            set_border_gains(&self.work.history, &self.bases, index)
 
     cdef void enter_area(self, const Area* area, int32_t scale) noexcept nogil:
         gather_features(&self.features, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)

@@ -9,11 +9,10 @@ from libc.string cimport memcpy, memset
 from cabaccli.codec._checks cimport floats, int32s, require, structs, uint8s
 from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct
 from cabaccli.codec.adaptive.partition cimport (
-    STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock,
+    STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock, set_inverse_steps,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step,
-    zone_along,
+    MAX_SIDE, PADDING, QUANTIZERS, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
 )
 from cabaccli.codec.adaptive.rates cimport (
     CONTEXT_CLASSES, COUNTED, RdoqSettings, start_counts, typical_activity, update_rates,
@@ -67,7 +66,6 @@ cdef class PlaneOptimizer:
     cdef object kept
 
     def __init__(self, samples, steps, scales, secants, prior, CostModel model, RdoqSettings settings):
-        cdef int index, v, x, zone
         room = room_for(sizeof(Room))
         self.kept = samples, steps, scales, secants, room
         self.room = <Room*>structs(room, sizeof(Room), 1)
@@ -82,11 +80,7 @@ cdef class PlaneOptimizer:
         self.room.search.model, self.room.trellis.rates.settings = model, settings
         self.room.search.secants = floats(secants, MAX_SIDE)
         start_counts(&self.room.trellis.rates, floats(prior, CONTEXT_CLASSES * QUANTIZERS * (COUNTED + 1)))
-        for index in range(<int>SIDE_COUNT):
-            for v in range(<int>ZONE_SIDE):
-                for x in range(<int>MAX_SIDE):
-                    zone = ZONE_SIDE * v + zone_along(x % (1 << (MIN_LOG + index)), MIN_LOG + index)
-                    self.room.search.inverse_steps[index][v][x] = <float>2 / self.plane.steps[zone]
+        set_inverse_steps(&self.room.search, self.plane.steps)
 
     cdef void load_superblock(self, int left, int top) noexcept nogil:
         """The picture's last row and column repeat past its edge."""

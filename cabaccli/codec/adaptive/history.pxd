@@ -65,15 +65,14 @@ cdef struct History:
     int32_t gains_by_row[SIDE_COUNT][BORDER_LINES][LINE]
 
 
-cdef inline void set_border_gains(History* history, const Bases* bases) noexcept nogil:
-    cdef int side, line, frequency
+cdef inline void set_border_gains(History* history, const Bases* bases, int side) noexcept nogil:
+    cdef int line, frequency
     cdef int32_t gain
-    for side in range(<int>SIDE_COUNT):
-        for frequency in range(1 << (MIN_LOG + side)):
-            for line in range(<int>BORDER_LINES):
-                gain = bases.rows[side][frequency * basis_stride(MIN_LOG + side) + line] * bases.roots[side]
-                history.gains_by_column[side][line][frequency] = gain
-                history.gains_by_row[side][line][row_slot(frequency)] = gain
+    for frequency in range(1 << (MIN_LOG + side)):
+        for line in range(<int>BORDER_LINES):
+            gain = bases.rows[side][frequency * basis_stride(MIN_LOG + side) + line] * bases.roots[side]
+            history.gains_by_column[side][line][frequency] = gain
+            history.gains_by_row[side][line][row_slot(frequency)] = gain
 
 
 cdef inline int32_t* values_on(History* history, int diagonal) noexcept nogil:

@@ -2,7 +2,7 @@
 # Floats are fine here, since no decoder repeats this.
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct, rough_log2, sums_of_four
@@ -14,8 +14,8 @@ from cabaccli.codec.adaptive.trees cimport (
 )
 from cabaccli.codec.simd.vectors cimport lowest_bit
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, load_floats,
-    min_floats, swap_neighbours, transpose_square, word_numbers,
+    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, look_up,
+    min_floats, swap_neighbours, to_floats, transpose_square, word_numbers,
 )
 
 
@@ -32,7 +32,7 @@ cdef struct PartitionSearch:
     Floats samples[MAX_SIDE][STRIPS]
     Floats turned[MAX_SIDE][STRIPS]
     Floats across[SIDE_COUNT][MAX_SIDE][STRIPS]  # after the horizontal transform of each width
-    float inverse_steps[SIDE_COUNT][ZONE_SIDE][MAX_SIDE]  # [width][zone of v][column], in half steps
+    Floats inverse_steps[SIDE_COUNT][ZONE_SIDE][STRIPS]  # [width][zone of v][column], in half steps
     CostModel model
     float reach  # halves are halved again only if they cost at most this much of their whole
     const float* secants
@@ -46,6 +46,18 @@ cdef struct PartitionSearch:
 
 cdef inline bint allows(const PartitionSearch* search, int log_width, int log_height) noexcept nogil:
     return search.shapes >> ((log_height - MIN_LOG) * SIDE_COUNT + log_width - MIN_LOG) & 1
+
+
+cdef inline void set_inverse_steps(PartitionSearch* search, const int32_t* steps) noexcept nogil:
+    cdef int row, index, v, strip
+    cdef Words columns, zones
+    for row in range(SIDE_COUNT * ZONE_SIDE):
+        index, v = row // ZONE_SIDE, row % ZONE_SIDE
+        for strip in range(<int>STRIPS):
+            columns = all_words(WORDS * strip) + word_numbers()
+            zones = (columns * ZONE_SIDE >> all_words(MIN_LOG + index)) & all_words(ZONE_SIDE - 1)
+            search.inverse_steps[index][v][strip] = (all_floats(2)
+                                                     / to_floats(look_up(steps + ZONE_SIDE * v, &zones)))
 
 
 cdef inline void start_superblock(PartitionSearch* search) noexcept nogil:
@@ -91,7 +103,7 @@ cdef inline Floats estimate_strip(const PartitionSearch* search, const Area* are
     for quad in range(1 << (area.log_height - 2)):
         energy, product = all_floats(0), one
         for v in range(4 * quad, 4 * quad + 4):
-            value = load_floats(&search.inverse_steps[index][zone_along(v, area.log_height)][WORDS * strip])
+            value = search.inverse_steps[index][zone_along(v, area.log_height)][strip]
             value *= spectra[v] * all_floats(gain)
             square = min_floats(value * value, all_floats(1e8))  # so that a product of four stays finite
             energy += square

@@ -15,6 +15,7 @@ from cabaccli.codec.adaptive.transforms cimport skewed_pitch
 from cabaccli.codec.learned.spectrum cimport (
     CENTRED_AC, CENTRING_STEPS, DC, EDGE_AC, MAX_REFERENCE_PLANES, SLOPE_BITS, WEIGHT_ONE_BITS, Extent,
 )
+from cabaccli.codec.simd.vectors cimport prefetch
 from cabaccli.codec.simd.words cimport (
     MAX_WORDS, Factors, Products, Words, abs_words, add_multiple, add_product, all_products, all_words,
     choose, clamp_words, exceeds, factors_of, is_zero, lane_of, load_words, look_up, max_words, min_words,
@@ -31,6 +32,7 @@ cdef enum:
     # A vector that starts at a higher column or row has the same predictors as one that starts at these.
     FARTHEST_COLUMN = HIGH_FREQUENCY
     FARTHEST_ROW = HIGH_FREQUENCY + MAX_WORDS - 1
+    TERM_PITCH = FARTHEST_COLUMN + MAX_WORDS
 
 
 cdef enum:
@@ -50,7 +52,7 @@ cdef enum:
 
 cdef struct SkewedPredictors:
     # Those of one plane class and shape class, as [diagonal][term][column].
-    int32_t weights[FARTHEST_COLUMN + FARTHEST_ROW + 1][TERMS][FARTHEST_COLUMN + MAX_WORDS]
+    int32_t weights[FARTHEST_COLUMN + FARTHEST_ROW + 1][TERMS][TERM_PITCH]
 
 
 cdef struct Block:
@@ -91,7 +93,7 @@ cdef inline void skew_predictors(SkewedPredictors* out, const int32_t* weights, 
                                  int shape) noexcept nogil:
     cdef int diagonal, u, term, predictor
     for diagonal in range(FARTHEST_COLUMN + FARTHEST_ROW + 1):
-        for u in range(min(diagonal + 1, FARTHEST_COLUMN + MAX_WORDS)):
+        for u in range(min(diagonal + 1, <int>TERM_PITCH)):
             predictor = predictor_of(references, shape, u, diagonal - u)
             for term in range(<int>TERMS):
                 out.weights[diagonal][term][u] = weights[predictor * TERMS + term]
@@ -158,16 +160,29 @@ cdef inline void gather_terms(Run* run, const History* history, const Surroundin
     terms[OWN_SECOND_RIGHT], terms[OWN_SECOND_BELOW] = run.taps[SECOND_RIGHT], run.taps[SECOND_BELOW]
 
 
-cdef inline void weigh_terms(Run* run, Words* parts, const Block* block, int u, int v) noexcept nogil:
-    cdef int column = min(u, <int>FARTHEST_COLUMN), diagonal = column + min(v, <int>FARTHEST_ROW), part, i
-    cdef Words prediction = all_words(0), weights
+cdef inline const int32_t* weights_from(const Block* block, int u, int v) noexcept nogil:
+    """The first term's. Each later term's are TERM_PITCH further on."""
+    cdef int column = min(u, <int>FARTHEST_COLUMN)
+    return &block.predictors.weights[column + min(v, <int>FARTHEST_ROW)][0][column]
+
+
+cdef inline void fetch_weights(const Block* block, int u, int v) noexcept nogil:
+    cdef const int32_t* weights = weights_from(block, u, v)
+    cdef int i
+    for i in range(<int>TERMS):
+        prefetch(weights + i * TERM_PITCH)
+
+
+cdef inline void weigh_terms(Run* run, Words* parts, const int32_t* weights) noexcept nogil:
+    cdef int part, i
+    cdef Words prediction = all_words(0)
     cdef Products total
     for part in range(<int>PARTS):
         total = all_products(0)
         for i in range(4 * part, 4 * part + 4):
             run.terms[i] = clamp_words(run.terms[i], MAX_TERM)
-            weights = load_words(&block.predictors.weights[diagonal][i][column])
-            total = add_product(total, factors_of(run.terms[i]), factors_of(weights))
+            total = add_product(total, factors_of(run.terms[i]), factors_of(load_words(weights)))
+            weights += <int>TERM_PITCH
         parts[part] = shifted_down(total, WEIGHT_ONE_BITS)
         prediction += parts[part]
     run.prediction = clamp_words(prediction, MAX_TERM)
@@ -214,6 +229,7 @@ cdef inline void predict_run(Run* run, LevelFeatures* features, History* history
     """From column `u` and row `v`, up and to the right."""
     cdef ScaledLevelFeatures* scaled = &features.scaled
     cdef int diagonal = u + v, row = row_slot(v), i
+    fetch_weights(block, u, v)
     features.u, features.v = all_words(u) + word_numbers(), all_words(v) - word_numbers()
     features.to_last_diagonal = all_words(2 * (block.extent.diagonal - diagonal))
     features.to_last_column = (all_words(block.extent.u) - features.u) << 1
@@ -225,7 +241,7 @@ cdef inline void predict_run(Run* run, LevelFeatures* features, History* history
 
     gather_taps(run, scaled, history, u, diagonal)
     gather_terms(run, history, near, block, u, v)
-    weigh_terms(run, scaled.parts, block, u, v)
+    weigh_terms(run, scaled.parts, weights_from(block, u, v))
     set_forecasts(run, features, diagonal == 0, near.flat_dc)
 
     for i in range(<int>PARTS):

@@ -10,9 +10,9 @@ from cabaccli.codec.adaptive.planes cimport (
     CELL_FIELDS, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Plane, cell_at, samples_at,
 )
 from cabaccli.codec.adaptive.transforms cimport SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct
-from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, Extent, slope_of
+from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, Extent, ReferenceFit, add_to_fit, slope_of
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply, prefetch
-from cabaccli.codec.simd.words cimport MAX_WORDS
+from cabaccli.codec.simd.words cimport MAX_WORDS, WORDS, load_words, store_words, vectors_for
 
 
 cdef enum:
@@ -136,29 +136,18 @@ cdef inline void gather_features(BlockFeatures* features, const Planes* planes, 
     features.high_step_ratio = 16 * plane.steps[6 * ZONE_SIDE + 6] // plane.steps[0]
 
 
-cdef inline int read_border(int32_t* out, const Plane* plane, const Area* area) noexcept nogil:
-    """The line above the block, then the one left of it, where they exist. Returns their length."""
+cdef inline int32_t read_outline(int32_t* out, const Plane* plane, const Area* area, int top,
+                                 int left) noexcept nogil:
+    """`top` samples above the block, then `left` beside it, less their mean, which it returns."""
     cdef const int32_t* corner = samples_at(plane, area.x, area.y)
-    cdef int i, count = 0
-    if area.y > 0:
-        count = 1 << area.log_width
-        for i in range(count):
-            out[i] = corner[i - plane.stride]
-    if area.x > 0:
-        for i in range(1 << area.log_height):
-            out[count + i] = corner[i * plane.stride - 1]
-        count += 1 << area.log_height
-    return count
-
-
-cdef inline int32_t remove_mean(int32_t* line, int count) noexcept nogil:
     cdef int32_t total = 0
-    cdef int i
-    for i in range(count):
-        total += line[i]
-    total //= max(count, 1)
-    for i in range(count):
-        line[i] -= total
+    cdef Py_ssize_t i
+    for i in range(top + left):
+        out[i] = corner[i - plane.stride if i < top else (i - top) * plane.stride - 1]
+        total += out[i]
+    total //= max(top + left, 1)
+    for i in range(vectors_for(top + left)):
+        store_words(out + WORDS * i, load_words(out + WORDS * i) - total)
     return total
 
 
@@ -175,8 +164,8 @@ cdef inline void transform_border(Border* border, const Bases* bases, const int3
     cdef int32_t lines[BORDER_LINES][MAX_SIDE]
     cdef int64_t root = bases.roots[log_depth - MIN_LOG]
     cdef int line, i
-    for line in range(<int>BORDER_LINES):
-        for i in range(1 << log_length):
+    for i in range(1 << log_length):
+        for line in range(<int>BORDER_LINES):
             lines[line][i] = <int32_t>((corner[i * along - (line + 1) * away] * root) >> ROOT_BITS)
     multiply(border.outer[0], LINE, lines[0], MAX_SIDE, bases.columns[log_length - MIN_LOG],
              basis_stride(log_length), BORDER_LINES, 1 << log_length, count)
@@ -184,59 +173,68 @@ cdef inline void transform_border(Border* border, const Bases* bases, const int3
         border.outer[line][0] -= flat_dc
 
 
-cdef inline void reverse_border(Border* out, const Border* border, int count) noexcept nogil:
+cdef inline void transform_borders(Surroundings* near, const Bases* bases, const Plane* plane,
+                                   const Area* area, Extent extent) noexcept nogil:
+    cdef const int32_t* corner = samples_at(plane, area.x, area.y)
     cdef int line, v
-    for v in range(count):
-        for line in range(<int>BORDER_LINES):
-            out.outer[line][row_slot(v)] = border.outer[line][v]
+    if area.y > 0:
+        transform_border(&near.top, bases, corner, 1, plane.stride, area.log_width, area.log_height,
+                         extent.u + 1, near.flat_dc)
+    if area.x > 0:
+        transform_border(&near.unreversed_left, bases, corner, plane.stride, 1, area.log_height,
+                         area.log_width, extent.v + 1, near.flat_dc)
+        for v in range(extent.v + 1):
+            for line in range(<int>BORDER_LINES):
+                near.left.outer[line][row_slot(v)] = near.unreversed_left.outer[line][v]
 
 
-cdef inline void transform_neighbour(Surroundings* near, const Bases* bases, int index, const Plane* plane,
-                                     const Area* area, int right, int down, Extent extent,
-                                     int32_t flat_dc) noexcept nogil:
-    """The spectrum of the area that lies `right` and `down` blocks away."""
-    cdef int x = area.x + right * (1 << area.log_width), y = area.y + down * (1 << area.log_height)
-    cdef int32_t* spectrum = &near.room[index][SKEWED_ORIGIN]
-    forward_dct(bases, spectrum, samples_at(plane, x, y), plane.stride, area, extent, &near.transform_room)
-    spectrum[0] = clamp(spectrum[0] - flat_dc, MAX_COEFFICIENT)
-    near.spectra[index] = spectrum
+cdef inline const int32_t* source_of(int spectrum, const Planes* planes, const Area* area) noexcept nogil:
+    """Where the samples of one of the SPECTRA start, or NULL if they are absent."""
+    cdef const Plane* plane = planes.own
+    cdef int x = area.x, y = area.y, width = 1 << area.log_width, height = 1 << area.log_height
+    if spectrum == ABOVE:
+        y -= height
+    elif spectrum == LEFT:
+        x -= width
+    elif spectrum - FIRST_REFERENCE < planes.reference_count:
+        plane = planes.references[spectrum - FIRST_REFERENCE]
+    elif spectrum == FIRST_REFERENCE:
+        x, y = x - width, y - height
+    elif is_coded_above_right(plane, area):
+        x, y = x + width, y - height
+    else:
+        return NULL
+    return samples_at(plane, x, y) if min(x, y) >= 0 else NULL
 
 
 cdef inline void gather_surroundings(Surroundings* near, const Bases* bases, const Planes* planes,
                                      const Area* area, Extent extent, int32_t step) noexcept nogil:
     """Fills in everything for the frequencies within the extent."""
-    cdef const Plane* plane = planes.own
-    cdef const int32_t* corner = samples_at(plane, area.x, area.y)
-    cdef int32_t border[2 * MAX_SIDE]
-    cdef int32_t reference_border[2 * MAX_SIDE]
-    cdef int i, reference, count = read_border(border, plane, area)
-    cdef int32_t flat_dc = dc_of(bases, area, remove_mean(border, count)), reference_dc
-    cdef int64_t covariance, variance
+    cdef int top = (area.y > 0) << area.log_width, left = (area.x > 0) << area.log_height, i, reference
+    cdef int32_t outline[2 * MAX_SIDE]
+    cdef int32_t reference_outline[2 * MAX_SIDE]
+    cdef int32_t flat_dcs[SPECTRA]
+    cdef const int32_t* source
+    cdef int32_t* spectrum
+    cdef ReferenceFit fit
 
-    near.flat_dc = flat_dc
+    near.flat_dc = dc_of(bases, area, read_outline(outline, planes.own, area, top, left))
+    transform_borders(near, bases, planes.own, area, extent)
     for i in range(<int>SPECTRA):
-        near.spectra[i] = &near.zeros[SKEWED_ORIGIN]
+        flat_dcs[i] = near.flat_dc
     memset(near.border_slopes, 0, sizeof(near.border_slopes))
-    if area.y > 0:
-        transform_border(&near.top, bases, corner, 1, plane.stride, area.log_width, area.log_height,
-                         extent.u + 1, flat_dc)
-        transform_neighbour(near, bases, ABOVE, plane, area, 0, -1, extent, flat_dc)
-    if area.x > 0:
-        transform_border(&near.unreversed_left, bases, corner, plane.stride, 1, area.log_height,
-                         area.log_width, extent.v + 1, flat_dc)
-        reverse_border(&near.left, &near.unreversed_left, extent.v + 1)
-        transform_neighbour(near, bases, LEFT, plane, area, -1, 0, extent, flat_dc)
-    if planes.reference_count < 1 and area.y > 0 and area.x > 0:
-        transform_neighbour(near, bases, FIRST_REFERENCE, plane, area, -1, -1, extent, flat_dc)
-    if planes.reference_count < 2 and is_coded_above_right(plane, area):
-        transform_neighbour(near, bases, SECOND_REFERENCE, plane, area, 1, -1, extent, flat_dc)
     for reference in range(planes.reference_count):
-        read_border(reference_border, planes.references[reference], area)
-        reference_dc = dc_of(bases, area, remove_mean(reference_border, count))
-        transform_neighbour(near, bases, FIRST_REFERENCE + reference, planes.references[reference], area, 0,
-                            0, extent, reference_dc)
-        covariance = variance = 0
-        for i in range(count):
-            covariance += <int64_t>reference_border[i] * border[i]
-            variance += <int64_t>reference_border[i] * reference_border[i]
-        near.border_slopes[reference] = slope_of(covariance, variance, step)
+        flat_dcs[FIRST_REFERENCE + reference] = dc_of(
+            bases, area, read_outline(reference_outline, planes.references[reference], area, top, left)
+        )
+        fit.covariance = fit.variance = 0
+        for i in range(top + left):
+            add_to_fit(&fit, outline[i], reference_outline[i])
+        near.border_slopes[reference] = slope_of(fit.covariance, fit.variance, step)
+    for i in range(<int>SPECTRA):
+        source = source_of(i, planes, area)
+        near.spectra[i] = &near.zeros[SKEWED_ORIGIN]
+        if source != NULL:
+            near.spectra[i] = spectrum = &near.room[i][SKEWED_ORIGIN]
+            forward_dct(bases, spectrum, source, planes.own.stride, area, extent, &near.transform_room)
+            spectrum[0] = clamp(spectrum[0] - flat_dcs[i], MAX_COEFFICIENT)
