@@ -90,9 +90,10 @@ cdef class PlaneOptimizer:
         for y in range(<int>MAX_SIDE):
             row = self.samples + <Py_ssize_t>min(top + y, self.rows - 1) * self.columns + left
             out = <float*>self.room.search.samples[y]
+            if inside < MAX_SIDE:
+                for x in range(<int>MAX_SIDE):
+                    out[x] = row[inside - 1]
             memcpy(out, row, inside * sizeof(float))
-            for x in range(inside, <int>MAX_SIDE):
-                out[x] = row[inside - 1]
         self.loaded = True
 
     def estimate(self, unsigned int shapes, float reach, costs):

@@ -38,8 +38,9 @@ cdef class Coder:
 
     def __init__(self, bytes payload):
         self.kept = [payload]
-        self.coder = RangeCoder(payload is None, False, 0, <uint64_t>-1, NULL, 0, 0)
+        self.coder = RangeCoder(payload is None, False, 0, <uint64_t>-1, NULL, 0, 0, put_word)
         if payload is not None:
+            self.coder.move_word = get_word
             self.coder.data = payload
             self.coder.size = len(payload)
             get_word(&self.coder)

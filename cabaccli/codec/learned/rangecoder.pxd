@@ -21,6 +21,8 @@ cdef struct RangeCoder:
     uint64_t range
     uint8_t* data
     Py_ssize_t position, size
+    # `put_word` or `get_word`. Few bits need it, and so it stays out of the code for each.
+    void (*move_word)(RangeCoder* coder) noexcept nogil
 
 
 cdef inline void put_word(RangeCoder* coder) noexcept nogil:
@@ -58,17 +60,10 @@ cdef inline void raise_low(RangeCoder* coder, uint64_t amount) noexcept nogil:
                 break
 
 
-cdef inline void move_word(RangeCoder* coder) noexcept nogil:
-    coder.range <<= 32
-    if coder.encoding:
-        put_word(coder)
-    else:
-        get_word(coder)
-
-
 cdef inline void renormalize(RangeCoder* coder) noexcept nogil:
     if unlikely(coder.range >> 32 == 0):
-        move_word(coder)
+        coder.move_word(coder)
+        coder.range <<= 32
 
 
 cdef inline bint code_bit(RangeCoder* coder, uint32_t probability_of_one, bint bit) noexcept nogil:
