@@ -15,7 +15,7 @@ from cabaccli.picture import Colour
 from cabaccli.streams import Streams
 
 # What a thread holds for each sample of its band.
-ENCODING_BYTES, DECODING_BYTES = 12, 8
+ENCODING_BYTES, DECODING_BYTES = 15, 8
 
 
 def encode(

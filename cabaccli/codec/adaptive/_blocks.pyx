@@ -13,8 +13,8 @@ from cabaccli.codec.adaptive.features cimport (
 from cabaccli.codec.adaptive.history cimport set_border_gains
 from cabaccli.codec.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
-    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES, Area,
-    Plane, cell_at, scaled_step,
+    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES,
+    Area, Plane, cell_at, scaled_step,
 )
 from cabaccli.codec.adaptive.prediction cimport (
     FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,
@@ -96,7 +96,7 @@ cdef class BlockCoder(SpectrumCoder):
             entries = basis_stride(MIN_LOG + index) * basis_stride(MIN_LOG + index)
             self.bases.rows[index] = int32s(rows, entries)
             self.bases.columns[index] = int32s(columns, entries)
-        set_border_gains(&self.work.history, &self.bases)
+            set_border_gains(&self.work.history, &self.bases, index)
 
     cdef void enter_area(self, const Area* area, int32_t scale) noexcept nogil:
         gather_features(&self.features, &self.planes, area, scaled_step(self.planes.own, 0, scale), scale)
@@ -142,6 +142,7 @@ cdef class BlockCoder(SpectrumCoder):
         cdef int width = 1 << area.log_width, height = 1 << area.log_height, row, column
         cdef int log_area = area.log_width + area.log_height
         cdef int16_t cell[CELL_FIELDS]
+        cdef int16_t* cells
         cell[WIDTH_USED] = (block.extent.u << 5) >> area.log_width
         cell[HEIGHT_USED] = (block.extent.v << 5) >> area.log_height
         cell[DIAGONALS_USED] = (block.extent.diagonal << 6) // (width + height)
@@ -151,8 +152,10 @@ cdef class BlockCoder(SpectrumCoder):
         cell[DC_RESIDUAL] = min(tally.dc_residual, <int32_t>MAX_FIELD)
         for column in range(area.x >> MIN_LOG, (area.x + width) >> MIN_LOG):
             plane.coded_rows[column] = area.y + height
-            for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
-                memcpy(cell_at(plane, column, row), cell, sizeof(cell))
+        for row in range(area.y >> MIN_LOG, (area.y + height) >> MIN_LOG):
+            cells = cell_at(plane, area.x >> MIN_LOG, row)
+            for column in range(width >> MIN_LOG):
+                memcpy(cells + column * CELL_FIELDS, cell, sizeof(cell))
 
     cdef void code_block(self, const Area* area, int32_t scale) noexcept nogil:
         """Follows `enter_area`."""

@@ -9,10 +9,10 @@ from libc.string cimport memcpy, memset
 from cabaccli.codec._checks cimport floats, int32s, require, structs, uint8s
 from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct
 from cabaccli.codec.adaptive.partition cimport (
-    STRIPS, CostModel, PartitionSearch, Pruning, choose_tree, estimate_superblock,
+    STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock, set_inverse_steps,
 )
 from cabaccli.codec.adaptive.planes cimport (
-    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
+    MAX_SIDE, PADDING, QUANTIZERS, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
 )
 from cabaccli.codec.adaptive.rates cimport (
     CONTEXT_CLASSES, COUNTED, RdoqSettings, start_counts, typical_activity, update_rates,
@@ -66,7 +66,6 @@ cdef class PlaneOptimizer:
     cdef object kept
 
     def __init__(self, samples, steps, scales, secants, prior, CostModel model, RdoqSettings settings):
-        cdef int index, v, x, zone
         room = room_for(sizeof(Room))
         self.kept = samples, steps, scales, secants, room
         self.room = <Room*>structs(room, sizeof(Room), 1)
@@ -81,11 +80,7 @@ cdef class PlaneOptimizer:
         self.room.search.model, self.room.trellis.rates.settings = model, settings
         self.room.search.secants = floats(secants, MAX_SIDE)
         start_counts(&self.room.trellis.rates, floats(prior, CONTEXT_CLASSES * QUANTIZERS * (COUNTED + 1)))
-        for index in range(<int>SIDE_COUNT):
-            for v in range(<int>ZONE_SIDE):
-                for x in range(<int>MAX_SIDE):
-                    zone = ZONE_SIDE * v + zone_along(x % (1 << (MIN_LOG + index)), MIN_LOG + index)
-                    self.room.search.inverse_steps[index][v][x] = <float>2 / self.plane.steps[zone]
+        set_inverse_steps(&self.room.search, self.plane.steps)
 
     cdef void load_superblock(self, int left, int top) noexcept nogil:
         """The picture's last row and column repeat past its edge."""
@@ -95,23 +90,24 @@ cdef class PlaneOptimizer:
         for y in range(<int>MAX_SIDE):
             row = self.samples + <Py_ssize_t>min(top + y, self.rows - 1) * self.columns + left
             out = <float*>self.room.search.samples[y]
+            if inside < MAX_SIDE:
+                for x in range(<int>MAX_SIDE):
+                    out[x] = row[inside - 1]
             memcpy(out, row, inside * sizeof(float))
-            for x in range(inside, <int>MAX_SIDE):
-                out[x] = row[inside - 1]
         self.loaded = True
 
-    def estimate(self, unsigned int shapes, Pruning pruning, costs):
+    def estimate(self, unsigned int shapes, float reach, costs):
         """Estimates the costs of promising blocks of the given shapes. `costs` starts infinite."""
         cdef float* table = floats(costs, self.superblocks * NODES)
         cdef Py_ssize_t index
         cdef Area area
-        self.room.search.shapes, self.room.search.pruning = shapes, pruning
+        self.room.search.shapes, self.room.search.reach = shapes, reach
         with nogil:
             for index in range(self.superblocks):
                 area = superblock_area(index, self.plane.width)
                 self.load_superblock(area.x, area.y)
-                estimate_superblock(&self.room.search, &self.scales, area, self.plane.width, self.plane.height,
-                                    table + index * NODES)
+                estimate_superblock(&self.room.search, &self.scales, area, self.plane.width,
+                                    self.plane.height, table + index * NODES)
 
     def choose(self, costs, float split_cost, choices):
         cdef const float* table = floats(costs, self.superblocks * NODES)
@@ -134,12 +130,13 @@ cdef class PlaneOptimizer:
         for group in range(vectors_for(1 << area.log_height)):
             fast_dct(room.line, &room.halfway[group][x % WORDS], 1, area.log_width, room.search.secants)
             for strip in range(strips):
-                transpose_square(&room.trellis.values[WORDS * group][strip], MAX_SIDE, room.line + WORDS * strip,
-                                 WORDS)
+                transpose_square(&room.trellis.values[WORDS * group][strip], MAX_SIDE,
+                                 room.line + WORDS * strip, WORDS)
 
     cdef void scale_values(self, const Area* area) noexcept nogil:
         """To half steps, and with zeros past the block's width."""
         cdef Floats gain = all_floats(2 * dct_scale(area.log_width + area.log_height)), inverses = gain
+        cdef Trellis* trellis = &self.room.trellis
         cdef Words zones, inside = lanes_below(1 << area.log_width)
         cdef int strip, v, zone, last_zone
         for strip in range(vectors_for(1 << area.log_width)):
@@ -148,8 +145,9 @@ cdef class PlaneOptimizer:
             for v in range(1 << area.log_height):
                 zone = zone_along(v, area.log_height)
                 if zone != last_zone:
-                    inverses, last_zone = gain / to_floats(look_up(&self.steps[ZONE_SIDE * zone], &zones)), zone
-                self.room.trellis.values[v][strip] = masked(self.room.trellis.values[v][strip] * inverses, inside)
+                    inverses = gain / to_floats(look_up(&self.steps[ZONE_SIDE * zone], &zones))
+                    last_zone = zone
+                trellis.values[v][strip] = masked(trellis.values[v][strip] * inverses, inside)
 
     cdef float quantize_block(self, const Area* area, int32_t* out) noexcept nogil:
         """Returns the squared error, in half steps."""
@@ -200,8 +198,8 @@ cdef class PlaneOptimizer:
         elif self.other.distortions[first_node + node] < INFINITY:
             distortion[0] = self.other.distortions[first_node + node]
             for v in range(1 << area.log_height):
-                memcpy(self.own.levels + at, self.other.levels + at, sizeof(int32_t) << area.log_width)
-                at += self.plane.width
+                memcpy(self.own.levels + at + v * self.plane.width,
+                       self.other.levels + at + v * self.plane.width, sizeof(int32_t) << area.log_width)
         else:
             distortion[0] = self.quantize_block(&area, self.own.levels + at)
 

@@ -14,9 +14,9 @@ from cabaccli.codec.learned.spectrum cimport (
 )
 from cabaccli.codec.simd.vectors cimport BASIS_BITS
 from cabaccli.codec.simd.words cimport (
-    EXPONENT_BIAS, MANTISSA_BITS, MAX_WORDS, WORDS, Factors, Words, abs_words, all_words, bits_of, clamp_words,
-    factors_of, from_bits, load_words, min_words, scaled_words, store_words, to_floats, transpose_square,
-    truncated, vectors_for,
+    EXPONENT_BIAS, MANTISSA_BITS, MAX_WORDS, WORDS, Factors, Words, abs_words, all_words, bits_of,
+    clamp_words, factors_of, from_bits, load_words, min_words, scaled_words, store_words, to_floats,
+    transpose_square, truncated, vectors_for,
 )
 
 
@@ -65,15 +65,14 @@ cdef struct History:
     int32_t gains_by_row[SIDE_COUNT][BORDER_LINES][LINE]
 
 
-cdef inline void set_border_gains(History* history, const Bases* bases) noexcept nogil:
-    cdef int side, line, frequency
+cdef inline void set_border_gains(History* history, const Bases* bases, int side) noexcept nogil:
+    cdef int line, frequency
     cdef int32_t gain
-    for side in range(<int>SIDE_COUNT):
-        for frequency in range(1 << (MIN_LOG + side)):
-            for line in range(<int>BORDER_LINES):
-                gain = bases.rows[side][frequency * basis_stride(MIN_LOG + side) + line] * bases.roots[side]
-                history.gains_by_column[side][line][frequency] = gain
-                history.gains_by_row[side][line][row_slot(frequency)] = gain
+    for frequency in range(1 << (MIN_LOG + side)):
+        for line in range(<int>BORDER_LINES):
+            gain = bases.rows[side][frequency * basis_stride(MIN_LOG + side) + line] * bases.roots[side]
+            history.gains_by_column[side][line][frequency] = gain
+            history.gains_by_row[side][line][row_slot(frequency)] = gain
 
 
 cdef inline int32_t* values_on(History* history, int diagonal) noexcept nogil:
@@ -153,7 +152,7 @@ cdef inline void adapt_taps(History* history, const Words* taps, Words values, W
     for i in range(<int>TAPS):
         norms += abs_words(taps[i])
     scales = normalizers(norms)
-    gains = (clamp_words(((values - filtered) * scales) >> (NORM_BITS - 8), 512) & learning) * TAP_LEARNING_RATE
+    gains = clamp_words(((values - filtered) * scales) >> (NORM_BITS - 8), 512) * TAP_LEARNING_RATE & learning
     for i in range(<int>TAPS):
         changes[i] = (((taps[i] * scales) >> (NORM_BITS - 7)) * gains + 128) >> 8
     for i in range(TAPS // WORDS):

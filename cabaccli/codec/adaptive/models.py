@@ -13,7 +13,7 @@ class Models(NamedTuple):
     filtered_q: tuple[float, float]  # outside these values of q, the filter does more harm than good
 
 
-QUICK = Models(1, 2, (2.0, 160))
+QUICK = Models(2, 2, (2.0, 160))
 LARGE = Models(1, 2, (1.5, 200))
 GRAPHICS = Models(4, 4, (2.0, 400))
 LEAST_LARGE_EFFORT, LEAST_GRAPHICS_EFFORT = 8, 3

@@ -1,8 +1,8 @@
 # Estimates the rate-distortion cost of the blocks that a superblock could have, and finds the cheapest tree.
 # Floats are fine here, since no decoder repeats this.
 
-from libc.math cimport INFINITY, fabsf
-from libc.stdint cimport uint8_t, uint32_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct, rough_log2, sums_of_four
@@ -14,8 +14,8 @@ from cabaccli.codec.adaptive.trees cimport (
 )
 from cabaccli.codec.simd.vectors cimport lowest_bit
 from cabaccli.codec.simd.words cimport (
-    WORDS, Floats, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, load_floats, min_floats,
-    swap_neighbours, transpose_square, word_numbers,
+    WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, float_of, is_zero, look_up,
+    min_floats, swap_neighbours, to_floats, transpose_square, word_numbers,
 )
 
 
@@ -25,21 +25,16 @@ cdef enum:
 
 cdef struct CostModel:
     # A block's cost in squared half steps, estimated from its coefficients. See `adaptive.tuning`.
-    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, dc_share, side
-
-
-cdef struct Pruning:
-    # Halves are halved again only if they cost less than this much of their whole, plus the slack.
-    float ratio, slack
+    float knee, log_weight, bump, bump_knee, subblock, subblock_knee, block, doubling, dc_share
 
 
 cdef struct PartitionSearch:
     Floats samples[MAX_SIDE][STRIPS]
     Floats turned[MAX_SIDE][STRIPS]
     Floats across[SIDE_COUNT][MAX_SIDE][STRIPS]  # after the horizontal transform of each width
-    float inverse_steps[SIDE_COUNT][ZONE_SIDE][MAX_SIDE]  # [width][zone of v][column], in half steps
+    Floats inverse_steps[SIDE_COUNT][ZONE_SIDE][STRIPS]  # [width][zone of v][column], in half steps
     CostModel model
-    Pruning pruning
+    float reach  # halves are halved again only if they cost at most this much of their whole
     const float* secants
     unsigned int shapes  # bit (log height - 2) * SIDE_COUNT + log width - 2 allows that shape
     uint8_t transformed[SIDE_COUNT][STRIPS]  # which groups of rows `across` holds so far
@@ -53,12 +48,24 @@ cdef inline bint allows(const PartitionSearch* search, int log_width, int log_he
     return search.shapes >> ((log_height - MIN_LOG) * SIDE_COUNT + log_width - MIN_LOG) & 1
 
 
+cdef inline void set_inverse_steps(PartitionSearch* search, const int32_t* steps) noexcept nogil:
+    cdef int row, index, v, strip
+    cdef Words columns, zones
+    for row in range(SIDE_COUNT * ZONE_SIDE):
+        index, v = row // ZONE_SIDE, row % ZONE_SIDE
+        for strip in range(<int>STRIPS):
+            columns = all_words(WORDS * strip) + word_numbers()
+            zones = (columns * ZONE_SIDE >> all_words(MIN_LOG + index)) & all_words(ZONE_SIDE - 1)
+            search.inverse_steps[index][v][strip] = (all_floats(2)
+                                                     / to_floats(look_up(steps + ZONE_SIDE * v, &zones)))
+
+
 cdef inline void start_superblock(PartitionSearch* search) noexcept nogil:
     cdef int row, column
     for row in range(<int>STRIPS):
         for column in range(<int>STRIPS):
-            transpose_square(&search.turned[WORDS * column][row], MAX_SIDE, &search.samples[WORDS * row][column],
-                             MAX_SIDE)
+            transpose_square(&search.turned[WORDS * column][row], MAX_SIDE,
+                             &search.samples[WORDS * row][column], MAX_SIDE)
     memset(search.transformed, 0, sizeof(search.transformed))
     memset(search.wanted, 0, sizeof(search.wanted))
     memset(search.promising, 0, sizeof(search.promising))
@@ -85,7 +92,8 @@ cdef inline Floats estimate_strip(const PartitionSearch* search, const Area* are
     cdef Floats spectra[MAX_SIDE]
     cdef Floats value, square, energy, product, slope
     cdef Floats logs = all_floats(0), bumps = logs, subblocks = logs, one = all_floats(1)
-    fast_dct(spectra, &search.across[index][area.y % MAX_SIDE][strip], STRIPS, area.log_height, search.secants)
+    fast_dct(spectra, &search.across[index][area.y % MAX_SIDE][strip], STRIPS, area.log_height,
+             search.secants)
     # DC is predicted from the borders, and is off by about as much as the block slopes.
     slope = abs_floats(swap_neighbours(spectra[0])) + abs_floats(spectra[1])
     spectra[0] = choose_floats(
@@ -95,7 +103,7 @@ cdef inline Floats estimate_strip(const PartitionSearch* search, const Area* are
     for quad in range(1 << (area.log_height - 2)):
         energy, product = all_floats(0), one
         for v in range(4 * quad, 4 * quad + 4):
-            value = load_floats(&search.inverse_steps[index][zone_along(v, area.log_height)][WORDS * strip])
+            value = search.inverse_steps[index][zone_along(v, area.log_height)][strip]
             value *= spectra[v] * all_floats(gain)
             square = min_floats(value * value, all_floats(1e8))  # so that a product of four stays finite
             energy += square
@@ -122,7 +130,7 @@ cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, A
         wanted &= wanted - 1
         area.x = left + (block << area.log_width)
         gain = dct_scale(log_area) * <float>(1 << SCALE_BITS) / block_scale(scales, &area)
-        cost = search.model.block + search.model.side * (log_area - 2 * MIN_LOG)
+        cost = search.model.block + search.model.doubling * (log_area - 2 * MIN_LOG)
         for quad in range(block << (area.log_width - 2), (block + 1) << (area.log_width - 2)):
             strip = 4 * quad // WORDS
             if strip != done:  # blocks that share a vector also share a scale
@@ -134,19 +142,19 @@ cdef inline void estimate_row(PartitionSearch* search, const ScaleMap* scales, A
 cdef inline bint is_promising(const PartitionSearch* search, const float* costs, int node) noexcept nogil:
     """Whether the node and its other half do well enough against a promising whole."""
     cdef int row = node // NODE_SIDE, column = node % NODE_SIDE, whole
-    cdef float ratio = search.pruning.ratio, slack = search.pruning.slack
     if costs[node] == INFINITY or node == NODE_SIDE + 1:  # a shape that is not allowed, or the superblock
         return True
     if search.promising[row] >> (column >> 1) & 1:
         whole = NODE_SIDE * row + (column >> 1)
-        if costs[node] + costs[node ^ 1] <= costs[whole] * ratio + slack:
+        if costs[node] + costs[node ^ 1] <= costs[whole] * search.reach + search.model.block:
             return True
     whole = NODE_SIDE * (row >> 1) + column
     return (search.promising[row >> 1] >> column & 1
-            and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * ratio + slack)
+            and costs[node] + costs[node ^ NODE_SIDE] <= costs[whole] * search.reach + search.model.block)
 
 
-cdef inline void follow_row(PartitionSearch* search, const float* costs, int row, uint32_t nodes) noexcept nogil:
+cdef inline void follow_row(PartitionSearch* search, const float* costs, int row,
+                            uint32_t nodes) noexcept nogil:
     """Asks for the halves of those nodes that are promising."""
     cdef int column
     while nodes:

@@ -42,6 +42,14 @@ def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, pla
     return samples
 
 
+def _merged(measured: np.ndarray, estimated: np.ndarray) -> np.ndarray:
+    """Estimates fill the gaps, scaled to each superblock's measurements, and a little in their favour."""
+    known = measured < np.inf
+    # A running sum has one order on every processor.
+    actual, expected = (np.where(known, costs, 0).cumsum(axis=1)[:, -1:] for costs in (measured, estimated))
+    return np.where(known, measured * (1 + tuning.TRIALS["shift"]), estimated * (actual / expected))
+
+
 class Quantized(NamedTuple):
     """As in _rdo.pyx."""
 
@@ -53,7 +61,13 @@ class _PlaneSearch:
     """Finds one plane's `choices` and `levels`. Costs are [superblock, node], and infinite where unknown."""
 
     def __init__(
-        self, samples: np.ndarray, steps: np.ndarray, scales: np.ndarray, effort: tuning.Effort, references: list[PlaneMemory], model: int,
+        self,
+        samples: np.ndarray,
+        steps: np.ndarray,
+        scales: np.ndarray,
+        effort: tuning.Effort,
+        references: list[PlaneMemory],
+        model: int,
     ) -> None:
         height, width = padded_shape(*samples.shape)
         self.steps, self.scales, self.passes, self.adapting = steps, scales, effort.passes, True
@@ -76,9 +90,9 @@ class _PlaneSearch:
     def _unknown(self) -> np.ndarray:
         return np.full(self.choices.shape, np.inf, np.float32)
 
-    def estimated_costs(self, effort: tuning.Effort) -> np.ndarray:
+    def estimated_costs(self, shapes: int, reach: float) -> np.ndarray:
         costs = self._unknown()
-        self.optimizer.estimate(effort.shapes, {"ratio": effort.reach, "slack": tuning.PRUNING_SLACK}, costs)
+        self.optimizer.estimate(shapes, reach, costs)
         return costs
 
     def quantize_best(self, costs: np.ndarray, split_cost: float) -> np.ndarray:
@@ -100,19 +114,24 @@ class _PlaneSearch:
         """Quantizes the chosen blocks again, knowing the odds that the real model gives their levels."""
         hints = np.empty((self.latest.levels.size, _rdo.QUANTIZERS), np.int32)
         self._code_on_trial(None, hints)
-        self.optimizer.quantize(self.choices, tuning.RP, True, self.latest, self.earlier, hints)
+        self.optimizer.quantize(self.choices, tuning.REFINING_PASSES, True, self.latest, self.earlier, hints)
 
     def measured_costs(self, estimated: np.ndarray, trials: int) -> np.ndarray:
-        """Codes the plane several times over, each time with the best blocks not yet tried."""
-        measured = self._unknown()
-        for _ in range(trials):
-            distortions, bits = self.quantize_best(estimated, 0), self._unknown()
+        """Codes the plane several times over, each time with other blocks.
+
+        The first trials go through the rivals by their estimates. The rest build on what was measured.
+        """
+        measured, shifted = self._unknown(), estimated.copy()
+        for trial in range(trials):
+            exploring = trial < max(trials / 2, tuning.LEAST_EXPLORING_TRIALS)
+            distortions = self.quantize_best(shifted if exploring else _merged(measured, estimated), 0)
+            bits = self._unknown()
             self._code_on_trial(bits, None)
             tried = distortions < np.inf
             costs = distortions[tried] + tuning.TRIALS["lagrangian"] * bits[tried]
             known = measured[tried]
             measured[tried] = np.where(known < np.inf, (known + costs) / 2, costs)
-            estimated[tried] *= 1 + tuning.TRIALS["shift"]
+            shifted[tried] *= 1 + tuning.TRIALS["shift"]
         return measured
 
 
@@ -133,13 +152,13 @@ def encode_segment(
 
     def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
-        search = _PlaneSearch(samples, parameters.zone_steps(plane), scales, effort, references, parameters.model)
-        estimated = search.estimated_costs(effort)
+        search = _PlaneSearch(
+            samples, parameters.zone_steps(plane), scales, effort, references, parameters.model
+        )
+        estimated = search.estimated_costs(effort.shapes, effort.reaches[plane > 0])
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
-            search.quantize_best(
-                search.measured_costs(estimated, trials), tuning.TRIALS["split"]
-            )
+            search.quantize_best(search.measured_costs(estimated, trials), tuning.TRIALS["split"])
         else:
             search.quantize_best(estimated, 0)
         for _ in range(effort.refinements):

@@ -10,13 +10,7 @@ static inline Words abs_words(Words x) { return (x ^ (x >> 31)) - (x >> 31); }
 static inline Words with_sign(Words x, Words sign) { return (x ^ (sign >> 31)) - (sign >> 31); }
 
 /* Of numbers, never NaN. */
-static inline Floats min_floats(Floats a, Floats b) {
-    float x[WORDS], y[WORDS];
-    store_floats(x, a), store_floats(y, b);
-#pragma GCC unroll 1 /* gcc vectorizes the loop, but not its unrolled form */
-    for (int i = 0; i < WORDS; i++) x[i] = x[i] < y[i] ? x[i] : y[i];
-    return load_floats(x);
-}
+static inline Floats min_floats(Floats a, Floats b) { return (Floats)choose(a < b, (Words)a, (Words)b); }
 
 /* One bit for each lane of a mask. */
 static inline int mask_bits(Words mask) {
