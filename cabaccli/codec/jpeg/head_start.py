@@ -12,13 +12,13 @@ if TYPE_CHECKING:
 
 
 class HeadStart:
-    """It bets that the first scan is the only one, and whole. A context manager, for its threads."""
+    """It bets that the first scan is the only one, whole and usual. A context manager, for its threads."""
 
     def __init__(self, scheme: str, effort: int, workers: Workers) -> None:
         self._scheme, self._effort, self._workers = scheme, effort, workers
         self._pool: ThreadPoolExecutor | None = None
         self._started: list[Future[bytes]] = []
-        self._mcu_rows = 0
+        self._expected: tuple[int, modelling.Coding] | None = None
 
     def __enter__(self) -> "HeadStart":
         return self
@@ -37,7 +37,8 @@ class HeadStart:
         from concurrent.futures import ThreadPoolExecutor
 
         pool = self._pool = ThreadPoolExecutor(threads)
-        grids, started, self._mcu_rows = modelling.grids_of([image], [bands]), self._started, image.mcu_rows
+        grids, started = modelling.grids_of([image], [bands]), self._started
+        self._expected = image.mcu_rows, coding
 
         def reached(mcu_rows: int) -> None:
             while len(started) < len(bands) and bands[len(started)].stop <= mcu_rows:
@@ -45,9 +46,9 @@ class HeadStart:
 
         return reached
 
-    def segments(self, image: Image) -> list[Callable[[], bytes]]:
+    def segments(self, image: Image, coding: modelling.Coding) -> list[Callable[[], bytes]]:
         """Of the image as it turned out: a function that waits for each band that was rightly started."""
-        if len(image.scans) == 1 and image.mcu_rows == self._mcu_rows:
+        if len(image.scans) == 1 and (image.mcu_rows, coding) == self._expected:
             return [future.result for future in self._started]
         self.__exit__()
         return []

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.errors import damaged
 
@@ -12,8 +14,25 @@ if TYPE_CHECKING:
 # In a smaller image, the swath coder's lanes would be too often empty.
 LEAST_SWATH_PIXELS = 1 << 17
 SWATH_ROWS = 16
+# Past this share, the grid coder's learning for each bin outweighs all that the swath coder gains.
+MOST_COMBED = 0.15
+SAMPLED_BLOCKS, COUNTED_LEVELS = 2048, 24
 SWATH_VERSION = 2
 NETWORKS = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6: "medium", 7: "medium"}  # by effort
+
+
+def combed_share(levels: np.ndarray) -> float:
+    """Of the non-zero AC levels, those that are more common than the next smaller magnitude.
+
+    A picture that was once quantized more coarsely has such teeth in its histograms. No swath table has any.
+    """
+    blocks = levels.reshape(-1, 64)
+    sizes = np.abs(blocks[:: len(blocks) // SAMPLED_BLOCKS | 1, 1:].astype(np.int32)).clip(max=COUNTED_LEVELS)
+    bins = sizes + (COUNTED_LEVELS + 1) * np.arange(63)
+    counts = np.bincount(bins.ravel(), minlength=63 * (COUNTED_LEVELS + 1)).reshape(63, -1)
+    smaller, larger = counts[:, 1:-2], counts[:, 2:-1]
+    beyond_chance = np.maximum(larger - smaller - 3 * np.sqrt(larger + smaller), 0)
+    return float(beyond_chance.sum() / max(counts[:, 1:].sum(), 1))
 
 
 @dataclass(frozen=True)
@@ -26,7 +45,8 @@ class Coder:
     @classmethod
     def chosen(cls, main: Image, effort: int) -> "Coder":
         # Sixteen bits have no room for the coefficients of 12-bit samples.
-        if main.pixels < LEAST_SWATH_PIXELS or main.frame.precision != 8:
+        suited = main.pixels >= LEAST_SWATH_PIXELS and main.frame.precision == 8
+        if not suited or (main.scans and combed_share(main.components[0].levels) > MOST_COMBED):
             from cabaccli.codec import grid
 
             return cls(grid.MODEL)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from operator import call
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -70,8 +71,9 @@ def encode(
             _encode_symbols(image, bands[index], coding.scheme, _workers_for(index, workers))
             for index, image in enumerate(images)
         ]
-    jobs = [*started, *(partial(coder.encode, grid) for grid in grids_of(images, bands)[len(started) :])]
-    segments = iter(workers.gather(lambda job: job(), jobs))
+    grids = grids_of(images, bands)[len(started) :]
+    jobs: list[Callable[[], bytes]] = [*started, *(partial(coder.encode, grid) for grid in grids)]
+    segments = iter(workers.gather(call, jobs))
     return [Streams(coder.to_bytes(), [], list(islice(segments, len(each))), coder.version) for each in bands]
 
 
@@ -91,7 +93,11 @@ def decoding(
     if coder := coding.coder:
         _expect(streams, len(streams.parameters), codebooks=0, segments=sum(counts))
         jobs = list(zip(streams.segments, grids_of(images, bands), strict=True))
-        work = workers.guarded(lambda job: coder.decode(*job), lambda job: [each.levels for each in job[1]])
+
+        def decode_band(job: tuple[bytes, list["GridPlane"]]) -> None:
+            coder.decode(*job)
+
+        work = workers.guarded(decode_band, lambda job: [plane.levels for plane in job[1]])
         for index, _ in enumerate(workers.map(work, jobs)):
             if index < counts[0]:
                 yield bands[0][index].stop

@@ -107,7 +107,7 @@ def _model(
             raise NotModelledError("there is not enough memory for its coefficients") from None
         coding = modelling.Coding.chosen(main, scheme, effort)
         finish_skeleton = _start_skeleton(data, images, coding, workers)
-        coded = modelling.encode(images, coding, workers, head_start.segments(main))
+        coded = modelling.encode(images, coding, workers, head_start.segments(main, coding))
     method, stored = finish_skeleton()
     kept = [
         index for index, image in enumerate(images) if not index or _cost(coded[index]) < image.scan_bytes

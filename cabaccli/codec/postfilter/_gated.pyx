@@ -1,6 +1,6 @@
 # Runs the layers of a gated post-filter down strips of quads, all in 16 bits. gated.py lays them out.
 #
-# Every layer's channels share a ring of rows. A layer looks only back and to the right, so all run on each row.
+# All channels share a ring of rows. A layer looks only back and to the right, so all run on each row.
 
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memset

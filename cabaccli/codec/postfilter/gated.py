@@ -26,7 +26,7 @@ class Channels(NamedTuple):
     """Their entry `x` of row `y` stands for the quad at `(x + lag, y − lag)`, for a lag in half quads."""
 
     first: int
-    count: int
+    size: int
     lag: int
 
 
@@ -52,7 +52,7 @@ class GatedFilter:
         stages = list(takewhile(lambda stage: f"{stage}.analysis" in arrays, count()))
         for stage in stages:
             responses = self._add(f"{stage}.analysis", [details, *earlier], _gated.SIGNED_AND_MAGNITUDE)
-            magnitudes = responses._replace(first=responses.first + responses.count)
+            magnitudes = responses._replace(first=responses.first + responses.size)
             squeezed = self._add(f"{stage}.squeeze", [magnitudes, context], _gated.RECTIFIED)
             context = self._add(f"{stage}.spread", [squeezed], _gated.RECTIFIED)
             kept = self._add(f"{stage}.gate", [context], _gated.GATE, gated=responses)
@@ -121,4 +121,4 @@ def _taps(source: Channels, lag: int, back: int = 0, right: int = 0) -> list[tup
     """Of channels that are brought to a later lag. Half a quad goes to the right and down."""
     behind = lag - source.lag
     back, right = back + behind // 2, right + (behind + 1) // 2
-    return [(channel, back, right) for channel in range(source.first, source.first + source.count)]
+    return [(channel, back, right) for channel in range(source.first, source.first + source.size)]

@@ -1,7 +1,7 @@
 # Codes planes of 8×8 blocks, sixteen rows at a time. One walk serves both directions.
 
 cimport cython
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memset
 
 from cabaccli.codec._checks cimport doubles, int16s, require, structs

@@ -62,8 +62,9 @@ cdef struct Pending:
 
 
 cdef inline Lanes companded(Lanes size, Knee knee) noexcept nogil:
-    """Half the doublings by which `size` raises the knee."""
-    return (log128_lanes(greatest(size + splat(knee.at), splat(knee.at))) - splat(knee.log)) << (FEATURE_BITS - 8)
+    """Half the doublings by which `size` raises the knee. A size that has wrapped counts as none."""
+    cdef Lanes raised = greatest(size + splat(knee.at), splat(knee.at))
+    return (log128_lanes(raised) - splat(knee.log)) << (FEATURE_BITS - 8)
 
 
 cdef inline Lanes corner_term(Lanes right, Lanes below, Lanes across) noexcept nogil:

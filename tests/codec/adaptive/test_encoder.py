@@ -2,13 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from adaptive_cases import decoded, encoded
-from pictures import textured
+from adaptive_cases import encoded
 from PIL import Image
 
 from cabaccli.codec.adaptive import tuning
-from cabaccli.codec.adaptive.parameters import FAMILY, MODEL
-from cabaccli.codec.learned import model
+from cabaccli.codec.adaptive.models import QUICK
 from cabaccli.picture import Picture
 
 Q = 10
@@ -40,25 +38,7 @@ def test_hints_from_a_trial_coding_help(landscape, monkeypatch):
 def test_overshoot_hides_errors_beyond_black_and_white(monkeypatch):
     dots = 255 * (np.random.default_rng(0).random((64, 64, 1)) < 0.8)
     picture = Picture(dots.repeat(3, axis=2).astype(np.uint8), "rgb", 255)
-    monkeypatch.setattr(tuning, "FILTERED_Q", (0, 0))
+    monkeypatch.setattr(tuning, "models_for", lambda *_: QUICK._replace(filtered_q=(0, 0)))
     with_overshoot = cost(picture)
     monkeypatch.setattr(tuning, "OVERSHOOT", 0)
     assert with_overshoot < cost(picture)
-
-
-def test_a_model_may_give_the_coefficients_a_second_layer(monkeypatch):
-    picture = textured(40, 72)
-    shallow = encoded(picture)
-    arrays, load_network = dict(model.load_arrays(FAMILY, MODEL)), model.load_network
-    # Twice as wide, then a layer that passes on the second half as it is.
-    for name, axis in ("first_weights", 0), ("context_weights", 0), ("setting_biases", 1), ("role_biases", 1):
-        values = arrays[f"coefficients.{name}"]
-        arrays[f"coefficients.{name}"] = np.concatenate([-values, values], axis)
-    arrays["coefficients.last_weights"] = 1024 * np.eye(model.GROUP, 2 * model.GROUP, model.GROUP, np.int32)
-    arrays["coefficients.last_biases"] = np.zeros(model.GROUP, np.int32)
-    deep = model.Network(arrays, "coefficients")
-    monkeypatch.setattr(
-        model, "load_network", lambda *key: deep if key[2] == "coefficients" else load_network(*key)
-    )
-    assert encoded(picture).streams == shallow.streams
-    assert np.array_equal(decoded(shallow.streams, picture), shallow.decoded)

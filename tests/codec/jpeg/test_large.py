@@ -1,5 +1,7 @@
 """JPEG files that are large enough for the swath coder, and for several bands."""
 
+import io
+
 import jpeg_cases
 import numpy as np
 import pytest
@@ -53,12 +55,30 @@ def test_only_a_file_with_swaths_needs_version_2(pixels):
     ],
 )
 @pytest.mark.parametrize("kept", [1, 0.6], ids=["whole", "cut"])
-def test_threads_that_overlap_the_scan_give_the_same_bytes(small_bands, pixels, options, kept):
+def test_threads_that_overlap_the_scan_give_the_same_bytes(monkeypatch, small_bands, pixels, options, kept):
+    monkeypatch.setattr("cabaccli.codec.jpeg.packing._plain_may_win", lambda *_: False)
     jpeg = jpeg_cases.saved(pixels, **options)
     jpeg = jpeg[: int(kept * len(jpeg))]
     (packed,) = {cabaccli.pack_jpeg(jpeg, verify=False, threads=threads) for threads in (1, 2, 5)}
     assert len(format.read(packed).streams.segments) > 2
     assert [cabaccli.unpack_jpeg(packed, threads=threads) for threads in (1, 3)] == [jpeg, jpeg]
+
+
+@pytest.fixture(scope="module")
+def saved_twice(pixels):
+    once = Image.open(io.BytesIO(jpeg_cases.saved(pixels, quality=60)))
+    return jpeg_cases.saved(np.asarray(once), quality=90)
+
+
+def test_a_picture_that_was_saved_twice_takes_the_coder_that_suits_it(monkeypatch, saved_twice):
+    packed = cabaccli.pack_jpeg(saved_twice)
+    monkeypatch.setattr(learned, "MOST_COMBED", 1)
+    assert len(packed) < len(cabaccli.pack_jpeg(saved_twice))
+
+
+def test_bands_that_were_started_with_the_wrong_coder_are_dropped(small_bands, saved_twice):
+    (packed,) = {cabaccli.pack_jpeg(saved_twice, verify=False, threads=threads) for threads in (1, 2)}
+    assert format.version_of(packed) == 1 and cabaccli.unpack_jpeg(packed) == saved_twice
 
 
 @pytest.mark.parametrize("band", [1, -1])

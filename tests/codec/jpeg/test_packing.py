@@ -155,7 +155,7 @@ def test_the_pixel_limit_holds_in_both_directions():
 
 def test_a_mismatch_takes_the_fallback(monkeypatch):
     data = saved(photo(300, 400))
-    monkeypatch.setattr(modelling, "decode", lambda *arguments: None)
+    monkeypatch.setattr(modelling, "decoding", lambda *arguments: (rows for rows in ()))
     packed = pack(data, "huffpos", True, Workers(1), DEFAULT_MAX_PIXELS)
     assert "did not decode" in packed.fallback
     assert restored(packed.streams, data) == data
