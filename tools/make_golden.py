@@ -112,7 +112,7 @@ def in_swaths(jpeg: bytes, effort: int = DEFAULT_EFFORT) -> bytes:
 
 
 def with_models(models: Models, picture: Picture, **options: object) -> bytes:
-    with patch("cabaccli.codec.adaptive.tuning.models_for", return_value=models):
+    with patch("cabaccli.codec.adaptive.models_for", return_value=models):
         return coded(picture, **options)
 
 

@@ -12,6 +12,8 @@ from make_golden import detail
 
 from cabaccli import api, format
 from cabaccli.codec import jpeg
+from cabaccli.codec.adaptive import segment
+from cabaccli.codec.adaptive.blocks import blank_planes
 from cabaccli.codec.adaptive.output import BandEnds, Output
 from cabaccli.codec.adaptive.segment import Band
 from cabaccli.codec.jpeg import general
@@ -45,13 +47,17 @@ def adjust_checks() -> None:
             module.check_end = lambda coder: None
     write_band = Output.write_band
 
+    def with_zeroed_cells(count: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+        samples, cells = blank_planes(count, height, width)
+        return samples, np.zeros_like(cells)
+
     def write_if_whole(output: Output, band: Band) -> BandEnds:
         # A payload that runs out leaves blocks undecoded, which no forger can get past the check.
         if not band.cells.any(axis=-1).all():
             raise damaged("a segment ran out")
         return write_band(output, band)
 
-    Output.write_band = write_if_whole
+    Output.write_band, segment.blank_planes = write_if_whole, with_zeroed_cells
 
 
 def decode_file(data: bytes) -> None:

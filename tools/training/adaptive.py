@@ -1,7 +1,6 @@
 """What the adaptive model and the post-filter learn from: the encoder's own output at many settings."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.kernels import _blocks
+from cabaccli.codec.adaptive.models import QUICK
 from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
 from cabaccli.codec.adaptive.rdo import encode_segment
 from cabaccli.codec.adaptive.segment import Band
@@ -53,9 +53,8 @@ def cases(folder: Path, name: str, count: int, seed: int) -> Iterator[Case]:
         )
         grey = random.random() < 0.05
         pixels = pixels[..., 1:2] if grey else pixels
-        parameters = choose_parameters(pixels, "grey" if grey else "rgb", settings)
         # Without trial codings, any model gives the same levels.
-        yield pixels, replace(parameters, model=1), settings
+        yield pixels, choose_parameters(pixels, "grey" if grey else "rgb", settings, QUICK), settings
 
 
 def encoded(pixels: np.ndarray, parameters: Parameters, settings: Settings, state: SpectrumState) -> Band:

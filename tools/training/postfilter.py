@@ -27,7 +27,7 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "quick": Design(1, 24, 12, 16),
+    "quick": Design(1, 20, 8, 12),
     "large": Design(3, 48, 24, 32),
     "graphics": Design(3, 32, 16, 32),
 }

@@ -3,13 +3,14 @@
 import numpy as np
 
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.adaptive.models import models_for
 from cabaccli.codec.adaptive.output import BandEnds, Output
 from cabaccli.codec.adaptive.parameters import Parameters
 from cabaccli.codec.adaptive.rdo import encode_segment
 from cabaccli.codec.adaptive.segment import SUPERBLOCK, band_rows, code_segment, scale_map_shape
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count
+from cabaccli.codec.pipeline import SEGMENT_PIXELS, Encoded, Settings, Workers, segment_count
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
 from cabaccli.streams import Streams
@@ -18,11 +19,17 @@ from cabaccli.streams import Streams
 ENCODING_BYTES, DECODING_BYTES = 15, 8
 
 
+def _band_count(height: int, width: int) -> int:
+    """Two bands would leave a thread idle wherever one has more detail than the other."""
+    count = segment_count(height, width, SUPERBLOCK)
+    return min(4, -(-height // SUPERBLOCK)) if count == 2 and height * width > SEGMENT_PIXELS else count
+
+
 def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
     height, width, _ = pixels.shape
-    parameters = choose_parameters(pixels, colour, settings)
+    parameters = choose_parameters(pixels, colour, settings, models_for(pixels, colour, max_value, settings))
     output = Output(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
 
     def work(rows: slice) -> tuple[bytes, BandEnds]:
@@ -31,7 +38,7 @@ def encode(
         return coder.payload(), output.write_band(band)
 
     segments = []
-    bands = band_rows(height, width, segment_count(height, width, SUPERBLOCK))
+    bands = band_rows(height, width, _band_count(height, width))
     for payload, ends in workers.for_bands(pixels, len(bands), ENCODING_BYTES).map(work, bands):
         segments.append(payload)
         output.redo_seam(ends)

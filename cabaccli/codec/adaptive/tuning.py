@@ -6,12 +6,12 @@ The constants were tuned on the training images for the least BD-rate.
 from dataclasses import dataclass
 from itertools import product
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from cabaccli.codec.adaptive.blocks import SIDES
 from cabaccli.codec.adaptive.colour_axes import VISUAL_AXES, principal_axes
-from cabaccli.codec.adaptive.models import models_for
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
 from cabaccli.codec.pipeline import Settings
 from cabaccli.picture import Colour
@@ -59,6 +59,12 @@ OVERSHOOT, MAX_OVERSHOOT = 0.15, 32 * 256
 # estimated cost rises once it has been tried, so that the next trial takes its best rival.
 TRIALS = {"lagrangian": 0.3, "split": 0.55, "shift": 0.05}
 LEAST_EXPLORING_TRIALS = 2
+
+
+class Models(NamedTuple):
+    blocks: int
+    filter: int
+    filtered_q: tuple[float, float]  # outside these values of q, the filter does more harm than good
 
 
 @dataclass(frozen=True)
@@ -115,10 +121,9 @@ def overshoot(parameters: Parameters) -> float:
     return min(OVERSHOOT * parameters.steps[0], MAX_OVERSHOOT)
 
 
-def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings) -> Parameters:
+def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings, models: Models) -> Parameters:
     channels = pixels.shape[2]
     axes = VISUAL_AXES if colour == "rgb" and settings.tune == "visual" else principal_axes(pixels)
-    models = models_for(pixels, settings.effort)
     filtered = (
         EFFORTS[settings.effort].filtered and models.filtered_q[0] <= settings.q <= models.filtered_q[1]
     )

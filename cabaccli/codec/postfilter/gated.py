@@ -1,7 +1,7 @@
 """The gated post-filter: it splits the picture into responses, and keeps of each what a network allows.
 
 Quantization errors change sign with the picture, and the gates see only magnitudes. So the network need not
-learn each case twice, and does with a fifth of the products of a plain one.
+learn each case twice, and does with a small part of the products of a plain one.
 """
 
 from collections.abc import Iterator

@@ -182,7 +182,7 @@ cdef inline Lanes choose_tables(Pending* one, const Blocks* blocks, const Networ
     one.flip = phase >> 15
     phase = least(absolute(phase), splat((1 << PHASE_BITS) - 1))
     scale = outputs[LOG_SCALE] + splat(frequency.scale_offset >> (OFFSET_BITS - SUM_BITS))
-    scale = (scale >> (SUM_BITS - SCALES_A_DOUBLING_BITS)) - (LEAST_LOG_SCALE << SCALES_A_DOUBLING_BITS)
+    scale = (scale >> (SUM_BITS - SCALES_A_DOUBLING_BITS)) + (-LEAST_LOG_SCALE << SCALES_A_DOUBLING_BITS)
     tail = outputs[TAIL] + splat(frequency.tail_offset >> (OFFSET_BITS - SUM_BITS))
     tail = clamped(tail >> (SUM_BITS - TAIL_BITS), 0, (1 << TAIL_BITS) - 1)
     return (clamped(scale, 0, SCALES - 1) << TAIL_BITS | tail) << PHASE_BITS | phase

@@ -6,7 +6,8 @@ from adaptive_cases import encoded
 from PIL import Image
 
 from cabaccli.codec.adaptive import tuning
-from cabaccli.codec.adaptive.models import QUICK
+from cabaccli.codec.adaptive.models import GRAPHICS, LARGE, QUICK
+from cabaccli.codec.samples import looks_flat
 from cabaccli.picture import Picture
 
 Q = 10
@@ -38,7 +39,21 @@ def test_hints_from_a_trial_coding_help(landscape, monkeypatch):
 def test_overshoot_hides_errors_beyond_black_and_white(monkeypatch):
     dots = 255 * (np.random.default_rng(0).random((64, 64, 1)) < 0.8)
     picture = Picture(dots.repeat(3, axis=2).astype(np.uint8), "rgb", 255)
-    monkeypatch.setattr(tuning, "models_for", lambda *_: QUICK._replace(filtered_q=(0, 0)))
+    monkeypatch.setattr("cabaccli.codec.adaptive.models_for", lambda *_: QUICK._replace(filtered_q=(0, 0)))
     with_overshoot = cost(picture)
     monkeypatch.setattr(tuning, "OVERSHOOT", 0)
     assert with_overshoot < cost(picture)
+
+
+def models_of(pixels, **settings):
+    return tuple(encoded(Picture(pixels, "rgb", 255), **settings).streams.parameters[:2])
+
+
+def test_a_drawing_takes_the_graphics_models_and_a_photograph_on_white_does_not(samples):
+    drawing = np.asarray(Image.open(samples / "diagram.png").convert("RGB"))[:256, :384]
+    on_white = np.full_like(drawing, 255)
+    on_white[:128, :128] = np.asarray(Image.open(samples / "landscape.png").convert("RGB"))[-128:, -128:]
+    assert looks_flat(on_white)
+    assert models_of(drawing) == GRAPHICS[:2]
+    assert models_of(on_white) == QUICK[:2]
+    assert models_of(on_white[:136, :400], effort=8) == LARGE[:2]

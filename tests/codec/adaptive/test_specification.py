@@ -9,7 +9,6 @@ from PIL import Image
 
 import cabaccli
 from cabaccli.codec import adaptive
-from cabaccli.codec.adaptive import tuning
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.kernels import _blocks
 from cabaccli.codec.adaptive.models import Models
@@ -108,7 +107,7 @@ def test_a_picture_of_several_superblocks(samples):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("shape", [(8, 530), (140, 8)], ids=["two strips", "two slabs"])
 def test_every_filter_across_its_own_seams(monkeypatch, model, shape):
-    monkeypatch.setattr(tuning, "models_for", lambda *_: Models(2, model, (0, MAX_Q)))
+    monkeypatch.setattr(adaptive, "models_for", lambda *_: Models(2, model, (0, MAX_Q)))
     picture = textured(*shape)
     result = encoded(picture, q=60)
     assert np.array_equal(specified(result.streams, picture), result.decoded)
