@@ -6,6 +6,7 @@ CABAC_CHECKED=1       turns the kernels' assertions and Cython's bounds checks o
 CFLAGS                an -O level, -fno-wrapv or -gline-tables-only here replaces the default
 """
 
+import gc
 import os
 import platform
 import re
@@ -117,6 +118,7 @@ def all_builds() -> list[Extension]:
     if not sources:
         return []
     modules = [extension(".".join(source.with_suffix("").parts), [source]) for source in sources]
+    gc.disable()  # Cython makes many objects and little garbage, so collecting takes a good part of its time
     translated = cythonize(
         [extension(SHARED_MODULE, []), *modules],
         build_dir=str(BUILD / "cython"),

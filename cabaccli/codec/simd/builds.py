@@ -2,8 +2,8 @@
 
 # The kernels of these folders are compiled once for each instruction set.
 FOLDERS = {"adaptive", "grid", "pixels", "postfilter", "swath", "wavefront"}
-# Only these gain enough from AVX-512 to be worth compiling a third time.
-AVX512_KERNELS = {"_blocks", "_pixels"}
+# The others gain under 3% from AVX-512, which is not worth compiling them a third time.
+AVX512_KERNELS = {"_pixels"}
 
 
 def build_for(kernel: str, instruction_set: str) -> str:
