@@ -15,6 +15,7 @@ GRAPHIC = np.dstack([labels((40, 70), "i4").astype("u1")] * 3)
     ("pixels", "options"),
     [
         (PHOTOGRAPH, {"tune": "psnr"}),
+        (PHOTOGRAPH, {"effort": 8}),
         (PHOTOGRAPH, {"transform": "dct8"}),
         *[(PHOTOGRAPH, {"lossless": True, "effort": effort}) for effort in (1, 5, 9)],
         (GRAPHIC, {"lossless": True}),

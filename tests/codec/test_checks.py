@@ -31,12 +31,12 @@ def read_only(array):
 )
 def test_a_wrong_array_is_refused(plane, error, words):
     with pytest.raises(error, match=words):
-        _colour.to_plane(PIXELS, AXIS, 255, plane)
+        _colour.to_plane(PIXELS, AXIS, 255, 0, plane)
 
 
 def test_a_view_has_its_dimensions_checked():
     with pytest.raises(ValueError, match="3 dimensions, not 2"):
-        _colour.to_plane(PIXELS[0], AXIS, 255, np.zeros((6, 3), np.float32))
+        _colour.to_plane(PIXELS[0], AXIS, 255, 0, np.zeros((6, 3), np.float32))
 
 
 def test_room_for_a_struct_of_another_size_is_refused(monkeypatch):
