@@ -50,8 +50,9 @@ def examples():
 @pytest.mark.parametrize("lines", list(examples()))
 def test_examples_run(cabac, lines):
     assert lines
-    for name in ("photo.png", "photo.jpg", "photos/a.png", "photos/trip/b.jpg"):
+    for name in ("photo.png", "photo.jpg", "scan.tif", "photos/a.png", "photos/trip/b.jpg"):
         draw(name)
+    shutil.copytree(ROOT / "examples", "examples")
     if not any(line.startswith("cabac compress") for line in lines):
         cabac("compress", "photo.png", "photo.jpg", *FAST)
         cabac("compress", "-r", "photos", "-o", "archive", *FAST)
