@@ -58,7 +58,8 @@ def test_examples_run(cabac, lines):
         cabac("compress", "-r", "photos", "-o", "archive", *FAST)
     for line in lines:
         if "|" not in line:  # pipes have tests of their own
-            outcome = cabac(*shlex.split(line, comments=True)[1:])
+            arguments = shlex.split(line, comments=True)[1:]
+            outcome = cabac(*arguments, *(("--seeds", "1") if arguments == ["bench"] else ()))
             assert outcome.status == 0, (line, outcome.err)
 
 

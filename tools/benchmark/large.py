@@ -1,6 +1,6 @@
 """Memory, scaling and threads of whole commands on a large mosaic of the folder's PNG files.
 
-With --modes, it measures only the peak memory of every mode, in both directions.
+With --modes, it measures every mode's peak memory and its speed-up on two threads, in both directions.
 
 Otherwise OPTIONS go to `cabac compress`, as in `large.py FOLDER --scheme huffpos`. The targets default
 to those of dct8; the adaptive transform's are `--memory 6 --speedup 1.7`.
@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import click
-from measure import CABAC, Report, fastest, folder_argument, png_files, repeats_option, require, run
+from measure import CABAC, Report, Usage, fastest, folder_argument, png_files, repeats_option, require, run
 from PIL import Image
 
 TILE = 512
@@ -44,16 +44,26 @@ def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> i
     return mosaic.width * mosaic.height
 
 
-def measure_modes(work: Path, pixels: int, report: Report) -> None:
-    for mode, (image, options, target) in MODES.items():
-        packed = work / "packed.cabac"
-        for direction, *files in (
-            ("compress", work / image, *options, "-o", packed),
-            ("decompress", packed, "-o", work / f"decoded.{image}"),
-        ):
-            peak = run(*CABAC, direction, *files, "-j", str(MANY_THREADS), "--force", "--quiet").peak_bytes
-            label = f"{direction} {mode}, -j {MANY_THREADS}: peak / raw"
-            report.at_most(label, peak / (3 * pixels), target, f"{peak / 1e6:.0f} MB")
+def coded(work: Path, direction: str, image: str, options: tuple[str, ...], threads: int) -> Usage:
+    packed = work / "packed.cabac"
+    files = (
+        (work / image, *options, "-o", packed)
+        if direction == "compress"
+        else (packed, "-o", work / f"out.{image}")
+    )
+    return run(*CABAC, direction, *files, "-j", str(threads), "--force", "--quiet")
+
+
+def measure_modes(work: Path, pixels: int, repeats: int, report: Report) -> None:
+    for (mode, (image, options, target)), direction in product(MODES.items(), ("compress", "decompress")):
+        peak = coded(work, direction, image, options, MANY_THREADS).peak_bytes
+        label = f"{direction} {mode}, -j {MANY_THREADS}: peak / raw"
+        report.at_most(label, peak / (3 * pixels), target, f"{peak / 1e6:.0f} MB")
+        # PPM where the mode allows, so that the times are the codec's and not zlib's.
+        timed = partial(coded, work, direction, image if "exact" in mode else "large.ppm", options)
+        times = fastest({"one": partial(timed, 1), "two": partial(timed, 2)}, repeats)
+        detail = f"{times['two']:.2f} s against {times['one']:.2f} s"
+        report.at_least(f"{direction} {mode}: two threads", times["one"] / times["two"], 1.7, detail)
 
 
 @click.command(help=__doc__, context_settings={"ignore_unknown_options": True})
@@ -62,7 +72,7 @@ def measure_modes(work: Path, pixels: int, report: Report) -> None:
 @click.option("--megapixels", default=48.0, show_default=True, help="Compared with a tenth of this.")
 @click.option("--memory", default=4.0, show_default=True, help="Target: peak over raw size.")
 @click.option("--speedup", default=1.6, show_default=True, help="Target: two threads over one.")
-@click.option("--modes", is_flag=True, help=f"Measure the memory of every mode with -j {MANY_THREADS}.")
+@click.option("--modes", is_flag=True, help="Measure every mode.")
 @repeats_option
 def main(
     folder: Path,
@@ -82,7 +92,7 @@ def main(
             small = paint(megapixels / 10, [work / "small.ppm"]).result()
 
         if modes:
-            measure_modes(work, large, report)
+            measure_modes(work, large, repeats, report)
             report.finish()
 
         def command(direction: str, image: str, threads: int) -> tuple[str | Path, ...]:

@@ -1,4 +1,4 @@
-"""The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and those of a JPEG file."""
+"""The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and of some JPEG files."""
 
 from collections.abc import Sequence
 from functools import cache
