@@ -13,6 +13,7 @@ from cabaccli.errors import CabacError
 from cabaccli.options import Progress
 from cabaccli.system.atomic import Access, Drafts, Fingerprint, finish, writing
 from cabaccli.system.descriptors import descriptor_named
+from cabaccli.system.resources import keep_freed_memory
 from cabaccli.system.terminal import explain
 
 STREAM = "-"
@@ -201,6 +202,7 @@ Job = Callable[[Task], None]
 
 def perform(job: Job, task: Task) -> Result:
     """No failure of one input gets past here."""
+    keep_freed_memory()
     result = task.result
     if result.error or result.skipped:
         return result

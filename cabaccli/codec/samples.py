@@ -10,6 +10,7 @@ from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 STRIP_SAMPLES = 1 << 17
+QUICK_CRC_SAMPLES = 1 << 22  # from here on, ISA-L's CRC saves more time than importing it takes
 LUMA_WEIGHTS = np.array([299, 587, 114], np.int32)  # BT.601, in thousandths
 
 FLATNESS_ROWS = 32
@@ -43,10 +44,14 @@ def histogram(pixels: np.ndarray) -> np.ndarray:
 
 def checksum(*parts: np.ndarray) -> int:
     """The CRC-32 of the image whose channels are those of `parts`, with little-endian samples."""
-    crc = 0
+    crc, update = 0, zlib.crc32
+    if parts[0].size > QUICK_CRC_SAMPLES:
+        from isal import isal_zlib
+
+        update = isal_zlib.crc32
     for rows in _strips(parts[0]):
         strip = parts[0][rows] if len(parts) == 1 else np.concatenate([part[rows] for part in parts], axis=2)
-        crc = zlib.crc32(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
+        crc = update(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
     return crc
 
 

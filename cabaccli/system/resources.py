@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
+KEPT_BYTES = 8 << 20
+
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -65,3 +67,12 @@ def _text(folder: str, name: str) -> str:
     with suppress(OSError), open(os.path.join(folder, name), "rb") as file:
         return os.fsdecode(file.read())
     return ""
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Spares a run of small images the page faults of giving memory back and taking it again for each.
+
+    glibc keeps twice the largest block that it has had to map and free, and this one is never touched.
+    """
+    bytes(KEPT_BYTES // 2)

@@ -37,12 +37,12 @@ def encode(
         band = encode_segment(coder, pixels, rows, max_value, parameters, EFFORTS[settings.effort])
         return coder.payload(), output.write_band(band)
 
-    segments = []
     bands = band_rows(height, width, _band_count(height, width))
-    for payload, ends in workers.for_bands(pixels, len(bands), ENCODING_BYTES).map(work, bands):
-        segments.append(payload)
-        output.redo_seam(ends)
-    return Encoded(Streams(parameters.to_bytes(), [], segments, parameters.version), output.out)
+    segments, ends = zip(
+        *workers.for_bands(pixels, len(bands), ENCODING_BYTES).gather(work, bands), strict=True
+    )
+    output.redo_seams(ends, workers.threads)
+    return Encoded(Streams(parameters.to_bytes(), [], list(segments), parameters.version), output.out)
 
 
 def decode(
@@ -64,7 +64,7 @@ def decode(
 
     jobs = list(zip(band_rows(height, width, len(streams.segments)), streams.segments, strict=True))
     guarded = workers.guarded(work, lambda job: [out[job[0]]])
-    for ends in workers.for_bands(out, len(jobs), DECODING_BYTES).map(guarded, jobs):
-        if ends is None:  # a band that is lost has no seams
-            output.above = None
-        output.redo_seam(ends)
+    # The longest first, so that the threads finish together.
+    order = sorted(range(len(jobs)), key=lambda index: -len(streams.segments[index]))
+    done = workers.for_bands(out, len(jobs), DECODING_BYTES).gather(guarded, [jobs[index] for index in order])
+    output.redo_seams([done[place] for place in np.argsort(order)], workers.threads)

@@ -1,23 +1,27 @@
 """Turns decoded bands into pixels, as if the whole picture had been filtered at once."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from cabaccli.codec.adaptive.kernels import _colour
 from cabaccli.codec.adaptive.parameters import NO_FILTER, Parameters
 from cabaccli.codec.adaptive.segment import Band
+from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.postfilter import load_filter
 
 # A band's first and last rows before filtering, where it meets other bands.
 BandEnds = tuple[Band, Band] | None
+SEAM_THREADS = 4  # more would only take memory
 
 
 class Output:
-    """`write_band` takes bands on any thread. `redo_seam` takes what it returns, in order."""
+    """`write_band` takes bands on any thread. `redo_seams` takes what it returned for each, in order."""
 
     def __init__(self, out: np.ndarray, max_value: int, parameters: Parameters) -> None:
         self.out, self.max_value, self.parameters = out, max_value, parameters
         self.filter = None if parameters.filter_model == NO_FILTER else load_filter(parameters.filter_model)
-        self.above: Band | None = None
 
     def write_band(self, band: Band) -> BandEnds:
         ends = None
@@ -27,13 +31,14 @@ class Output:
         self._write(band, 0, band.height)
         return ends
 
-    def redo_seam(self, ends: BandEnds) -> None:
-        if ends is None or self.filter is None:
-            return
-        if self.above is not None:
-            seam, reach = self.above.above(ends[0]), self.filter.row_reach
-            self._write(seam, reach, min(3 * reach, seam.height))
-        self.above = ends[1]
+    def redo_seams(self, ends: Sequence[BandEnds], threads: int) -> None:
+        """A band that is lost has no ends, and so no seams."""
+        seams = [(above[1], below[0]) for above, below in pairwise(ends) if above and below]
+        Workers(min(threads, SEAM_THREADS)).run(self._redo_seam, seams)
+
+    def _redo_seam(self, sides: tuple[Band, Band]) -> None:
+        seam, reach = sides[0].above(sides[1]), sides[0].height // 2
+        self._write(seam, reach, min(3 * reach, seam.height))
 
     def _write(self, band: Band, start: int, stop: int) -> None:
         growth, top = self.parameters.step_growths[0], band.top + start
