@@ -46,12 +46,10 @@ def write_mosaic(tiles: list[Path], megapixels: float, outputs: list[Path]) -> i
 
 def coded(work: Path, direction: str, image: str, options: tuple[str, ...], threads: int) -> Usage:
     packed = work / "packed.cabac"
-    files = (
-        (work / image, *options, "-o", packed)
-        if direction == "compress"
-        else (packed, "-o", work / f"out.{image}")
-    )
-    return run(*CABAC, direction, *files, "-j", str(threads), "--force", "--quiet")
+    source, output = (work / image, packed) if direction == "compress" else (packed, work / f"out.{image}")
+    output.unlink(missing_ok=True)  # replacing a file would also time its sync to the disk
+    given = options if direction == "compress" else ()
+    return run(*CABAC, direction, source, *given, "-o", output, "-j", str(threads), "--quiet")
 
 
 def measure_modes(work: Path, pixels: int, repeats: int, report: Report) -> None:
