@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -44,7 +44,8 @@ def histogram(pixels: np.ndarray) -> np.ndarray:
 
 def checksum(*parts: np.ndarray) -> int:
     """The CRC-32 of the image whose channels are those of `parts`, with little-endian samples."""
-    crc, update = 0, zlib.crc32
+    crc = 0
+    update: Callable[[memoryview, int], int] = zlib.crc32
     if parts[0].size > QUICK_CRC_SAMPLES:
         from isal import isal_zlib
 
