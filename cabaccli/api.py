@@ -155,11 +155,11 @@ def encode_array(
     Options(effort=effort, threads=threads)
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)
     if hasattr(array, "mask") and hasattr(array, "filled"):
-        raise UnsupportedError("a masked array's mask would be lost; code its data and its mask apart")
+        raise UnsupportedError("a masked array's mask would be lost", "code its data and its mask apart")
     try:
         array = np.asarray(array)
     except ValueError:
-        raise UnsupportedError("the array is not rectangular; give rows of one length") from None
+        raise UnsupportedError("the array is not rectangular", "give rows of one length") from None
     return compress_array(array, effort, verify, threads, max_bytes)
 
 
@@ -194,11 +194,11 @@ def unpack_jpeg(data: Buffer, *, threads: int | None = None, max_pixels: int = D
     if is_streamed(data):
         original = unpack(data, threads=threads, max_pixels=max_pixels)
         if not original.startswith(b"\xff\xd8"):
-            raise UnsupportedError("the file that it holds is not a JPEG; use unpack")
+            raise UnsupportedError("the file that it holds is not a JPEG", "use unpack")
         return original
     result = decompress(data, threads, max_pixels)
     if not isinstance(result, ExactJpeg):
-        raise UnsupportedError("the file holds pixels, not a JPEG file; use decode")
+        raise UnsupportedError("the file holds pixels, not a JPEG file", "use decode")
     return result.data
 
 
@@ -208,17 +208,17 @@ def _bytes_of(data: Buffer) -> bytes:
     try:
         return memoryview(data).tobytes()
     except TypeError:
-        raise UnsupportedError(f"cannot read a {type(data).__name__}; give the file's bytes") from None
+        raise UnsupportedError(f"cannot read a {type(data).__name__}", "give the file's bytes") from None
 
 
 def _up_to(max_value: int, picture: Picture) -> Picture:
     pixels = picture.pixels
     if max_value > picture.max_value:
         raise OptionError(
-            f"max_value {max_value} is too large for {pixels.dtype}; give the samples as uint16"
+            f"max_value {max_value} is too large for {pixels.dtype}", "give the samples as uint16"
         )
     if (highest := pixels.max(initial=0)) > max_value:
-        raise UnsupportedError(f"a sample is {highest}, which is above max_value {max_value}; raise that")
+        raise UnsupportedError(f"a sample is {highest}, which is above max_value {max_value}", "raise that")
     return Picture(pixels.astype(np.min_scalar_type(max_value), copy=False), picture.colour, max_value)
 
 
@@ -227,19 +227,19 @@ def _picture_of(pixels: ArrayLike) -> Picture:
     mode = getattr(pixels, "mode", None)
     if isinstance(mode, str) and mode not in ("L", "LA", "RGB", "RGBA") and not mode.startswith("I;16"):
         raise UnsupportedError(
-            f"an array cannot stand for a mode {mode} image; save it through cabaccli.pillow"
+            f"an array cannot stand for a mode {mode} image", "save it through cabaccli.pillow"
         )
     try:
         array = np.asarray(pixels)
     except ValueError:
-        raise UnsupportedError("the pixels are not rectangular; give an H×W or H×W×C array") from None
+        raise UnsupportedError("the pixels are not rectangular", "give an H×W or H×W×C array") from None
     if array.dtype.kind != "u" or array.itemsize > 2:
-        raise UnsupportedError(f"cannot code samples of type {array.dtype}; give uint8 or uint16")
+        raise UnsupportedError(f"cannot code samples of type {array.dtype}", "give uint8 or uint16")
     if array.ndim == 2:
         array = array[..., np.newaxis]
     if array.ndim != 3 or not 1 <= array.shape[2] <= 4:
         raise UnsupportedError(
-            f"cannot code an array of shape {array.shape}; give H×W, or H×W×C with C up to 4"
+            f"cannot code an array of shape {array.shape}", "give H×W, or H×W×C with C up to 4"
         )
     array = np.require(array, np.uint8 if array.itemsize == 1 else np.uint16, "A")
     return Picture(array, "grey" if array.shape[2] < 3 else "rgb", np.iinfo(array.dtype).max)

@@ -54,7 +54,7 @@ class ArrayHeader(NamedTuple):
 def check_type(dtype: np.dtype) -> None:
     if dtype.str[1:] not in TYPES:
         raise UnsupportedError(
-            f"cannot code an array of {dtype}; give bool, or integers or floats of up to 64 bits"
+            f"cannot code an array of {dtype}", "give bool, or integers or floats of up to 64 bits"
         )
 
 
@@ -93,7 +93,7 @@ def compress_array(
             flat = np.concatenate([flat, np.tile(flat[-layout[3] :], missing // layout[3])])
         streams = arrays.encode_streams(flat.reshape(layout), effort, workers)
         if verify and not arrays.decodes_to(streams, flat.reshape(layout), workers):
-            raise CabacError("the result does not decode to the array, which is a bug; try another effort")
+            raise CabacError("the result does not decode to the array, which is a bug", "try another effort")
     chunks = [(format.HEADER, [header.to_bytes()]), (format.STREAMS, format.pack_streams(streams))]
     return format.join_chunks(chunks, streams.version)
 
@@ -101,7 +101,7 @@ def compress_array(
 def _read(data: bytes) -> tuple[ArrayHeader, Streams]:
     chunks = format.required_chunks(data)
     if not format.holds_array(data):
-        raise UnsupportedError("the file does not hold an array; use decode for a picture")
+        raise UnsupportedError("the file does not hold an array", "use decode for a picture")
     if [kind for kind, _ in chunks] != [format.HEADER, format.STREAMS]:
         raise damaged("its chunks are missing, repeated or out of order")
     return ArrayHeader.from_bytes(bytes(chunks[0][1])), format.unpack_streams(chunks[1][1])

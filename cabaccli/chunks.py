@@ -97,15 +97,15 @@ def _cut_short() -> CorruptError:
 
 def check_signature(start: bytes) -> None:
     if not start:
-        raise CorruptError("the file is empty; restore it from a copy")
+        raise CorruptError("the file is empty", "restore it from a copy")
     if MAGIC.startswith(start):
         raise _cut_short()
     if not start.startswith(MAGIC):
         if start[1:4] == MAGIC[1:4]:
             raise CorruptError(
-                "the file's signature is altered, as by a text-mode transfer; copy it as binary"
+                "the file's signature is altered, as by a text-mode transfer", "copy it as binary"
             )
-        raise CorruptError("not a cabac file; give a file that `cabac compress` wrote")
+        raise CorruptError("not a cabac file", "give a file that `cabac compress` wrote")
     if start[-1] > VERSION:
         raise newer_version(f"format {start[-1]}")
     if start[-1] == 0:
@@ -128,7 +128,7 @@ def holds_array(data: bytes) -> bool:
 
 def required_chunks(data: bytes) -> list[tuple[bytes, memoryview]]:
     if is_streamed(bytes(data[:HEAD_BYTES])):
-        raise UnsupportedError("the file holds another file's bytes; use unpack")
+        raise UnsupportedError("the file holds another file's bytes", "use unpack")
     chunks = list(split_chunks(data))
     required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
     for kind, _ in required:

@@ -57,10 +57,10 @@ def compress_jpeg(
 ) -> Compressed:
     if options.asks_lossy:
         raise OptionError(
-            "a JPEG cannot be both kept byte for byte and coded lossily; drop the lossy options"
+            "a JPEG cannot be both kept byte for byte and coded lossily", "drop the lossy options"
         )
     if not data.startswith(b"\xff\xd8"):
-        raise UnsupportedError("not a JPEG file; give the bytes of one")
+        raise UnsupportedError("not a JPEG file", "give the bytes of one")
     limits.check_jpeg_bytes(len(data))
     from cabaccli.codec import jpeg
 
@@ -100,7 +100,7 @@ def luma_of(picture: Picture) -> Picture:
     if picture.colour == "grey":
         return picture
     if picture.colour != "rgb":
-        raise UnsupportedError(f"a {picture.colour.upper()} image has no luma; drop --luma")
+        raise UnsupportedError(f"a {picture.colour.upper()} image has no luma", "drop --luma")
     metadata = _without(picture.metadata, COLOUR_METADATA)
     return Picture(samples.luma(picture.pixels), "grey", picture.max_value, metadata)
 
@@ -113,15 +113,15 @@ def _check_picture(picture: Picture, max_pixels: int) -> None:
     pixels = picture.pixels
     height, width, channels = pixels.shape
     if not pixels.size:
-        raise UnsupportedError("the image has no pixels; give one of at least 1×1")
+        raise UnsupportedError("the image has no pixels", "give one of at least 1×1")
     limits.check_pixels(width, height, max_pixels)
     if channels - COLOUR_CHANNELS[picture.colour] not in (0, 1):
-        raise UnsupportedError(f"a {picture.colour} image cannot have {channels} channels; drop the others")
+        raise UnsupportedError(f"a {picture.colour} image cannot have {channels} channels", "drop the others")
     if not 1 <= picture.max_value <= 0xFFFF or pixels.dtype != np.min_scalar_type(picture.max_value):
-        raise UnsupportedError("the samples do not suit their maximum; give uint8 up to 255, else uint16")
+        raise UnsupportedError("the samples do not suit their maximum", "give uint8 up to 255, else uint16")
     if picture.max_value < np.iinfo(pixels.dtype).max and pixels.max() > picture.max_value:
         raise UnsupportedError(
-            f"a sample is above the image's maximum of {picture.max_value}; repair the image"
+            f"a sample is above the image's maximum of {picture.max_value}", "repair the image"
         )
 
 
@@ -204,7 +204,7 @@ class _PictureEncoder:
         if len(result.data) > size:
             hint = "a larger --size, or add --strip" if self.picture.metadata else "a larger --size"
             raise UnreachableError(
-                f"{size:,} bytes is unreachable: the coarsest step gives {len(result.data):,}; give {hint}"
+                f"{size:,} bytes is unreachable: the coarsest step gives {len(result.data):,}", f"give {hint}"
             )
         if len(result.data) < size * (1 - MAX_SIZE_SHORTFALL):
             why = "nothing is lost at this size" if result.psnr == math.inf else "no step comes closer"
@@ -223,7 +223,7 @@ class _PictureEncoder:
             if self._is_too_fine(MIN_Q):
                 return self._lossless_for_its_range(Workers(workers.threads))
             raise UnreachableError(
-                f"{psnr:g} dB is unreachable: the finest step gives {result.psnr:.2f} dB; use --lossless"
+                f"{psnr:g} dB is unreachable: the finest step gives {result.psnr:.2f} dB", "use --lossless"
             )
         return result
 
@@ -267,7 +267,9 @@ class _PictureEncoder:
         if not self.options.verify:
             return
         if not self._decodes_to(streams, pixels, colour, workers):
-            raise CabacError("the result does not decode to the image, which is a bug; try another --scheme")
+            raise CabacError(
+                "the result does not decode to the image, which is a bug", "try another --scheme"
+            )
 
     def _decodes_to(self, streams: Streams, pixels: np.ndarray, colour: Colour, workers: Workers) -> bool:
         settings = Settings(self.options.scheme)

@@ -2,16 +2,35 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
+from typing import Self
 
-DAMAGED = "the file is damaged"
+USE_EXACT = "keep every byte with --exact"
 
 
 class CabacError(Exception):
-    """Base of every failure that bad input can cause."""
+    """Base of every failure that bad input can cause. Each of its remedies would do by itself."""
+
+    def __init__(self, cause: object = "", *remedies: str) -> None:
+        self.cause, self.remedies = str(cause), remedies
+        super().__init__(f"{cause}; {self.remedy}" if remedies else cause)
+
+    @property
+    def remedy(self) -> str:
+        return ", or ".join(self.remedies)
+
+    def advising(self, *remedies: str) -> Self:
+        """The same failure, for a caller who knows better what would help."""
+        other = copy(self)
+        CabacError.__init__(other, self.cause, *remedies)
+        return other
 
 
 class CorruptError(CabacError):
     """A compressed file is cut, altered or not a cabac file."""
+
+    # A foreign or empty file has nothing to salvage.
+    may_salvage = False
 
 
 class NewerVersionError(CabacError):
@@ -39,16 +58,18 @@ class UnreachableError(CabacError):
 
 
 def damaged(why: str) -> CorruptError:
-    return CorruptError(f"{DAMAGED}: {why}; restore it from a copy")
+    error = CorruptError(f"the file is damaged: {why}", "restore it from a copy")
+    error.may_salvage = True
+    return error
 
 
-def with_salvage_hint(error: CabacError) -> str:
-    """The message, as a command gives it. A foreign or empty file has nothing to salvage."""
-    return f"{error}, or try decompress --salvage" if str(error).startswith(DAMAGED) else str(error)
+def with_salvage_hint(error: CorruptError) -> CorruptError:
+    """The failure as a command gives it."""
+    return error.advising(*error.remedies, "try decompress --salvage") if error.may_salvage else error
 
 
 def newer_version(what: str) -> NewerVersionError:
-    return NewerVersionError(f"the file was written by a newer version ({what}); upgrade cabac")
+    return NewerVersionError(f"the file was written by a newer version ({what})", "upgrade cabac")
 
 
 @contextmanager
@@ -57,4 +78,6 @@ def out_of_memory() -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise LimitError("there is not enough memory for this image; free some, or use fewer jobs") from None
+        raise LimitError(
+            "there is not enough memory for this image", "free some, or use fewer jobs"
+        ) from None

@@ -182,7 +182,7 @@ def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
     bodies = dict(required)
     if bodies[HEADER][:1] == bytes([ARRAY_CODING]):
         raise UnsupportedError(
-            "the file holds an array, not a picture; use decode_array, or cabac decompress"
+            "the file holds an array, not a picture", "use decode_array, or cabac decompress"
         )
     header = unpack_header(bytes(bodies[HEADER]))
     separate_alpha = isinstance(header, PictureHeader) and header.mode == "lossy" and header.has_alpha

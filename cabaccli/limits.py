@@ -1,6 +1,6 @@
 """What a file may claim. Readers check before they allocate, and writers check the same limits."""
 
-from cabaccli.errors import LimitError
+from cabaccli.errors import USE_EXACT, LimitError
 
 MAX_SIDE = 1 << 20
 MAX_CHUNKS = 256
@@ -25,7 +25,7 @@ def check_array_bytes(size: int, max_bytes: int) -> None:
 
 def check_chunks(count: int) -> None:
     if count > MAX_CHUNKS:
-        raise LimitError(f"more than {MAX_CHUNKS} chunks, which is the limit; {_FOREIGN}")
+        raise LimitError(f"more than {MAX_CHUNKS} chunks, which is the limit", _FOREIGN)
 
 
 def check_pieces(count: int) -> None:
@@ -41,9 +41,9 @@ def check_metadata_entries(count: int) -> None:
 
 
 def check_jpeg_bytes(size: int) -> None:
-    _check(size, MAX_JPEG_BYTES, "bytes of JPEG", "keep every byte with --exact")
+    _check(size, MAX_JPEG_BYTES, "bytes of JPEG", USE_EXACT)
 
 
 def _check(amount: int, limit: int, what: str, remedy: str) -> None:
     if amount > limit:
-        raise LimitError(f"{amount:,} {what} is past the limit of {limit:,}; {remedy}")
+        raise LimitError(f"{amount:,} {what} is past the limit of {limit:,}", remedy)

@@ -60,14 +60,14 @@ class Options:
         lossy = self._lossy_options()
         if self.lossless and lossy:
             flag = "-q" if lossy[0] == "q" else f"--{lossy[0]}"
-            raise OptionError(f"{flag} is for lossy coding, so it contradicts --lossless; drop one")
+            raise OptionError(f"{flag} is for lossy coding, so it contradicts --lossless", "drop one")
         targets = [name for name in lossy if name in ("q", "size", "psnr")]
         if len(targets) > 1:
-            raise OptionError("-q, --size and --psnr each set the quality; give only one")
+            raise OptionError("-q, --size and --psnr each set the quality", "give only one")
         if self.transform == "adaptive" and self.scheme != "learned":
-            raise OptionError(f"the adaptive transform cannot use {self.scheme}; add --scheme learned")
+            raise OptionError(f"the adaptive transform cannot use {self.scheme}", "add --scheme learned")
         if self.tune is not None and self.lossy_transform != "adaptive":
-            raise OptionError("--tune needs the adaptive transform and the learned scheme; drop --tune")
+            raise OptionError("--tune needs the adaptive transform and the learned scheme", "drop --tune")
 
     def _lossy_options(self) -> list[str]:
         given = [
@@ -98,9 +98,9 @@ def check_number(
     if value is None or not is_number or not low <= value <= high or value == math.inf:
         noun = "a whole number" if kind is Integral else "a number"
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise OptionError(f"{name} cannot be {value!r}; give {noun} {span}")
+        raise OptionError(f"{name} cannot be {value!r}", f"give {noun} {span}")
 
 
 def _check_name(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise OptionError(f"there is no {name} {value!r}; choose from {', '.join(choices)}")
+        raise OptionError(f"there is no {name} {value!r}", f"choose from {', '.join(choices)}")

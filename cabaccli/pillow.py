@@ -115,7 +115,7 @@ class CabacImageFile(ImageFile.ImageFile):
             header = jpeg.read_header(outline)
             colour = {1: "grey", 3: "rgb", 4: "cmyk"}[header.channels]
         except (ValueError, KeyError) as error:
-            raise UnsupportedError("the stored JPEG has no readable picture; use unpack_jpeg") from error
+            raise UnsupportedError("the stored JPEG has no readable picture", "use unpack_jpeg") from error
         metadata = header.metadata()
         transposed = orientation.transposes(orientation.orientation_of(metadata))
         self._size = (header.height, header.width) if transposed else (header.width, header.height)
@@ -150,7 +150,7 @@ def _mode(colour: str, channels: int, max_value: int) -> str:
     if channels == 1 and not 1 < max_value <= 255:
         return "1" if max_value == 1 else "I;16"
     if (colour, channels) not in bridge.MODES:
-        raise UnsupportedError(f"Pillow has no mode for {colour.upper()} with alpha; use cabaccli.decode")
+        raise UnsupportedError(f"Pillow has no mode for {colour.upper()} with alpha", "use cabaccli.decode")
     return bridge.MODES[colour, channels]
 
 

@@ -26,7 +26,7 @@ class Cluster:
             import dask
             import distributed
         except ImportError:
-            raise CabacError("--scheduler needs Dask; run: pip install 'dask[distributed]'") from None
+            raise CabacError("--scheduler needs Dask", "run: pip install 'dask[distributed]'") from None
         logging.disable()  # Dask logs tracebacks for what is reported here in one line
         self._job, self._address = job, address
         self._name = f"cabac-{os.urandom(8).hex()}"
@@ -86,7 +86,7 @@ class Cluster:
 
     def _lost(self) -> CabacError:
         return CabacError(
-            f"lost the scheduler at {self._address}; restart it and resume with --skip-existing"
+            f"lost the scheduler at {self._address}", "restart it and resume with --skip-existing"
         )
 
     def close(self, abandon: bool) -> None:

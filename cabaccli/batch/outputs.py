@@ -110,12 +110,12 @@ class Outputs:
     def _place(self, task: Task, result: Result, target: str) -> None:
         exists = os.path.lexists(target)
         if exists and self._inputs.include(target):
-            raise CabacError(f"the output {target} is also an input; choose another with -o")
+            raise CabacError(f"the output {target} is also an input", "choose another with -o")
         if (exists or self.dry_run) and self._claims and (owner := self._claims.owner(target)):
-            raise CabacError(f"{target} is already the output of {owner}; run this one alone, with -o")
+            raise CabacError(f"{target} is already the output of {owner}", "run this one alone, with -o")
         if exists:
             if os.path.isdir(target):
-                raise CabacError(f"the output {target} is a folder; choose another with -o")
+                raise CabacError(f"the output {target} is a folder", "choose another with -o")
             if self._skip_existing:
                 result.skipped = f"{target} exists"
         if not result.skipped and "dry_run" not in result.fields:
@@ -187,9 +187,9 @@ def _is_standard_output(path: str) -> bool:
 def _check_descriptor(path: str, inputs: Inputs) -> None:
     # Checked now, since a file that is opened later could get its number.
     if not os.path.exists(path):
-        raise CabacError(f"cannot write {path}: it is not open; redirect it, or give -o a file")
+        raise CabacError(f"cannot write {path}: it is not open", "redirect it, or give -o a file")
     if os.path.isfile(path) and inputs.include(path):
-        raise CabacError(f"the output {path} is also an input; choose another with -o")
+        raise CabacError(f"the output {path} is also an input", "choose another with -o")
 
 
 def _is_device(path: str) -> bool:

@@ -17,7 +17,7 @@ def with_proof(job: Job, compresses: bool, max_pixels: int, task: Task) -> None:
     """Runs `job`, then checks its draft, or else the output that an earlier run left."""
     source = task.locate(task.name)
     if os.path.islink(source) or (os.path.exists(source) and not os.path.isfile(source)):
-        raise CabacError("--rm deletes only regular files, not links or devices; drop --rm for this one")
+        raise CabacError("--rm deletes only regular files, not links or devices", "drop --rm for this one")
     try:
         job(task)
     except TargetExists:
@@ -42,7 +42,7 @@ def _prove(task: Task, path: str, compresses: bool, max_pixels: int) -> None:
     assert task.fingerprint
     _check_source(task.locate(task.name), task.fingerprint)
     if not is_same:
-        raise CabacError("not deleted, as its output reads back differently; check the disk, and use -f")
+        raise CabacError("not deleted, as its output reads back differently", "check the disk, and use -f")
     task.result.proof = Proof(task.fingerprint, fingerprint)
 
 
@@ -54,13 +54,15 @@ def _forget_cached(file: BinaryIO) -> None:
 
 
 def _cannot_sync() -> CabacError:
-    return CabacError("not deleted, as the output's disk cannot sync; drop --rm, or write elsewhere with -o")
+    return CabacError(
+        "not deleted, as the output's disk cannot sync", "drop --rm, or write elsewhere with -o"
+    )
 
 
 def _check_source(path: str, before: Fingerprint) -> None:
     if not before.is_untouched(os.lstat(path)):
         raise CabacError(
-            "not deleted, as it changed meanwhile; redo it with -f once nothing is writing to it"
+            "not deleted, as it changed meanwhile", "redo it with -f once nothing is writing to it"
         )
 
 
@@ -74,7 +76,7 @@ class Remover:
             self._sync_path(os.path.realpath(os.path.dirname(target)))
             if not proof.output.has_content_of(os.lstat(target)):
                 raise CabacError(
-                    f"not deleted, as {target} is not the file that was checked; redo it with -f"
+                    f"not deleted, as {target} is not the file that was checked", "redo it with -f"
                 )
             folder = os.path.dirname(task.name) or os.curdir
             folder_time = os.stat(folder).st_mtime_ns

@@ -44,16 +44,16 @@ def entrant_named(spec: str) -> Entrant:
         class_name, _, parameters = own["scheme"].partition(":")
         return _of_scheme(own["scheme"], _load(file, class_name, _parse(parameters, spec)), file)
     if spec.endswith(".py"):
-        raise OptionError(f"{spec} names no class; write {spec}:MyScheme")
+        raise OptionError(f"{spec} names no class", f"write {spec}:MyScheme")
     name, _, parameters = spec.partition(":")
     if name not in BENCH_SCHEMES:
         raise OptionError(
-            f"unknown scheme {name!r}; choose one of {', '.join(BENCH_SCHEMES)}, or file.py:Class"
+            f"unknown scheme {name!r}", f"choose one of {', '.join(BENCH_SCHEMES)}, or file.py:Class"
         )
     if name in TABLE_SCHEMES:
         return _of_scheme(spec, scheme_named(name, **_parse(parameters, spec)))
     if parameters:
-        raise OptionError(f"{name} takes no parameters; write only its name")
+        raise OptionError(f"{name} takes no parameters", "write only its name")
     return _learned() if name == "learned" else _of_scheme(name, ResidualScheme(name))
 
 
@@ -68,8 +68,8 @@ def _parse(parameters: str, spec: str) -> dict[str, Any]:
         key, _, text = map(str.strip, pair.partition("="))
         if not key.isidentifier() or not text or key in values:
             raise OptionError(
-                f"cannot read {spec!r}; give each parameter once, "
-                "as in ueg:cutoff=8,order=1 or file.py:MyScheme:cap=3"
+                f"cannot read {spec!r}",
+                "give each parameter once, as in ueg:cutoff=8,order=1 or file.py:MyScheme:cap=3",
             )
         try:
             values[key] = int(text) if text.isdecimal() else ast.literal_eval(text)
@@ -90,20 +90,20 @@ def _of_scheme(name: str, scheme: Scheme, file: Path | None = None) -> Entrant:
 
 def _load(file: Path, class_name: str, parameters: dict[str, Any]) -> Scheme:
     if not file.is_file():
-        raise OptionError(f"there is no file {file}; check the name")
+        raise OptionError(f"there is no file {file}", "check the name")
     with _blaming(file):
         found = runpy.run_path(str(file)).get(class_name)
     if not isinstance(found, type) or not issubclass(found, Scheme):
         raise OptionError(
-            f"{file} has no scheme {class_name!r}; "
-            "define it as a subclass of cabaccli.TreeScheme or cabaccli.NeighbourScheme"
+            f"{file} has no scheme {class_name!r}",
+            "define it as a subclass of cabaccli.TreeScheme or cabaccli.NeighbourScheme",
         )
     signature = inspect.signature(found)
     try:
         signature.bind(**parameters)
     except TypeError as error:
         taken = " and ".join(signature.parameters) or "no parameters"
-        raise OptionError(f"{class_name}: {error}; its __init__ takes {taken}") from None
+        raise OptionError(f"{class_name}: {error}", f"its __init__ takes {taken}") from None
     with _blaming(file):
         return found(**parameters)
 

@@ -45,7 +45,7 @@ def holds_symbols(path: Path) -> bool:
 
 def head_of(path: Path) -> bytes:
     if path.exists() and not path.is_file():
-        raise UnsupportedError("not a regular file; save it as one first")
+        raise UnsupportedError("not a regular file", "save it as one first")
     with path.open("rb") as file:
         return file.read(HEAD_BYTES)
 
@@ -109,7 +109,7 @@ def _files_in(folder: Path, plan: Plan) -> list[Path]:
     chosen = chosen or [path for path in files if path.suffix.lower() in TEXT_SUFFIXES]
     if not chosen:
         remedy = "name a folder that has some" + ("" if plan.recursive else ", or add -r to search below it")
-        raise UnsupportedError(f"no images, videos or symbol files in this folder; {remedy}")
+        raise UnsupportedError("no images, videos or symbol files in this folder", remedy)
     return chosen
 
 
@@ -129,10 +129,12 @@ def _warner(path: Path, report: Report) -> Callable[[str], None]:
 def read_colours(path: Path, max_pixels: int, report: Report) -> np.ndarray:
     """An image's grey or RGB channels from 0 to 255: uint8 if it has 8 bits, real-valued otherwise."""
     if is_video(path):
-        raise UnsupportedError("videos belong to the study and extended suites; drop --suite codecs")
+        raise UnsupportedError("videos belong to the study and extended suites", "drop --suite codecs")
     picture = read_picture(path, max_pixels=max_pixels, warn=_warner(path, report))
     if picture.colour not in ("grey", "rgb"):
-        raise UnsupportedError(f"the benchmark takes grey and RGB, not {picture.colour.upper()}; convert it")
+        raise UnsupportedError(
+            f"the benchmark takes grey and RGB, not {picture.colour.upper()}", "convert it"
+        )
     colours = picture.pixels[..., : COLOUR_CHANNELS[picture.colour]]
     return colours if picture.max_value == 255 else colours * (255 / picture.max_value)
 
@@ -142,10 +144,10 @@ def read_symbols(path: Path, report: Report) -> np.ndarray:
     is_array = data.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
     values = _parse_array(data) if is_array else _parse_text(_decode(data), _warner(path, report))
     if values.size == 0:
-        raise UnsupportedError("no symbols in this file; give one integer a line, or a .npy array")
+        raise UnsupportedError("no symbols in this file", "give one integer a line, or a .npy array")
     for extreme in (values.min(), values.max()):
         if not INT32.min <= int(extreme) <= INT32.max:
-            raise UnsupportedError(f"the symbol {int(extreme)} does not fit 32 bits; use smaller values")
+            raise UnsupportedError(f"the symbol {int(extreme)} does not fit 32 bits", "use smaller values")
     return values.astype(np.int32).ravel()
 
 
@@ -153,10 +155,10 @@ def _parse_array(data: bytes) -> np.ndarray:
     try:
         values = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises many kinds
-        raise UnsupportedError("not a readable .npy array of numbers; write it with numpy.save") from error
+        raise UnsupportedError("not a readable .npy array of numbers", "write it with numpy.save") from error
     whole = values.dtype.kind == "f" and np.all(np.isfinite(values) & (values == np.floor(values)))
     if values.dtype.kind not in "iub" and not whole:
-        raise UnsupportedError(f"this {values.dtype} array does not hold integers; quantize it first")
+        raise UnsupportedError(f"this {values.dtype} array does not hold integers", "quantize it first")
     return values
 
 
@@ -172,7 +174,7 @@ def _decode(data: bytes) -> str:
 
 def _parse_text(text: str, warn: Callable[[str], None]) -> np.ndarray:
     if "\0" in text:
-        raise UnsupportedError("neither an image nor symbols; give an image, .npy, or one integer a line")
+        raise UnsupportedError("neither an image nor symbols", "give an image, .npy, or one integer a line")
     values: list[int] = []
     skipped = []
     lines = text.replace("\N{MINUS SIGN}", "-").rstrip(PADDING + "\r\n").splitlines()
@@ -184,7 +186,8 @@ def _parse_text(text: str, warn: Callable[[str], None]) -> np.ndarray:
             skipped.append(line_number)
         else:
             raise UnsupportedError(
-                f"line {line_number} holds {entry[:40]!r}; write one plain integer a line, with no separators"
+                f"line {line_number} holds {entry[:40]!r}",
+                "write one plain integer a line, with no separators",
             )
     if skipped and values:
         more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""

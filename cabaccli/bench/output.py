@@ -24,10 +24,10 @@ def prepare_folder(folder: Path, force: bool) -> None:
     """Fails now rather than after the run."""
     with writing(str(folder)):
         if folder.exists() and not folder.is_dir():
-            raise CabacError(f"{folder} is not a folder; give --out another name")
+            raise CabacError(f"{folder} is not a folder", "give --out another name")
         folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
-        raise CabacError(f"cannot write in {folder}; check the permissions")
+        raise CabacError(f"cannot write in {folder}", "check the permissions")
     for name in ("results.csv", "trials.json", "report.html", *FIGURE_FILES):
         if not force and os.path.lexists(folder / name):
             raise exists_error(str(folder / name))

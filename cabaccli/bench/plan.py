@@ -58,31 +58,31 @@ class Plan:
         }
         for flag, value in codecs_only.items():
             if value:
-                raise OptionError(f"{flag} has no part in the {self.suite} suite; add --suite codecs")
+                raise OptionError(f"{flag} has no part in the {self.suite} suite", "add --suite codecs")
         if self.seeds == 0 and not self.inputs:
             raise OptionError(
-                "--seeds 0 leaves out the built-in sources, so nothing would run; name some files"
+                "--seeds 0 leaves out the built-in sources, so nothing would run", "name some files"
             )
 
     def _check_codecs(self) -> None:
         if not self.inputs:
-            raise OptionError("the codecs suite needs images; name some files or a folder")
+            raise OptionError("the codecs suite needs images", "name some files or a folder")
         for flag, value in ("--seeds", self.seeds), ("--frames", self.frames):
             if value is not None:
-                raise OptionError(f"{flag} has no part in the codecs suite; drop it")
+                raise OptionError(f"{flag} has no part in the codecs suite", "drop it")
         pixel_options = (
             self.steps or self.metric or self.lossless or self.transform or self.tune or self.schemes
         )
         if self.exact and pixel_options:
             raise OptionError(
-                "--exact compares whole files, so it takes only --effort and --peer; drop the others"
+                "--exact compares whole files, so it takes only --effort and --peer", "drop the others"
             )
         if self.lossless and self.metric:
-            raise OptionError("--metric is for lossy coding, so it contradicts --lossless; drop one")
+            raise OptionError("--metric is for lossy coding, so it contradicts --lossless", "drop one")
         for scheme in self.schemes or (DEFAULT_SCHEME,):
             if scheme in STANDARD_SCHEMES:
                 raise OptionError(
-                    f"{scheme} writes no files, so it belongs to the study; drop --suite codecs"
+                    f"{scheme} writes no files, so it belongs to the study", "drop --suite codecs"
                 )
             step = self.steps[0] if self.steps else None
             Options(q=step, lossless=self.lossless, scheme=scheme, transform=self.transform, tune=self.tune)

@@ -81,7 +81,7 @@ def block_dct(plane: np.ndarray) -> np.ndarray:
 
     rows, columns = plane.shape[0] // BLOCK, plane.shape[1] // BLOCK
     if rows == 0 or columns == 0:
-        raise UnsupportedError(f"the image holds no whole {BLOCK}×{BLOCK} block; use a larger one")
+        raise UnsupportedError(f"the image holds no whole {BLOCK}×{BLOCK} block", "use a larger one")
     blocks = plane[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2)
     return dctn(blocks - MID_GREY, axes=(2, 3), norm="ortho").reshape(rows, columns, -1).take(ZIGZAG, axis=2)
 

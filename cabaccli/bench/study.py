@@ -63,7 +63,7 @@ def _entrants(plan: Plan) -> list[Entrant]:
         if entrant.file and (
             names.count(entrant.name) > 1 or entrant.name.partition(":")[0] in BENCH_SCHEMES
         ):
-            raise OptionError(f"two schemes are called {entrant.name}; rename the class in {entrant.file}")
+            raise OptionError(f"two schemes are called {entrant.name}", f"rename the class in {entrant.file}")
     return entrants
 
 

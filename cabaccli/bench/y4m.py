@@ -49,9 +49,7 @@ class Video:
                 if luma.size < self.width * self.height:
                     raise _cut(number)
                 if int(luma.max()) >> self.depth:
-                    raise CorruptError(
-                        f"frame {number} has a sample too large for {self.depth} bits; {REMEDY}"
-                    )
+                    raise CorruptError(f"frame {number} has a sample too large for {self.depth} bits", REMEDY)
                 yield luma.reshape(self.height, self.width)
 
 
@@ -60,7 +58,7 @@ def open_video(path: Path, max_pixels: int, max_frames: int | None = None) -> Vi
     with path.open("rb") as file:
         width, height, layout, depth = _read_header(file)
         if width * height > max_pixels:
-            raise LimitError(f"frames of {width}×{height} pass {max_pixels:,} pixels; raise --max-pixels")
+            raise LimitError(f"frames of {width}×{height} pass {max_pixels:,} pixels", "raise --max-pixels")
         planes, across, down = OTHER_PLANES[layout]
         samples = width * height + planes * -(-width // across) * -(-height // down)
         frame_bytes, file_bytes = samples * _sample_type(depth).itemsize, path.stat().st_size
@@ -68,15 +66,13 @@ def open_video(path: Path, max_pixels: int, max_frames: int | None = None) -> Vi
         while len(offsets) != max_frames and (line := file.readline(MAX_HEADER_BYTES)):
             number = len(offsets) + 1
             if not FRAME_HEADER.fullmatch(line) and not b"FRAME".startswith(line):
-                raise CorruptError(
-                    f"frame {number} is not where the header's size and layout put it; {REMEDY}"
-                )
+                raise CorruptError(f"frame {number} is not where the header's size and layout put it", REMEDY)
             offsets.append(file.tell())
             if offsets[-1] + frame_bytes > file_bytes:
                 raise _cut(number)
             file.seek(offsets[-1] + frame_bytes)
     if not offsets:
-        raise CorruptError(f"the video has no frames; {REMEDY}")
+        raise CorruptError("the video has no frames", REMEDY)
     return Video(path, width, height, depth, offsets)
 
 
@@ -84,15 +80,15 @@ def _read_header(file: BinaryIO) -> tuple[int, int, str, int]:
     line = file.readline(MAX_HEADER_BYTES)
     words = line.split()
     if words[:1] != [MAGIC]:
-        raise UnsupportedError(f"not a YUV4MPEG2 video; {REMEDY}")
+        raise UnsupportedError("not a YUV4MPEG2 video", REMEDY)
     if not line.endswith(b"\n"):
-        raise CorruptError(f"the video's header has no end; {REMEDY}")
+        raise CorruptError("the video's header has no end", REMEDY)
     tags = {chr(word[0]): word[1:].decode("latin-1") for word in words[1:]}
     if not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", tags.get(side, "")) for side in "WH"):
-        raise CorruptError(f"the video's header lacks a valid width or height; {REMEDY}")
+        raise CorruptError("the video's header lacks a valid width or height", REMEDY)
     space = COLOUR_SPACE.fullmatch(tags.get("C", DEFAULT_COLOUR_SPACE))
     if not space or space["layout"] not in OTHER_PLANES:
-        raise UnsupportedError(f"unknown colour space {tags['C'][:20]!r}; convert the video to yuv420p")
+        raise UnsupportedError(f"unknown colour space {tags['C'][:20]!r}", "convert the video to yuv420p")
     return int(tags["W"]), int(tags["H"]), space["layout"], int(space["depth"] or 8)
 
 
@@ -102,4 +98,4 @@ def _sample_type(depth: int) -> np.dtype:
 
 def _cut(number: int) -> CorruptError:
     remedy = f"pass --frames {number - 1} to use the whole ones" if number > 1 else REMEDY
-    return CorruptError(f"the video is cut off in frame {number}; {remedy}")
+    return CorruptError(f"the video is cut off in frame {number}", remedy)

@@ -14,5 +14,5 @@ MAX_FILE_BYTES = (1 << 42) - 1  # the largest varint
 def check(amount: int, limit: int, what: str) -> None:
     if amount > limit:
         raise LimitError(
-            f"{amount:,} {what} is past the limit of {limit:,}; cabac does not write or read such files"
+            f"{amount:,} {what} is past the limit of {limit:,}", "cabac does not write or read such files"
         )

@@ -49,7 +49,7 @@ class Original:
 
 
 def _changed() -> ReadError:
-    return ReadError("the file changed while it was being read; try again once nothing is writing to it")
+    return ReadError("the file changed while it was being read", "try again once nothing is writing to it")
 
 
 def _status_of(file: IO[bytes]) -> os.stat_result | None:

@@ -6,11 +6,11 @@ from itertools import chain
 from pathlib import Path
 
 from cabaccli import images
-from cabaccli.errors import LimitError, UnsupportedError
+from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.limits import MAX_PIECE_BYTES
 from cabaccli.images.formats import SIGNATURE_BYTES
-from cabaccli.images.request import USE_EXACT, Warn, ignore
+from cabaccli.images.request import Warn, ignore
 from cabaccli.picture import Picture
 
 MAX_BYTES_A_PIXEL = 16
@@ -21,18 +21,15 @@ def first_picture(
     file: bytes | Path, max_pixels: int, warn: Warn = ignore, advice: str = RESTORE_IT
 ) -> Picture:
     """`advice` says how to get every byte, in the place of the readers' advice to use --exact."""
-
-    def reworded(message: str) -> None:
-        warn(message.replace(USE_EXACT, f"{advice} to keep every byte"))
-
+    how_to_keep = f"{advice} to keep every byte"
     if warn is not ignore:
         with suppress(UnsupportedError):
-            return images.read_picture(file, max_pixels=max_pixels, warn=reworded)
+            return images.read_picture(file, None, max_pixels, warn, how_to_keep)
     try:
         # Any refusal but that of a file with several pictures comes again.
-        picture = images.read_picture(file, 0, max_pixels, ignore if warn is ignore else reworded)
+        picture = images.read_picture(file, 0, max_pixels, warn, how_to_keep)
     except UnsupportedError as error:
-        raise UnsupportedError(str(error).replace(USE_EXACT, advice)) from error
+        raise error.advising(*(advice if each == USE_EXACT else each for each in error.remedies)) from error
     warn(f"only the first of this file's pictures is written; {advice} to keep them all")
     return picture
 
@@ -41,11 +38,11 @@ def picture_in(blocks: Iterable[Buffer], size: int, max_pixels: int, warn: Warn 
     """`blocks` restore a file of `size` bytes. A large one goes through a temporary file."""
     head, blocks = peek(blocks)
     if not images.is_image(head):
-        raise UnsupportedError(f"the file that it holds is not an image that cabac reads; {RESTORE_IT}")
+        raise UnsupportedError("the file that it holds is not an image that cabac reads", RESTORE_IT)
     if size <= MAX_PIECE_BYTES:
         return first_picture(b"".join(blocks), max_pixels, warn)
     if size > MAX_PIECE_BYTES + MAX_BYTES_A_PIXEL * max_pixels:
-        raise LimitError(f"a file of {size:,} bytes is too large to take a picture from; {RESTORE_IT}")
+        raise LimitError(f"a file of {size:,} bytes is too large to take a picture from", RESTORE_IT)
     from tempfile import NamedTemporaryFile
 
     with NamedTemporaryFile() as file:

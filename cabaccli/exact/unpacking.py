@@ -102,7 +102,7 @@ def restore_file(
 
     contents = format.read(head + file.read() if head.startswith(format.MAGIC) else head)
     if not isinstance(contents.header, format.JpegHeader):
-        raise UnsupportedError("the file holds samples, not another file's bytes; use decode")
+        raise UnsupportedError("the file holds samples, not another file's bytes", "use decode")
     jpeg = decompress(contents, workers.threads, max_pixels, workers.report)
     assert isinstance(jpeg, ExactJpeg)
     yield jpeg.data

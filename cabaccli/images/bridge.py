@@ -84,7 +84,7 @@ def picture_from(
     if image.mode in _CONVERSIONS:
         image = image.convert(_CONVERSIONS[image.mode])
     if image.mode == "F":
-        raise UnsupportedError("floating-point samples are not supported; convert them to 16-bit integers")
+        raise UnsupportedError("floating-point samples are not supported", "convert them to 16-bit integers")
     if image.mode == "P":
         return expand(Indexed(array_of(image)[:, :, 0], _palette_of(image, key), 8), metadata, warn)
     if image.mode == "CMYK":
@@ -92,7 +92,7 @@ def picture_from(
     if image.mode == "LAB":
         return Picture(flip_lab_signs(array_of(image)), "lab", 255, metadata)
     if image.mode == "I" and not all(0 <= value <= 65535 for value in np.ravel(image.getextrema())):
-        raise UnsupportedError("samples outside 0 to 65535 are not supported; scale them into that range")
+        raise UnsupportedError("samples outside 0 to 65535 are not supported", "scale them into that range")
     if image.mode in _PREMULTIPLIED_MODES:
         metadata = metadata | {"alpha": b"premultiplied"}
     max_value = {"1": 1, "I": 65535}.get(image.mode[0], 255)

@@ -114,7 +114,7 @@ def is_jpeg(data: bytes) -> bool:
 
 def format_named(format: str) -> Format:
     if format not in FORMATS:
-        raise OptionError(f"cannot write the format {format!r}; choose from {', '.join(FORMATS)}")
+        raise OptionError(f"cannot write the format {format!r}", f"choose from {', '.join(FORMATS)}")
     return FORMATS[format]
 
 

@@ -4,9 +4,9 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 
-from cabaccli.errors import LimitError
+from cabaccli.errors import USE_EXACT, LimitError
 from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, resolution_of
-from cabaccli.images.request import USE_EXACT, Request
+from cabaccli.images.request import Request
 
 Chunk = tuple[bytes, bytes]  # type, content
 
@@ -64,7 +64,7 @@ def _inflate(compressed: bytes) -> bytes:
     inflater = zlib.decompressobj()
     content = inflater.decompress(compressed, MAX_INFLATED_BYTES + 1)
     if len(content) > MAX_INFLATED_BYTES:
-        raise LimitError(f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB; remove it, or {USE_EXACT}")
+        raise LimitError(f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB", "remove it", USE_EXACT)
     if not inflater.eof:
         raise ValueError("cut short")
     return content

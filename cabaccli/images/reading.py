@@ -6,10 +6,10 @@ import io
 import os
 from typing import TYPE_CHECKING, BinaryIO
 
-from cabaccli.errors import CabacError, LimitError, UnsupportedError
+from cabaccli.errors import USE_EXACT, CabacError, LimitError, UnsupportedError
 from cabaccli.images.formats import SIGNATURE_BYTES, module_named, reader_of
 from cabaccli.images.quiet import quiet_pillow
-from cabaccli.images.request import USE_EXACT, Request, Warn, ignore, one_line
+from cabaccli.images.request import Request, Warn, ignore, one_line
 from cabaccli.options import DEFAULT_MAX_PIXELS
 
 if TYPE_CHECKING:
@@ -23,11 +23,12 @@ def read_picture(
     frame: int | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     warn: Warn = ignore,
+    how_to_keep: str = USE_EXACT,
 ) -> Picture:
     """Read a file's content, or the file at a path, which takes less memory. Frames count from 0."""
     # A file that is refused gets one line, so the warnings wait for the picture.
     warnings: list[str] = []
-    request = Request(frame, max_pixels, ignore if warn is ignore else warnings.append)
+    request = Request(frame, max_pixels, ignore if warn is ignore else warnings.append, how_to_keep)
     if isinstance(data, os.PathLike):
         with open(data, "rb") as file:
             picture = _read(file if file.seekable() else io.BytesIO(file.read()), request)
@@ -46,7 +47,7 @@ def _read(file: BinaryIO, request: Request) -> Picture:
     start = file.read(SIGNATURE_BYTES)
     name = reader_of(start)
     if name is None:
-        raise UnsupportedError(_why_unknown(start))
+        raise UnsupportedError(*_why_unknown(start))
     reader = module_named(name)
     file.seek(0)
     try:
@@ -56,25 +57,27 @@ def _read(file: BinaryIO, request: Request) -> Picture:
         raise
     except DecompressionBombError as error:
         raise LimitError(
-            f"the image has more than the limit of {request.max_pixels} pixels; raise --max-pixels"
+            f"the image has more than the limit of {request.max_pixels} pixels", "raise --max-pixels"
         ) from error
     except MemoryError as error:
-        raise LimitError("the image does not fit in memory; free some, or use a larger machine") from error
+        raise LimitError("the image does not fit in memory", "free some, or use a larger machine") from error
     except Exception as error:  # the libraries raise nearly every type on damaged input
         raise UnsupportedError(
-            f"cannot read this {name.upper()} file ({one_line(error)}); fetch it again if other programs"
-            f" fail on it too, or {USE_EXACT}"
+            f"cannot read this {name.upper()} file ({one_line(error)})",
+            "fetch it again if other programs fail on it too",
+            USE_EXACT,
         ) from error
     picture.metadata = {"format": name.encode()} | {k: v for k, v in picture.metadata.items() if v}
     with quiet_pillow(request.max_pixels):
         return turn_upright(picture)
 
 
-def _why_unknown(start: bytes) -> str:
+def _why_unknown(start: bytes) -> tuple[str, ...]:
+    """The cause, then the remedies."""
     if not start:
-        return "the file is empty; check how it was made"
+        return "the file is empty", "check how it was made"
     if start[1:4] == b"PNG" or start[4:8] == b"\r\n\x1a\n":
-        return "the PNG signature is damaged, perhaps by a transfer as text; fetch the file again"
+        return "the PNG signature is damaged, perhaps by a transfer as text", "fetch the file again"
     if start.startswith(_APPLE_DOUBLE):
-        return f"not an image, but the attributes that macOS keeps beside one (AppleDouble); {USE_EXACT}"
-    return f"not a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PNM image; convert it, or {USE_EXACT}"
+        return "not an image, but the attributes that macOS keeps beside one (AppleDouble)", USE_EXACT
+    return "not a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PNM image", "convert it", USE_EXACT

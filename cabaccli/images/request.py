@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from cabaccli.errors import LimitError, UnsupportedError
+from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 
 Warn = Callable[[str], None]
 
-USE_EXACT = "keep every byte with --exact"
 _MAX_NAMES = 8
 
 
@@ -17,7 +16,7 @@ def ignore(message: str) -> None:
 
 def unsupported(why: str, remedy: str = "") -> UnsupportedError:
     """For a sound file that a `Picture` cannot hold."""
-    return UnsupportedError(f"{why}; {remedy}, or {USE_EXACT}" if remedy else f"{why}; {USE_EXACT}")
+    return UnsupportedError(why, *filter(None, (remedy, USE_EXACT)))
 
 
 def floating_point_error() -> UnsupportedError:
@@ -50,6 +49,8 @@ class Request(NamedTuple):
     frame: int | None
     max_pixels: int
     warn: Warn
+    # The way to keep what a picture leaves out.
+    how_to_keep: str = USE_EXACT
 
     def check_size(self, width: int, height: int) -> None:
         """Call before decoding, with the size that the header claims."""
@@ -57,7 +58,7 @@ class Request(NamedTuple):
             raise ValueError(f"its size is {width}×{height}")
         if width * height > self.max_pixels:
             raise LimitError(
-                f"{width}×{height} is more than the limit of {self.max_pixels} pixels; raise --max-pixels"
+                f"{width}×{height} is more than the limit of {self.max_pixels} pixels", "raise --max-pixels"
             )
 
     def choose_frame(self, count: int) -> int:
@@ -65,12 +66,12 @@ class Request(NamedTuple):
             raise unsupported(f"the file has {count} frames", f"pick one with --frame 0 to {count - 1}")
         if self.frame is not None and not 0 <= self.frame < count:
             remedy = f"pick one from 0 to {count - 1}" if count > 1 else "the only one is 0"
-            raise UnsupportedError(f"the file has no frame {self.frame}; {remedy}")
+            raise UnsupportedError(f"the file has no frame {self.frame}", remedy)
         return self.frame or 0
 
     def changed(self, how: str) -> None:
         """Names a way in which the picture falls short of the file."""
-        self.warn(f"{how}; {USE_EXACT}")
+        self.warn(f"{how}; {self.how_to_keep}")
 
     def left_out(self, what: str) -> None:
         self.changed(f"left out {what}")

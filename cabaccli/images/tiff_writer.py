@@ -56,7 +56,7 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     layout, compressed = _image(picture, order)
     *offsets, end = accumulate(map(len, compressed), initial=len(block))
     if end + sum(map(len, picture.metadata.values())) > _MAX_FILE_BYTES:
-        raise UnsupportedError("TIFF cannot hold more than 4 GiB; write PAM or NPY instead")
+        raise UnsupportedError("TIFF cannot hold more than 4 GiB", "write PAM or NPY instead")
     directory |= layout | _metadata_entries(picture.metadata, order)
     directory[tags.STRIP_OFFSETS] = entry_of(order, LONG, *offsets)
     directory[tags.STRIP_BYTE_COUNTS] = entry_of(order, LONG, *map(len, compressed))

@@ -4,7 +4,8 @@ import struct
 
 import numpy as np
 
-from cabaccli.images.request import USE_EXACT, Warn
+from cabaccli.errors import USE_EXACT
+from cabaccli.images.request import Warn
 from cabaccli.limits import MAX_METADATA_BYTES
 from cabaccli.picture import Picture
 

@@ -42,7 +42,7 @@ def write_picture(
     writer = module_named(format_named(format).module)
     if reason := _refusal(picture, format):
         raise UnsupportedError(
-            f"{format.upper()} cannot hold {reason}; write {default_format(picture).upper()} instead"
+            f"{format.upper()} cannot hold {reason}", f"write {default_format(picture).upper()} instead"
         )
     height, width = picture.pixels.shape[:2]
     threading = {"threads": threads} if format == "png" else {}
@@ -53,7 +53,7 @@ def write_picture(
         raise
     except (ValueError, SyntaxError, RuntimeError, OverflowError, struct.error) as error:
         raise UnsupportedError(
-            f"cannot write this image as {format.upper()} ({one_line(error)}); try another format"
+            f"cannot write this image as {format.upper()} ({one_line(error)})", "try another format"
         ) from error
 
 

@@ -31,7 +31,7 @@ class CabacCodec(ArrayBytesCodec):
     def from_dict(cls, data: dict[str, Any]) -> Self:
         configuration = data.get("configuration") or {}
         if unknown := sorted(set(configuration) - {"effort"}):
-            raise OptionError(f"the {NAME} codec has no setting {unknown[0]!r}; it has only effort")
+            raise OptionError(f"the {NAME} codec has no setting {unknown[0]!r}", "it has only effort")
         return cls(**configuration)
 
     def to_dict(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def preview_of(file: bytes | ChunkReader, max_side: int, workers: Workers, max_p
         picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels)
         return Preview(picture, file.mode, from_thumbnail)
     if format.holds_array(file):
-        raise NoPictureError("the file holds an array, not a picture; decompress it without --max-side")
+        raise NoPictureError("the file holds an array, not a picture", "decompress it without --max-side")
     contents = format.read(file)
     header = contents.header
     if isinstance(header, format.PictureHeader):

@@ -34,13 +34,13 @@ def exact_preview(
         if small := jpeg_preview(jpeg.streams, SCHEME, jpeg.size, max_side, workers, max_pixels):
             return small, True
     elif not images.is_image(head := bytes(unpacking.outline_of(first)[:SIGNATURE_BYTES])):
-        raise NoPictureError(f"the file that it holds is not an image that cabac reads; {RESTORE_IT}")
+        raise NoPictureError("the file that it holds is not an image that cabac reads", RESTORE_IT)
     elif reader_of(head) in ("raw", "tiff") and reader.size <= MAX_RAW_BYTES:
         every = [first, *pieces]
         outline = b"".join(map(unpacking.outline_of, every))
         if is_camera_raw(outline):
             if not (small := raw_preview(every, outline, max_side, workers, max_pixels)):
-                raise NoPictureError(f"the camera raw file that it holds has no JPEG preview; {RESTORE_IT}")
+                raise NoPictureError("the camera raw file that it holds has no JPEG preview", RESTORE_IT)
             return reduced(small, max_side), True
         del every, outline
     reader.pieces = chain(seen, reader.pieces)

@@ -126,7 +126,7 @@ def is_draft(name: str) -> bool:
 
 
 def exists_error(target: str) -> CabacError:
-    return CabacError(f"{target} already exists; use -f to replace it")
+    return CabacError(f"{target} already exists", "use -f to replace it")
 
 
 @contextmanager

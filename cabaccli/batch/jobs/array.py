@@ -16,7 +16,7 @@ SUFFIX = ".npy"
 
 def decompress_array_file(data: bytes, asked: str | None, task: Task) -> None:
     if asked not in (None, "npy"):
-        raise UnsupportedError(f"the file holds an array, not a picture; decompress it to {SUFFIX}")
+        raise UnsupportedError("the file holds an array, not a picture", f"decompress it to {SUFFIX}")
     task.aim(original_name(os.path.basename(task.name)).removesuffix(SUFFIX) + SUFFIX)
     written = task.write(partial(write_array, api.decode_array(data, threads=task.threads)), None)
     task.result.fields |= {
@@ -42,6 +42,6 @@ def verify_array_file(data: bytes, against: str | None, task: Task) -> None:
         array.dtype,
     ) or original.tobytes() != array.tobytes():
         raise CabacError(
-            f"it is lossless, yet differs from {against}; check that --against names its original"
+            f"it is lossless, yet differs from {against}", "check that --against names its original"
         )
     task.result.fields |= {"identical": True, "match": "samples"}

@@ -11,9 +11,8 @@ from cabaccli.batch.layout import SUFFIX
 from cabaccli.batch.task import NOT_AN_IMAGE, TargetExists, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import may_turn_lossless
-from cabaccli.errors import LimitError, UnsupportedError
+from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 from cabaccli.format import MAGIC
-from cabaccli.images.request import USE_EXACT
 from cabaccli.options import EXACT_OVERHEAD, Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.
@@ -27,9 +26,9 @@ def compress_file(options: Options, frame: int | None, strip: bool, task: Task) 
         _compress(options, frame, strip, task)
     except (UnsupportedError, LimitError) as error:
         # --exact takes any file, unless the user has asked for a part or a likeness of it.
-        if "--exact" in str(error) or options.asks_lossy or strip or frame is not None:
+        if USE_EXACT in error.remedies or options.asks_lossy or strip or frame is not None:
             raise
-        raise type(error)(f"{error}, or {USE_EXACT}") from error
+        raise error.advising(*error.remedies, USE_EXACT) from error
 
 
 def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> None:
@@ -41,9 +40,7 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
             task.result.skipped = NOT_AN_IMAGE
             return
         if head.startswith(MAGIC):
-            raise UnsupportedError(
-                "this is already a cabac file; use cabac decompress, or --exact to wrap it again"
-            )
+            raise UnsupportedError("this is already a cabac file", "use cabac decompress", USE_EXACT)
         if not images.is_image(head):
             images.read_picture(head)  # says why not, before an endless stream is read
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)
@@ -116,6 +113,6 @@ def _is_exact(options: Options, frame: int | None, strip: bool) -> bool:
     if options.lossless:
         return False
     raise UnsupportedError(
-        f"a JPEG is kept byte for byte, which rules out {'--strip' if strip else '--frame'}; "
-        "leave that out, or add -q or --lossless to store only the picture"
+        f"a JPEG is kept byte for byte, which rules out {'--strip' if strip else '--frame'}",
+        "leave that out, or add -q or --lossless to store only the picture",
     )

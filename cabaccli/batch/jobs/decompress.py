@@ -17,7 +17,7 @@ def suggesting_salvage(job: Job, task: Task) -> None:
     try:
         job(task)
     except CorruptError as error:
-        raise CorruptError(with_salvage_hint(error)) from error
+        raise with_salvage_hint(error) from error
 
 
 def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:

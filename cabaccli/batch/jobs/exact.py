@@ -133,5 +133,7 @@ def verify_exactly(reader: ChunkReader, against: str | None, task: Task) -> None
     except OSError as error:
         raise CabacError(f"cannot compare with {against}: {explain(error)}") from error
     if not is_same:
-        raise CabacError(f"it is exact, yet differs from {against}; check that --against names its original")
+        raise CabacError(
+            f"it is exact, yet differs from {against}", "check that --against names its original"
+        )
     fields |= {"identical": True, "match": "bytes"}

@@ -32,9 +32,9 @@ def _judging(task: Task, may_be_empty: bool = False) -> Iterator[Path]:
             raise _Unfit("is empty")
         yield path
     except _Unfit as why:
-        raise CabacError(f"{target} exists, but {why}; delete it, or redo this file with -f") from None
+        raise CabacError(f"{target} exists, but {why}", "delete it, or redo this file with -f") from None
     except CorruptError:
-        raise CabacError(f"{target} exists, but is damaged; delete it, or redo this file with -f") from None
+        raise CabacError(f"{target} exists, but is damaged", "delete it, or redo this file with -f") from None
     except (CabacError, OSError) as error:
         raise CabacError(f"{target} exists, but cannot be checked: {explain(error)}") from error
 

@@ -86,7 +86,7 @@ def usual_format(picture: Picture) -> str:
 def check_suffix(task: Task, asked: str | None) -> None:
     """For a picture, whose format must not belie the name that -o gives it."""
     if task.output and task.drafts and not asked and (suffix := os.path.splitext(task.output)[1]):
-        raise UnsupportedError(f"cannot write {suffix} files; end -o with .png or .tiff, or give --format")
+        raise UnsupportedError(f"cannot write {suffix} files", "end -o with .png or .tiff, or give --format")
 
 
 def marked_name(task: Task, mark: str, format: str | None) -> str:

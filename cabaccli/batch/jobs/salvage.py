@@ -67,7 +67,7 @@ def describe_damaged(data: bytes | None, error: CabacError, task: Task) -> None:
         task.result.damage = "the file is damaged, it seems by a flipped bit; decompress --salvage mends that"
     else:
         cause = error if isinstance(error, CorruptError) else damaged("a checksum does not match")
-        task.result.damage = with_salvage_hint(cause)
+        task.result.damage = str(with_salvage_hint(cause))
 
 
 def _damage_in_chunks(task: Task) -> CabacError | None:
@@ -107,7 +107,7 @@ def _write(
     content = salvaged.content
     if isinstance(content, np.ndarray):
         if max_side or asked not in (None, "npy"):
-            raise UnsupportedError("the file holds an array, not a picture; decompress it to .npy")
+            raise UnsupportedError("the file holds an array, not a picture", "decompress it to .npy")
         task.aim(names.marked_name(task, names.SALVAGED, "npy"))
         return "npy", task.write(partial(write_array, content), None)
     if isinstance(content, OriginalBytes):

@@ -64,7 +64,7 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
                 fields |= {"identical": True, "match": "bytes"}
                 return
             if exact:
-                raise CabacError(f"their bytes differ; {HINT}")
+                raise CabacError("their bytes differ", HINT)
         # What a picture would leave out says nothing about an exact file.
         warn = ignore if header.mode == "exact" else task.warn
         original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=warn)
@@ -75,9 +75,11 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
         decoded = images.read_picture(decoded.data, frame=frame or 0, max_pixels=max_pixels)
     comparison = _Comparison(decoded, original, header.mode == "lossy", against, task)
     if header.mode == "exact" or (header.mode == "lossless" and not comparison.is_equal):
-        raise CabacError(f"it is {header.mode}, yet differs from {against}; {HINT}")
+        raise CabacError(f"it is {header.mode}, yet differs from {against}", HINT)
     if header.mode == "lossless" and not twins.kept_apart(decoded, original):
-        raise CabacError(f"it has the colours of {against}, but not its palette indices; compress that again")
+        raise CabacError(
+            f"it has the colours of {against}, but not its palette indices", "compress that again"
+        )
     if isinstance(header, container.PictureHeader) and not comparison.is_equal:
         comparison.check_approximation(header, curve, source)
     comparison.name_lost_metadata()
@@ -87,7 +89,7 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
 
 def _check_is_exact(mode: str) -> None:
     if mode != "exact":
-        raise CabacError(f"it is {mode}, so it lacks its original's bytes; compress that with --exact -f")
+        raise CabacError(f"it is {mode}, so it lacks its original's bytes", "compress that with --exact -f")
 
 
 def _opened(against: str, task: Task) -> bytes | Path:
@@ -110,14 +112,14 @@ class _Comparison:
         if decoded.max_value < original.max_value:
             decoded = widened(decoded)  # as writing an odd range to PNG does
         if _kind(decoded) != _kind(original):
-            raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}; {HINT}")
+            raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}", HINT)
         self._original = original
         ours = samples.colour_channels(decoded)
         self.is_equal = samples.identical(ours, samples.colour_channels(original))
         self._psnr = math.inf if self.is_equal else Scale.of(original).psnr(ours, decoded.max_value)
         task.result.fields["psnr"] = self._psnr
         if decoded.has_alpha and not samples.identical(decoded.pixels[..., -1:], original.pixels[..., -1:]):
-            raise CabacError(f"its alpha differs from that of {against}; {HINT}")
+            raise CabacError(f"its alpha differs from that of {against}", HINT)
 
     def check_approximation(
         self, header: container.PictureHeader, curve: container.Curve | None, file: bytes | Path
@@ -134,7 +136,7 @@ class _Comparison:
         is_candidate = not source or source.file == file_checksum(file)
         if not (is_candidate and could_be_original(original, decoded, header.coding, header.q or 1, curve)):
             raise CabacError(
-                f"it was made from another picture than {self._against} (PSNR {self._psnr:.2f} dB); {HINT}"
+                f"it was made from another picture than {self._against} (PSNR {self._psnr:.2f} dB)", HINT
             )
         if not source and self._psnr < COARSE_PSNR:
             self._task.warn(

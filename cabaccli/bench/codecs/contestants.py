@@ -109,7 +109,7 @@ def _pillow(
 ) -> Contestant:
     feature = {"libjpeg-turbo": "libjpeg_turbo", "libwebp": "webp", "libavif": "avif"}.get(library, library)
     if not features.check(feature):
-        raise UnsupportedError(f"this Pillow has no {library}; run pip install --force-reinstall pillow")
+        raise UnsupportedError(f"this Pillow has no {library}", "run pip install --force-reinstall pillow")
     version = f"{library} {features.version(feature)}"
     if format == "AVIF":
         AvifImagePlugin.DEFAULT_MAX_THREADS = 1  # the only way to limit its decoder
@@ -135,7 +135,7 @@ def _tuned_avif(tune: str) -> Contestant:
         contestant.encode(np.zeros((8, 8, 3), np.uint8), contestant.usual)
     except (ValueError, RuntimeError):
         raise UnsupportedError(
-            f"this Pillow's AVIF encoder has no tune={tune}; run pip install --upgrade pillow"
+            f"this Pillow's AVIF encoder has no tune={tune}", "run pip install --upgrade pillow"
         ) from None
     return contestant
 
@@ -143,7 +143,7 @@ def _tuned_avif(tune: str) -> Contestant:
 def _jxl(mode: Mode) -> Contestant:
     if not imagecodecs.JPEGXL.available:
         raise UnsupportedError(
-            "this imagecodecs has no libjxl; run pip install --force-reinstall imagecodecs"
+            "this imagecodecs has no libjxl", "run pip install --force-reinstall imagecodecs"
         )
     version = f"{imagecodecs.jpegxl_version()}, imagecodecs {imagecodecs.__version__}"
     options: dict[str, Any] = {"effort": JXL_EFFORT, "lossless": mode == "lossless"}
@@ -169,7 +169,7 @@ def _lepton() -> Contestant:
     try:
         import lepton_jpeg_python as lepton
     except ImportError:
-        raise UnsupportedError(f"lepton_jpeg_python is not installed; {INSTALL_EXTRA}") from None
+        raise UnsupportedError("lepton_jpeg_python is not installed", INSTALL_EXTRA) from None
     options = {"max_partitions": 1}  # one thread, and its smallest files
     return Contestant(
         "lepton",

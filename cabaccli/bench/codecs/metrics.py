@@ -34,7 +34,7 @@ def metric_named(name: str | None) -> Metric:
     if name == "butteraugli":
         if not shutil.which(BUTTERAUGLI):
             raise UnsupportedError(
-                f"{BUTTERAUGLI} is not on the PATH; install libjxl's tools (on Debian, libjxl-devtools)"
+                f"{BUTTERAUGLI} is not on the PATH", "install libjxl's tools (on Debian, libjxl-devtools)"
             )
         return Metric("Butteraugli (dB)", (-4, 6), _butteraugli)
     return Metric("RGB PSNR (dB)", (32, 42), lambda original, decoded: psnr(original, decoded, 255))
@@ -44,7 +44,7 @@ def _ssimulacra2() -> Metric:
     try:
         from ssimulacra2 import compute_ssimulacra2
     except ImportError:
-        raise UnsupportedError(f"ssimulacra2 is not installed; {INSTALL_EXTRA}") from None
+        raise UnsupportedError("ssimulacra2 is not installed", INSTALL_EXTRA) from None
     return Metric("SSIMULACRA2", (55, 88), lambda *images: float(compute_ssimulacra2(*map(_as_file, images))))
 
 
@@ -60,7 +60,7 @@ def _butteraugli(original: np.ndarray, decoded: np.ndarray) -> float:
     found = re.search(r"3-norm: (\d+\.\d+)", done.stdout)
     if done.returncode or not found:
         cause = done.stderr.strip().partition("\n")[0] or f"exit status {done.returncode}"
-        raise UnsupportedError(f"{BUTTERAUGLI} gave no distance ({cause}); choose another --metric")
+        raise UnsupportedError(f"{BUTTERAUGLI} gave no distance ({cause})", "choose another --metric")
     return -20 * math.log10(max(float(found[1]), LEAST_DISTANCE))
 
 

@@ -61,7 +61,8 @@ def _check_peers(plan: Plan, modes: list[Mode]) -> None:
     for name in plan.peers:
         if modes and name not in offered:
             raise OptionError(
-                f"{name} has no part in the {' or '.join(modes)} comparison; choose from {', '.join(offered)}"
+                f"{name} has no part in the {' or '.join(modes)} comparison",
+                f"choose from {', '.join(offered)}",
             )
 
 

@@ -22,7 +22,9 @@ def undecodable(part: str) -> CorruptError:
 
 
 def missing_symbol() -> OptionError:
-    return OptionError("a symbol is not in the codebook; build the codebook from all the symbols to be coded")
+    return OptionError(
+        "a symbol is not in the codebook", "build the codebook from all the symbols to be coded"
+    )
 
 
 def fresh_contexts(count: int) -> np.ndarray:
@@ -132,7 +134,7 @@ class Scheme(ABC):
         try:
             out = np.empty(coded.count, np.int32)
         except (MemoryError, TypeError, ValueError):
-            raise LimitError(f"cannot make an array of {coded.count!r} symbols; check the count") from None
+            raise LimitError(f"cannot make an array of {coded.count!r} symbols", "check the count") from None
         self.coder(coded.codebook, max(out.size, MAX_ALPHABET)).decode(coded.payload, out)
         return out
 

@@ -49,7 +49,7 @@ class TreeScheme(Scheme):
 
     def codebook(self, histogram: Histogram) -> bytes:
         if (histogram.counts > INT32.max).any():
-            raise LimitError(f"a symbol occurs over {INT32.max:,} times; code the array in parts")
+            raise LimitError(f"a symbol occurs over {INT32.max:,} times", "code the array in parts")
         object.__setattr__(self, "_latest", None)  # the scheme's attributes may have changed since
         return write_table(histogram.values, histogram.counts)
 
@@ -74,12 +74,12 @@ class TreeScheme(Scheme):
         tree = _GrowingTree(self.name)
         if not isinstance(codes, Mapping):
             raise OptionError(
-                f"{self.name}.codes returned {type(codes).__name__}; "
-                "return a dict from symbol to (bin, context) pairs"
+                f"{self.name}.codes returned {type(codes).__name__}",
+                "return a dict from symbol to (bin, context) pairs",
             )
         for symbol in counts:
             if symbol not in codes:
-                raise OptionError(f"{self.name} gives the symbol {symbol} no code; give every symbol one")
+                raise OptionError(f"{self.name} gives the symbol {symbol} no code", "give every symbol one")
             tree.add(symbol, codes[symbol])
         return tree.coder(), list(tree.numbers)[1:]
 
@@ -135,8 +135,8 @@ class _GrowingTree:
             slot, length = 1 + 2 * node + edge, length + 1
             if length > self.room:
                 raise LimitError(
-                    f"{self.name}'s codes pass {MAX_TABLE_BINS:,} bins in all at the symbol {symbol}; "
-                    "give rare symbols shorter codes"
+                    f"{self.name}'s codes pass {MAX_TABLE_BINS:,} bins in all at the symbol {symbol}",
+                    "give rare symbols shorter codes",
                 )
         self._place_leaf(symbol, slot)
         self.lengths.append(length)
@@ -163,7 +163,7 @@ class _GrowingTree:
         self.values.append(symbol)
 
     def _ambiguous(self, cause: str, remedy: str) -> OptionError:
-        return OptionError(f"{self.name} is ambiguous: {cause}; {remedy}")
+        return OptionError(f"{self.name} is ambiguous: {cause}", remedy)
 
     def _prefix(self, short: int, long: int) -> OptionError:
         return self._ambiguous(
@@ -172,6 +172,6 @@ class _GrowingTree:
 
     def _malformed(self, symbol: int, given: object) -> OptionError:
         return OptionError(
-            f"{self.name} gives the symbol {symbol} {given!r}; "
-            "give (bin, context) pairs, each bin 0 or 1 and each context hashable"
+            f"{self.name} gives the symbol {symbol} {given!r}",
+            "give (bin, context) pairs, each bin 0 or 1 and each context hashable",
         )

@@ -44,7 +44,7 @@ class EcbCoder(Coder):
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if values.size > MAX_COUNT:
-            raise LimitError(f"ecb codes at most {MAX_COUNT:,} symbols at once; use ecb-interleaved")
+            raise LimitError(f"ecb codes at most {MAX_COUNT:,} symbols at once", "use ecb-interleaved")
         ranks, strings = positions_in(self.ranked, values), self.ranked.size - 1
         if (page := new_page(values.size)) is not None:
             _ecb.meter_strings(ranks, strings, np.arange(values.size, dtype=np.uint32), page)
@@ -65,8 +65,9 @@ class Ecb(Scheme):
         bins, total = count_bins(histogram.counts[ranking]), histogram.total
         if bins > max(AFFORDABLE_BINS, AFFORDABLE_BINS_PER_SYMBOL * total):
             raise LimitError(
-                f"{self.name} would need {bins:,.0f} bins, {bins / total:,.0f} a symbol, for an alphabet of "
-                f"{ranking.size:,}; use the huffpos or rice scheme, which suit large alphabets"
+                f"{self.name} would need {bins:,.0f} bins, {bins / total:,.0f} a symbol, "
+                f"for an alphabet of {ranking.size:,}",
+                "use the huffpos or rice scheme, which suit large alphabets",
             )
         # Ties rise in value, so the ranking is few rising runs, and a value's run fixes its rank.
         runs = np.zeros(ranking.size, np.int32)

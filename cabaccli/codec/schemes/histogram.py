@@ -19,17 +19,17 @@ def as_symbols(values: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
-        raise OptionError(f"the symbols are not an array; {remedy}") from None
+        raise OptionError("the symbols are not an array", remedy) from None
     if array.ndim != 1:
-        raise OptionError(f"the symbols have {array.ndim} dimensions; {remedy}")
+        raise OptionError(f"the symbols have {array.ndim} dimensions", remedy)
     if not array.size:
         return np.empty(0, np.int32)
     if array.dtype.kind not in "biu":
-        raise OptionError(f"the symbols are of type {array.dtype}; {remedy}")
+        raise OptionError(f"the symbols are of type {array.dtype}", remedy)
     if not np.can_cast(array.dtype, np.int32):
         for extreme in int(array.min()), int(array.max()):
             if not INT32.min <= extreme <= INT32.max:
-                raise OptionError(f"the symbol {extreme} is out of range; {remedy}")
+                raise OptionError(f"the symbol {extreme} is out of range", remedy)
     return np.require(array, np.int32, ["C_CONTIGUOUS", "ALIGNED"])
 
 

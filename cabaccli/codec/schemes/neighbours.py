@@ -91,8 +91,8 @@ class NeighbourScheme(TreeScheme):
             return super().encode(values)
         if values.ndim != 3 or values.shape[2] != len(BLOCK_POSITIONS):
             raise OptionError(
-                f"{self.name} cannot code the shape {values.shape}; "
-                f"pass block rows × block columns × {len(BLOCK_POSITIONS)} levels, or a flat array"
+                f"{self.name} cannot code the shape {values.shape}",
+                f"pass block rows × block columns × {len(BLOCK_POSITIONS)} levels, or a flat array",
             )
         symbols = as_symbols(values.ravel())
         codebook = self.codebook(Histogram.of(symbols))
@@ -122,7 +122,8 @@ class NeighbourScheme(TreeScheme):
         if len(labels) * len(classes) > MAX_TABLE_ENTRIES:
             raise LimitError(
                 f"{self.name} has {len(labels):,} labels in each of {len(classes):,} classes, "
-                f"over {MAX_TABLE_ENTRIES:,} in all; let more bins share a label"
+                f"over {MAX_TABLE_ENTRIES:,} in all",
+                "let more bins share a label",
             )
         rows = [[BYPASS, *(self.context(label, each) for label in labels)] for each in classes]
         numbers: dict[Hashable, int] = {BYPASS: BYPASS_CONTEXT}
@@ -130,6 +131,6 @@ class NeighbourScheme(TreeScheme):
             table = [[numbers.setdefault(context, len(numbers) - 1) for context in row] for row in rows]
         except TypeError as error:
             raise OptionError(
-                f"{self.name}.context gave an {error}; return a number, a string or a tuple"
+                f"{self.name}.context gave an {error}", "return a number, a string or a tuple"
             ) from None
         return np.array(table, np.int32)

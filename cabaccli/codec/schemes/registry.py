@@ -20,12 +20,13 @@ def scheme_named(name: str, /, **parameters: int) -> Scheme:
             if name in SCHEMES
             else f"unknown scheme {name!r}"
         )
-        raise OptionError(f"{cause}; choose one of {', '.join(TABLE_SCHEMES)}")
+        raise OptionError(cause, f"choose one of {', '.join(TABLE_SCHEMES)}")
     scheme: type[Scheme] = import_module(f"{__package__}.{name.replace('-', '_')}").SCHEME
     for parameter in parameters:
         if parameter not in scheme.parameters:
             raise OptionError(
-                f"{name} has no parameter {parameter!r}; it takes {' and '.join(scheme.parameters) or 'none'}"
+                f"{name} has no parameter {parameter!r}",
+                f"it takes {' and '.join(scheme.parameters) or 'none'}",
             )
     return scheme(**parameters)
 
@@ -39,16 +40,16 @@ def decode_symbols(coded: CodedSymbols) -> np.ndarray:
     """Restores what `encode_symbols` was given, as int32."""
     if not isinstance(coded, CodedSymbols):
         raise OptionError(
-            f"cannot decode symbols from {type(coded).__name__}; pass what encode_symbols returned"
+            f"cannot decode symbols from {type(coded).__name__}", "pass what encode_symbols returned"
         )
     return _resolve(coded.scheme, {}).decode(coded)
 
 
 def _resolve(scheme: str | Scheme, parameters: dict[str, int]) -> Scheme:
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
-        raise OptionError(f"the scheme is a class; pass an instance, as in {scheme.__name__}()")
+        raise OptionError("the scheme is a class", f"pass an instance, as in {scheme.__name__}()")
     if not isinstance(scheme, Scheme):
         return scheme_named(scheme, **parameters)
     if parameters:
-        raise OptionError("parameters go with a scheme's name; pass them to the instance's constructor")
+        raise OptionError("parameters go with a scheme's name", "pass them to the instance's constructor")
     return scheme

@@ -38,7 +38,7 @@ class ResidualCoder(Coder):
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if not _in_range(values):
-            raise LimitError(f"{self.name} takes levels from {MIN_LEVEL} to {MAX_LEVEL}; use a larger step")
+            raise LimitError(f"{self.name} takes levels from {MIN_LEVEL} to {MAX_LEVEL}", "use a larger step")
         return _residual.encode(self._blocks(values), SCAN, self.name == "vvc", out)
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
@@ -46,7 +46,7 @@ class ResidualCoder(Coder):
 
     def _blocks(self, values: np.ndarray) -> np.ndarray:
         if values.size % len(SCAN):
-            raise OptionError(f"{self.name} codes whole blocks; give a multiple of {len(SCAN)} levels")
+            raise OptionError(f"{self.name} codes whole blocks", f"give a multiple of {len(SCAN)} levels")
         return values.reshape(-1, len(SCAN))
 
 
@@ -55,7 +55,7 @@ class ResidualScheme(Scheme):
 
     def __init__(self, name: str) -> None:
         if name not in ("hevc", "vvc"):
-            raise OptionError(f"unknown standard {name!r}; choose hevc or vvc")
+            raise OptionError(f"unknown standard {name!r}", "choose hevc or vvc")
         self.name = name
 
     def codebook(self, histogram: Histogram) -> bytes:

@@ -32,8 +32,8 @@ def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarr
         raise undecodable("codebook")
     if size > max_alphabet:
         raise LimitError(
-            f"a codebook lists {size:,} symbols, past the limit of {max_alphabet:,}; "
-            "the ueg and rice schemes have no such limit"
+            f"a codebook lists {size:,} symbols, past the limit of {max_alphabet:,}",
+            "the ueg and rice schemes have no such limit",
         )
     differences = np.empty((2, size), np.int32)
     if not DIFFERENCES._decode(stream, differences.ravel()):

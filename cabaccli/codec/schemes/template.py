@@ -43,16 +43,16 @@ class Neighbours:
 
     def __init__(self, *offsets: Offset, cap: int, signed: bool = False) -> None:
         if not isinstance(cap, Integral) or cap < 0:
-            raise OptionError(f"the neighbours' cap cannot be {cap!r}; give an integer from 0 up")
+            raise OptionError(f"the neighbours' cap cannot be {cap!r}", "give an integer from 0 up")
         for offset in offsets:
             if not isinstance(offset, Offset) or not all(
                 isinstance(part, Integral) and abs(int(part)) <= MAX_REACH for part in offset
             ):
-                raise OptionError(f"{offset!r} is no neighbour; give small integers, as in Offset(x=-1)")
+                raise OptionError(f"{offset!r} is no neighbour", "give small integers, as in Offset(x=-1)")
             if not _sources(offset, BLOCK_POSITIONS):
                 raise OptionError(
-                    f"{offset} is never coded before the level itself; "
-                    "look to the left, up, or at a lower frequency"
+                    f"{offset} is never coded before the level itself",
+                    "look to the left, up, or at a lower frequency",
                 )
         self.offsets, self.sums = offsets, range(-cap if signed else 0, cap + 1)
 
@@ -89,19 +89,21 @@ def build_template(
 ) -> Template:
     """A `block_size` of 1 makes each symbol of a flat array a block by itself."""
     if not isinstance(groups, list | tuple) or not all(isinstance(group, Neighbours) for group in groups):
-        raise OptionError(f"{name}.neighbours is {groups!r}; make it a list of cabaccli.Neighbours")
+        raise OptionError(f"{name}.neighbours is {groups!r}", "make it a list of cabaccli.Neighbours")
     positions = BLOCK_POSITIONS[:block_size]
     entries = block_size * math.prod(group.sums.stop - group.sums.start for group in groups)
     if entries > MAX_TABLE_ENTRIES:
         raise LimitError(
-            f"{name} has {entries:,} combinations of position and neighbours, over {MAX_TABLE_ENTRIES:,}; "
-            "lower the caps, or join some groups"
+            f"{name} has {entries:,} combinations of position and neighbours, over {MAX_TABLE_ENTRIES:,}",
+            "lower the caps, or join some groups",
         )
     labels = [classify(*case) for case in product(positions, *(group.sums for group in groups))]
     try:
         numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     except TypeError as error:
-        raise OptionError(f"{name}.classify gave an {error}; return a number, a string or a tuple") from None
+        raise OptionError(
+            f"{name}.classify gave an {error}", "return a number, a string or a tuple"
+        ) from None
 
     sources = [[(offset, _sources(offset, positions)) for offset in group.offsets] for group in groups]
     taps, starts = [], [0]

@@ -38,7 +38,9 @@ class Ueg(Scheme):
     def __init__(self, cutoff: int = H264_CUTOFF, order: int = 0) -> None:
         for parameter, value, most in ("cutoff", cutoff, MAX_CUTOFF), ("order", order, MAX_ORDER):
             if not isinstance(value, Integral) or not 0 <= int(value) <= most:
-                raise OptionError(f"ueg's {parameter} cannot be {value!r}; give an integer from 0 to {most}")
+                raise OptionError(
+                    f"ueg's {parameter} cannot be {value!r}", f"give an integer from 0 to {most}"
+                )
         self.cutoff, self.order = int(cutoff), int(order)
 
     def codebook(self, histogram: Histogram) -> bytes:

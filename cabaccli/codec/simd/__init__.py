@@ -20,7 +20,7 @@ def kernel(name: str) -> ModuleType:
 def _build(name: str, wanted: str | None, usable: tuple[str, ...]) -> ModuleType:
     chosen = wanted or usable[0]
     if chosen not in usable:
-        raise OptionError(f"CABAC_SIMD is {chosen!r}; on this processor, use one of: {', '.join(usable)}")
+        raise OptionError(f"CABAC_SIMD is {chosen!r}", f"on this processor, use one of: {', '.join(usable)}")
     return import_module(f"{__name__}.{build_for(name, chosen)}.{name}")
 
 
