@@ -24,11 +24,17 @@ def read_picture(
     max_pixels: int = DEFAULT_MAX_PIXELS,
     warn: Warn = ignore,
     how_to_keep: str = USE_EXACT,
+    cross_check: bool = False,
 ) -> Picture:
-    """Read a file's content, or the file at a path, which takes less memory. Frames count from 0."""
+    """Read a file's content, or the file at a path, which takes less memory. Frames count from 0.
+
+    With `cross_check`, a file of an unusual layout is refused if a second reader finds other samples in it.
+    """
     # A file that is refused gets one line, so the warnings wait for the picture.
     warnings: list[str] = []
-    request = Request(frame, max_pixels, ignore if warn is ignore else warnings.append, how_to_keep)
+    request = Request(
+        frame, max_pixels, ignore if warn is ignore else warnings.append, how_to_keep, cross_check
+    )
     if isinstance(data, os.PathLike):
         with open(data, "rb") as file:
             picture = _read(file if file.seekable() else io.BytesIO(file.read()), request)
@@ -67,6 +73,9 @@ def _read(file: BinaryIO, request: Request) -> Picture:
             "fetch it again if other programs fail on it too",
             USE_EXACT,
         ) from error
+    # An array whose bytes were swapped spells out its order even where that is native, and kernels refuse it.
+    pixels = picture.pixels
+    picture.pixels = pixels.astype(pixels.dtype.type, copy=False).view(pixels.dtype.type)
     picture.metadata = {"format": name.encode()} | {k: v for k, v in picture.metadata.items() if v}
     with quiet_pillow(request.max_pixels):
         return turn_upright(picture)

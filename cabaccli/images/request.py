@@ -51,6 +51,8 @@ class Request(NamedTuple):
     warn: Warn
     # The way to keep what a picture leaves out.
     how_to_keep: str = USE_EXACT
+    # Whether to ask a second reader, where there is one.
+    cross_check: bool = False
 
     def check_size(self, width: int, height: int) -> None:
         """Call before decoding, with the size that the header claims."""

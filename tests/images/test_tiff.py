@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 import tifffile
-from image_files import noise, opened, read, saved, tiff_of, written
+from image_files import noise, opened, read, saved, through_cabac, tiff_of, written
 from PIL import Image
 
 from cabaccli import UnsupportedError, images
@@ -20,7 +20,8 @@ def test_every_layout_comes_back(colour, alpha, max_value, order):
     samples = noise(channels + alpha, max_value)
     picture = read(tiff_of(samples, photometric=photometric, extrasamples=[2] * alpha, byteorder=order))
     assert (picture.colour, picture.max_value, picture.has_alpha) == (colour, max_value, alpha)
-    assert np.array_equal(picture.pixels, samples) and picture.pixels.dtype.isnative
+    assert np.array_equal(picture.pixels, samples)
+    assert np.array_equal(through_cabac(picture).pixels, samples)
     assert np.array_equal(np.atleast_3d(tifffile.imread(io.BytesIO(written(picture, "tiff")))), samples)
 
 
