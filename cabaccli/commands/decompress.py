@@ -28,6 +28,7 @@ class FormatName(click.Choice):
 @click.option(
     "--max-side", type=shared.AtLeast(1), metavar="N", help="Write a preview: scale down to fit N×N."
 )
+@click.option("--no-thumbnail", is_flag=True, help="Make the preview from the picture itself.")
 @click.option("--salvage", is_flag=True, help="Write what is sound of a damaged file, and exit with 1.")
 @shared.output_options
 @shared.batch_options
@@ -35,6 +36,7 @@ def decompress(
     names: tuple[str, ...],
     format: str | None,
     max_side: int | None,
+    no_thumbnail: bool,
     salvage: bool,
     output: str | None,
     force: bool,
@@ -60,6 +62,8 @@ def decompress(
     if remove and (max_side or salvage):
         flag = "--max-side" if max_side else "--salvage"
         raise click.UsageError(f"{flag} does not give the original back, so nothing may go; drop --rm")
+    if no_thumbnail and not max_side:
+        raise click.UsageError("--no-thumbnail is only for previews; add --max-side N, or drop it")
     inputs = Inputs(names, recursive, is_compressed, find_namesakes=True, exclude=exclude)
     outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run)
     named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
@@ -69,7 +73,7 @@ def decompress(
     if max_side:
         from cabaccli.batch.jobs.preview import preview_file
 
-        job = partial(preview_file, format or named, max_side, max_pixels)
+        job = partial(preview_file, format or named, max_side, not no_thumbnail, max_pixels)
     if salvage:
         from cabaccli.batch.jobs.salvage import with_salvage
 
@@ -90,4 +94,5 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
         what = "salvaged"
     elif "from_thumbnail" in fields:
         what = f"a preview of {fields['width']}×{fields['height']}"
+        what += " from an embedded thumbnail" if fields["from_thumbnail"] else ""
     yield f"{shared.route(fields)}: {sizes}, {what}, {fields['seconds']:.2f} s"

@@ -22,18 +22,22 @@ class Preview(NamedTuple):
 
 
 @out_of_memory()
-def preview_of(file: bytes | ChunkReader, max_side: int, workers: Workers, max_pixels: int) -> Preview:
+def preview_of(
+    file: bytes | ChunkReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool = True
+) -> Preview:
     """Upright, and within `max_side` on both sides."""
     if isinstance(file, ChunkReader):
         from cabaccli.preview.exact import exact_preview
 
-        picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels)
+        picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels, use_thumbnail)
         return Preview(picture, file.mode, from_thumbnail)
     if format.holds_array(file):
         raise NoPictureError("the file holds an array, not a picture", "decompress it without --max-side")
     contents = format.read(file)
     header = contents.header
-    if isinstance(header, format.PictureHeader):
+    if not use_thumbnail:
+        small = None
+    elif isinstance(header, format.PictureHeader):
         small = _from_exif(header, contents.metadata, max_side, max_pixels)
     else:
         small = thumbnails.jpeg_preview(

@@ -24,14 +24,16 @@ MAX_RAW_BYTES = 256 << 20
 
 
 def exact_preview(
-    reader: ChunkReader, max_side: int, workers: Workers, max_pixels: int
+    reader: ChunkReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool
 ) -> tuple[Picture, bool]:
     """Also returns whether it comes from a thumbnail."""
     seen: list[tuple[bytes, bytes]] = []
     pieces = _unrestored(reader, seen)
     first = next(pieces, b"")
     if isinstance(first, Piece) and isinstance(jpeg := first.leading_source, Jpeg):
-        if small := jpeg_preview(jpeg.streams, SCHEME, jpeg.size, max_side, workers, max_pixels):
+        if use_thumbnail and (
+            small := jpeg_preview(jpeg.streams, SCHEME, jpeg.size, max_side, workers, max_pixels)
+        ):
             return small, True
     elif not images.is_image(head := bytes(unpacking.outline_of(first)[:SIGNATURE_BYTES])):
         raise NoPictureError("the file that it holds is not an image that cabac reads", RESTORE_IT)
@@ -39,6 +41,10 @@ def exact_preview(
         every = [first, *pieces]
         outline = b"".join(map(unpacking.outline_of, every))
         if is_camera_raw(outline):
+            if not use_thumbnail:
+                raise NoPictureError(
+                    "a camera raw file can be shown only by its own preview", "drop --no-thumbnail"
+                )
             if not (small := raw_preview(every, outline, max_side, workers, max_pixels)):
                 raise NoPictureError("the camera raw file that it holds has no JPEG preview", RESTORE_IT)
             return reduced(small, max_side), True

@@ -97,6 +97,19 @@ def test_the_main_picture_is_then_not_decoded(cabac, monkeypatch, name):
     assert preview(cabac, f"{name}.cabac", 64)[1] and block_rows == [8]
 
 
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.jpg", ()), ("a.jpg", ("-q", 4, *FAST)), ("no-suffix", ("--exact",))]
+)
+def test_the_use_of_a_thumbnail_is_told_and_can_be_refused(cabac, name, options):
+    Path(name).write_bytes(camera_jpeg())
+    cabac("compress", name, *options, "-o", "a.cabac")
+    command = ("decompress", "a.cabac", "-f", "-o", "small.png")
+    assert "from an embedded thumbnail" in cabac(*command, "--max-side", 40).out
+    assert "thumbnail" not in cabac(*command, "--max-side", 40, "--no-thumbnail").out
+    assert pixels_of("small.png")[..., 2].mean() < 20
+    cabac(*command, "--no-thumbnail").refused("add --max-side", 2)
+
+
 def test_a_thumbnail_of_another_aspect_is_passed_over(cabac):
     Path("a.jpg").write_bytes(camera_jpeg(thumbnail_size=(80, 54)))
     cabac("compress", "a.jpg")
@@ -120,6 +133,7 @@ def test_a_camera_raw_shows_its_own_preview(cabac):
     cabac("compress", "a.dng", "--exact", "-o", "bare")
     cabac("decompress", "bare", "--max-side", 60).refused("no JPEG preview")
     Path("a.cabac").write_bytes(cabaccli.pack(Path("a.dng").read_bytes() + embedded))
+    cabac("decompress", "a.cabac", "--max-side", 60, "--no-thumbnail").refused("drop --no-thumbnail")
     pixels, _ = preview(cabac, "a.cabac", 60)
     assert looks_like(pixels, saved(np.rot90(quadrants(120, 90), -1), "PNG"))
 

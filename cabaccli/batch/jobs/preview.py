@@ -12,7 +12,7 @@ from cabaccli.errors import NoPictureError
 from cabaccli.preview import preview_of
 
 
-def preview_file(asked: str | None, max_side: int, max_pixels: int, task: Task) -> None:
+def preview_file(asked: str | None, max_side: int, use_thumbnail: bool, max_pixels: int, task: Task) -> None:
     format = asked or "png"
     with open_compressed(task) as file:
         names.check_suffix(task, asked)
@@ -23,7 +23,8 @@ def preview_file(asked: str | None, max_side: int, max_pixels: int, task: Task) 
                 check_preview(task, format, max_side, max_pixels)
             raise
         try:
-            preview = preview_of(file, max_side, Workers(task.threads, task.progress), max_pixels)
+            workers = Workers(task.threads, task.progress)
+            preview = preview_of(file, max_side, workers, max_pixels, use_thumbnail)
         except NoPictureError:
             if not task.found:
                 raise
