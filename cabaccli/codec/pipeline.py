@@ -125,11 +125,10 @@ class Workers:
         if self.threads == 1 or len(jobs) <= 1:
             yield from map(work, jobs)
             return
-        # Imported here because it brings in logging, which a small image would wait for.
-        from concurrent.futures import Future, ThreadPoolExecutor
+        from cabaccli.codec.threads import Pending, ThreadPool
 
-        pool = ThreadPoolExecutor(self.threads)
-        pending: deque[Future[Result]] = deque()
+        pool = ThreadPool(self.threads)
+        pending: deque[Pending[Result]] = deque()
         try:
             for job in jobs:
                 pending.append(pool.submit(work, job))
@@ -138,7 +137,7 @@ class Workers:
             while pending:
                 yield pending.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.cancel()
 
 
 def segment_count(height: int, width: int, unit: int) -> int:

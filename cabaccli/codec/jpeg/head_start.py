@@ -1,14 +1,11 @@
 """Models a JPEG's bands on other threads while its scan is still being read."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from cabaccli.codec.jpeg import modelling
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.codec.pipeline import Workers
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+from cabaccli.codec.threads import Pending, ThreadPool
 
 
 class HeadStart:
@@ -16,8 +13,8 @@ class HeadStart:
 
     def __init__(self, scheme: str, effort: int, workers: Workers) -> None:
         self._scheme, self._effort, self._workers = scheme, effort, workers
-        self._pool: ThreadPoolExecutor | None = None
-        self._started: list[Future[bytes]] = []
+        self._pool: ThreadPool | None = None
+        self._started: list[Pending[bytes]] = []
         self._expected: tuple[int, modelling.Coding] | None = None
 
     def __enter__(self) -> "HeadStart":
@@ -25,7 +22,7 @@ class HeadStart:
 
     def __exit__(self, *_: object) -> None:
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.cancel()
 
     def watch(self, image: Image) -> Callable[[int], None] | None:
         """For `read_image`. The result takes the number of MCU rows that have been read."""
@@ -34,9 +31,7 @@ class HeadStart:
         threads = modelling.within_budget(self._workers, [image], [bands]).threads
         if not coder or min(threads, len(bands)) == 1:
             return None
-        from concurrent.futures import ThreadPoolExecutor
-
-        pool = self._pool = ThreadPoolExecutor(threads)
+        pool = self._pool = ThreadPool(threads)
         grids, started = modelling.grids_of([image], [bands]), self._started
         self._expected = image.mcu_rows, coding
 
@@ -49,6 +44,6 @@ class HeadStart:
     def segments(self, image: Image, coding: modelling.Coding) -> list[Callable[[], bytes]]:
         """Of the image as it turned out: a function that waits for each band that was rightly started."""
         if len(image.scans) == 1 and (image.mcu_rows, coding) == self._expected:
-            return [future.result for future in self._started]
+            return [band.result for band in self._started]
         self.__exit__()
         return []

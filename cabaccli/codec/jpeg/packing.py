@@ -10,6 +10,7 @@ from cabaccli.codec.jpeg.syntax.images import Image, read_embedded, read_image
 from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.unpacking import stored_bytes, unpack
 from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.threads import ThreadPool
 from cabaccli.errors import CorruptError
 from cabaccli.options import DEFAULT_EFFORT
 from cabaccli.streams import Streams
@@ -135,9 +136,7 @@ def _start_skeleton(
     plain = skeleton.build(data, plans)
     if workers.threads == 1 or len(plain) < WORTH_A_THREAD_BYTES:
         return partial(general.compress, plain)
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(1)
+    pool = ThreadPool(1)
     compressed = pool.submit(general.compress, plain)
-    pool.shutdown(wait=False)
+    pool.finish()
     return compressed.result
