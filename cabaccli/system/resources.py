@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -36,27 +37,38 @@ def cgroup_cores(proc: str = "/proc/self") -> int:
 
 @cache
 def cgroup_memory(proc: str = "/proc/self") -> int:
-    names = ("memory.max", "memory.high", "memory.limit_in_bytes")
-    words = (word for group in _groups(proc, "memory") for name in names for word in _words(group, name))
+    words = (word for group in _groups(proc, "memory") for word in _memory_limits(group))
     return min((int(word) for word in words if word.isdigit()), default=sys.maxsize)
+
+
+def _memory_limits(group: str) -> Iterator[str]:
+    for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+        yield from _words(group, name)
+    # Version 1 tells here of limits on groups above the mount, which a container cannot see.
+    yield from re.findall(r"^hierarchical_memory_limit (\d+)", _text(group, "memory.stat"), re.MULTILINE)
 
 
 def _groups(proc: str, controller: str) -> Iterator[str]:
     """The folders of this process's cgroup and of those above it, in both versions. See cgroups(7)."""
     paths = {}
-    for line in _text(proc, "cgroup").splitlines():
+    for line in _text(proc, "cgroup").removesuffix("\n").split("\n"):
         controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers or controller in controllers.split(","):
+        if path and (not controllers or controller in controllers.split(",")):
             paths["cgroup" if controllers else "cgroup2"] = path
-    for line in _text(proc, "mountinfo").splitlines() if paths else ():
-        mount, _, system = (part.split() for part in line.partition(" - "))
-        if not system or system[0] not in paths or len(mount) < 5:
+    for line in _text(proc, "mountinfo").split("\n") if paths else ():
+        mount, _, system = (_fields(part) for part in line.partition(" - "))
+        if system[0] not in paths or len(mount) < 5:
             continue
         if system[0] == "cgroup2" or controller in system[-1].split(","):
             # A container's mount starts at its own group.
             below = os.path.relpath(paths[system[0]], mount[3]).split(os.sep)
             for depth in range(1 if below[0] in (os.curdir, os.pardir) else len(below) + 1):
                 yield os.path.join(mount[4], *below[:depth])
+
+
+def _fields(text: str) -> list[str]:
+    """mountinfo writes a path's spaces, tabs, line feeds and backslashes in octal."""
+    return [re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field) for field in text.split(" ")]
 
 
 def _words(folder: str, name: str) -> list[str]:

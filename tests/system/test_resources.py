@@ -28,6 +28,13 @@ VERSION_1_IN_A_CONTAINER = {
     "c/cpu.cfs_period_us": "100000",
     "m/memory.limit_in_bytes": "7000",
 }
+UNDER_AN_UNSEEN_LIMIT = VERSION_1_IN_A_CONTAINER | {"m/memory.stat": "rss 1\nhierarchical_memory_limit 6000"}
+WITH_SPACES = {
+    "cgroup": "0::/a b/job",
+    "mountinfo": r"30 1 0:26 /a\040b {top}/c\040d\134 rw - cgroup2 cgroup2 rw",
+    "c d\\/cpu.max": "200000 100000",
+    "c d\\/job/memory.max": "4000",
+}
 
 
 @pytest.mark.parametrize(
@@ -36,6 +43,8 @@ VERSION_1_IN_A_CONTAINER = {
         (VERSION_2, 3, 5000),
         (VERSION_1_IN_A_CONTAINER, 1, 7000),
         (VERSION_1_IN_A_CONTAINER | {"c/cpu.cfs_quota_us": "-1"}, sys.maxsize, 7000),
+        (UNDER_AN_UNSEEN_LIMIT, 1, 6000),
+        (WITH_SPACES, 2, 4000),
         ({"cgroup": "junk", "mountinfo": "junk"}, sys.maxsize, sys.maxsize),
         ({}, sys.maxsize, sys.maxsize),
     ],
