@@ -49,6 +49,10 @@ class Options:
         check_number("effort", self.effort, Integral, MIN_EFFORT, MAX_EFFORT, optional=False)
         check_number("threads", self.threads, Integral, 1)
         check_number("max_pixels", self.max_pixels, Integral, 1, optional=False)
+        # NumPy's numbers overflow in their own types, and JSON does not take them.
+        for name in ("q", "size", "psnr", "effort", "threads", "max_pixels"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, int(value) if isinstance(value, Integral) else float(value))
         _check_name("scheme", self.scheme, SCHEMES)
         if self.transform is not None:
             _check_name("transform", self.transform, TRANSFORMS)

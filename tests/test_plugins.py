@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import reference
 from array_cases import cases, measured
 from command_line import ENVIRONMENT
 
@@ -89,3 +90,50 @@ def test_numcodecs_fills_a_buffer_and_takes_bytes(order):
     codec.decode(codec.encode(array), out)
     assert np.array_equal(out, array)
     assert bytes(codec.decode(codec.encode(b"any bytes"))) == b"any bytes"
+
+
+def test_numcodecs_gives_a_fortran_arrays_memory_as_its_own_codecs_do():
+    array = np.asfortranarray(measured((40, 56), "u2", 0.001))
+    ours, theirs = numcodecs.get_codec({"id": "cabac"}), numcodecs.Zlib()
+    decoded = ours.decode(ours.encode(array))
+    assert bytes(decoded) == theirs.decode(theirs.encode(array))
+    assert np.array_equal(decoded.reshape(array.shape, order="F"), array)
+    assert np.array_equal(reference.decode(ours.encode(array)), array.T)
+
+
+FILTERS = [
+    ("f4", "bitround", {"keepbits": 6}),
+    ("i2", "delta", {"dtype": "i2"}),
+    ("i4", "delta", {"dtype": "i4", "astype": "i2"}),
+    ("f8", "fixedscaleoffset", {"offset": 3, "scale": 10, "dtype": "f8", "astype": "u2"}),
+    ("f4", "quantize", {"digits": 1, "dtype": "f4"}),
+    ("f8", "astype", {"encode_dtype": "f4", "decode_dtype": "f8"}),
+]
+
+
+@pytest.mark.filterwarnings("ignore:Numcodecs codecs")
+@pytest.mark.parametrize(("dtype", "name", "configuration"), FILTERS)
+def test_filters_give_what_they_give_with_zarrs_own_serializer(tmp_path, dtype, name, configuration):
+    array = (np.random.default_rng(0).random((20, 24)) * 100 + 3).astype(dtype)
+    filters = [{"name": f"numcodecs.{name}", "configuration": configuration}]
+    created(tmp_path / "own", array, (16, 16), filters=filters)[...] = array
+    created(tmp_path / "ours", array, (16, 16), filters=filters, serializer=SERIALIZER, compressors=None)[
+        ...
+    ] = array
+    expected = zarr.open_array(tmp_path / "own")[...]
+    assert np.array_equal(zarr.open_array(tmp_path / "ours")[...], expected)
+    # A chunk may also be stored just as the filter gave it.
+    filtered = numcodecs.get_codec({"id": name, **configuration}).encode(array[:16, :16].copy())
+    (tmp_path / "ours/c/0/0").write_bytes(cabaccli.encode_array(filtered))
+    assert np.array_equal(zarr.open_array(tmp_path / "ours")[...], expected)
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_effort_may_be_a_numpy_number(tmp_path, zarr_format):
+    settings = {"effort": np.int64(3)}
+    if zarr_format == 2:
+        codecs = {"compressors": numcodecs.get_codec({"id": "cabac", **settings})}
+    else:
+        codecs = {"serializer": {"name": "cabac", "configuration": settings}}
+    created(tmp_path, CASES["u1"], (32, 32), zarr_format=zarr_format, **codecs)[...] = CASES["u1"]
+    assert np.array_equal(zarr.open_array(tmp_path)[...], CASES["u1"])

@@ -7,11 +7,15 @@ from numcodecs.abc import Codec
 from numcodecs.compat import ensure_bytes, ensure_ndarray, ndarray_copy
 
 from cabaccli.api import decode_array, encode_array
+from cabaccli.chunks import MAGIC, join_chunks, split_chunks
 from cabaccli.options import DEFAULT_EFFORT, Options
+
+# The optional chunk that marks the transpose of a Fortran-ordered array.
+FORTRAN = b"f"
 
 
 class Cabac(Codec):
-    """Like every such codec, it gives back a chunk's memory, so a Fortran-ordered one is transposed."""
+    """Like every such codec, it gives back a chunk's memory: flat, unless the chunk was in C order."""
 
     codec_id = "cabac"
 
@@ -22,7 +26,14 @@ class Cabac(Codec):
         chunk = ensure_ndarray(buf)
         if chunk.dtype.kind in "mM":
             chunk = chunk.view(np.int64)
-        return encode_array(chunk.T if np.isfortran(chunk) else chunk, effort=self.effort, threads=1)
+        if not np.isfortran(chunk):
+            return encode_array(chunk, effort=self.effort, threads=1)
+        data = encode_array(chunk.T, effort=self.effort, threads=1)
+        header, streams = ((kind, [bytes(body)]) for kind, body in split_chunks(data))
+        return join_chunks([header, (FORTRAN, []), streams], data[len(MAGIC)])
 
     def decode(self, buf: Any, out: Any = None) -> Any:
-        return ndarray_copy(decode_array(ensure_bytes(buf), threads=1), out)
+        data = ensure_bytes(buf)
+        chunk = decode_array(data, threads=1)
+        is_fortran = any(kind == FORTRAN for kind, _ in split_chunks(data))
+        return ndarray_copy(chunk.reshape(-1) if is_fortran else chunk, out)

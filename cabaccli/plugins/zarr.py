@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
+from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from zarr.core.buffer import Buffer, NDBuffer
 
 from cabaccli.api import decode_array, encode_array
 from cabaccli.array_file import check_type
-from cabaccli.errors import OptionError, damaged
+from cabaccli.errors import OptionError, UnsupportedError, damaged
 from cabaccli.options import DEFAULT_EFFORT, Options
 
 NAME = "cabac"
@@ -25,7 +26,7 @@ class CabacCodec(ArrayBytesCodec):
     effort: int = DEFAULT_EFFORT
 
     def __post_init__(self) -> None:
-        Options(effort=self.effort)
+        object.__setattr__(self, "effort", Options(effort=self.effort).effort)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
@@ -42,6 +43,14 @@ class CabacCodec(ArrayBytesCodec):
 
     async def _encode_single(self, chunk_array: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
         chunk = chunk_array.as_numpy_array()
+        dtype = chunk_spec.dtype.to_native_dtype()
+        if chunk.dtype == dtype and dtype.isnative and chunk.shape == (prod(chunk_spec.shape),):
+            chunk = chunk.reshape(chunk_spec.shape)  # a filter has flattened it, and rows help to predict
+        if not _suits(chunk, chunk_spec):
+            raise UnsupportedError(
+                f"a filter gave {chunk.dtype} {chunk.shape} for {dtype} {chunk_spec.shape}",
+                "correct its types",
+            )
         data = await asyncio.to_thread(
             encode_array, chunk, effort=self.effort, threads=1, max_bytes=max(chunk.nbytes, 1)
         )
@@ -49,13 +58,28 @@ class CabacCodec(ArrayBytesCodec):
 
     async def _decode_single(self, chunk_bytes: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
         dtype = chunk_spec.dtype.to_native_dtype()
-        size = int(np.prod(chunk_spec.shape)) * dtype.itemsize
+        size = prod(chunk_spec.shape) * dtype.itemsize
         chunk = await asyncio.to_thread(
             decode_array, chunk_bytes.to_bytes(), threads=1, max_bytes=max(size, 1)
         )
-        if chunk.shape != chunk_spec.shape or chunk.dtype.str[1:] != dtype.str[1:]:
+        if not _suits(chunk, chunk_spec):
             raise damaged("a chunk is not of its array's shape and type")
-        return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk.astype(dtype, copy=False))
+        if _is_as_declared(chunk, chunk_spec):
+            chunk = chunk.astype(dtype, copy=False)
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk)
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
         raise NotImplementedError("a chunk's size depends on its samples")
+
+
+def _is_as_declared(chunk: np.ndarray, spec: ArraySpec) -> bool:
+    return chunk.shape == spec.shape and chunk.dtype.str[1:] == spec.dtype.to_native_dtype().str[1:]
+
+
+def _suits(chunk: np.ndarray, spec: ArraySpec) -> bool:
+    """Without declaring it, some filters flatten a chunk, and BitRound views floats as integers."""
+    dtype = spec.dtype.to_native_dtype()
+    if chunk.nbytes != prod(spec.shape) * dtype.itemsize:
+        return False
+    is_float_bits = chunk.shape == spec.shape and (dtype.kind, chunk.dtype.kind) == ("f", "i")
+    return _is_as_declared(chunk, spec) or is_float_bits or chunk.ndim == 1
