@@ -12,6 +12,7 @@ from cabaccli.codec.pipeline import Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import damaged, out_of_memory
 from cabaccli.lossy.curve import from_coded
+from cabaccli.lossy.transparency import limit_to_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
 from cabaccli.picture import Picture
 
@@ -36,13 +37,21 @@ def decompress(
     if isinstance(header, format.JpegHeader):
         from cabaccli.codec import jpeg
 
-        original = jpeg.unpack(contents.streams, header.scheme, header.size, workers, max_pixels)
+        original = jpeg.unpack(contents.streams, header.scheme, header.size, workers, options.max_pixels)
         _check_content(len(original) == header.size and zlib.crc32(original) == header.checksum)
         return ExactJpeg(original, contents.metadata)
-    limits.check_pixels(header.width, header.height, max_pixels)
+    limits.check_pixels(header.width, header.height, options.max_pixels)
     pixels = decode_pixels(header, contents, workers)
     _check_content(samples.checksum(pixels) == header.checksum)
-    return Picture(pixels, header.colour, header.max_value, contents.metadata)
+    return finished_picture(pixels, header, contents.metadata)
+
+
+def finished_picture(pixels: np.ndarray, header: format.PictureHeader, metadata: dict[str, bytes]) -> Picture:
+    """May change `pixels`, so it comes after their checksum."""
+    picture = Picture(pixels, header.colour, header.max_value, metadata)
+    if header.mode == "lossy":
+        limit_to_alpha(samples.colour_channels(picture), picture)
+    return picture
 
 
 def decode_pixels(header: format.PictureHeader, contents: format.Contents, workers: Workers) -> np.ndarray:

@@ -14,7 +14,9 @@ from cabaccli.codec.pipeline import Encoded, Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
 from cabaccli.lossy.curve import from_coded
+from cabaccli.lossy.grey_profile import grey_profile
 from cabaccli.lossy.steps import Steps
+from cabaccli.lossy.transparency import limit_to_alpha
 from cabaccli.options import DEFAULT_Q, MIN_Q, Q_UNITS, Options, Progress
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 from cabaccli.search import Goal, search
@@ -102,6 +104,8 @@ def luma_of(picture: Picture) -> Picture:
     if picture.colour != "rgb":
         raise UnsupportedError(f"a {picture.colour.upper()} image has no luma", "drop --luma")
     metadata = _without(picture.metadata, COLOUR_METADATA)
+    if "icc" in picture.metadata and (profile := grey_profile(picture.metadata["icc"])):
+        metadata["icc"] = profile
     return Picture(samples.luma(picture.pixels), "grey", picture.max_value, metadata)
 
 
@@ -243,6 +247,7 @@ class _PictureEncoder:
         if scale.curve:
             decoded = from_coded(decoded, scale.curve, picture.max_value, np.empty_like(self.colour_pixels))
         checksum = samples.checksum(decoded, self.alpha_pixels) if alpha else samples.checksum(decoded)
+        limit_to_alpha(decoded, picture)
         psnr = scale.psnr(decoded, picture.max_value, workers.threads)
         encoded.decoded = None
         del decoded  # before the file is assembled, to lower the peak

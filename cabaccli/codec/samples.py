@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
-from cabaccli.picture import COLOUR_CHANNELS, Picture
+from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 STRIP_SAMPLES = 1 << 17
 QUICK_CRC_SAMPLES = 1 << 22  # from here on, ISA-L's CRC saves more time than importing it takes
@@ -20,7 +20,7 @@ FLAT_REPEATS = 0.6
 FEW_COLOURS, FEW_GREYS = 256, 16
 
 
-def _strips(pixels: np.ndarray) -> Iterator[slice]:
+def strips(pixels: np.ndarray) -> Iterator[slice]:
     rows = max(1, STRIP_SAMPLES // pixels[0].size)
     return (slice(top, top + rows) for top in range(0, len(pixels), rows))
 
@@ -30,14 +30,14 @@ def colour_channels(picture: Picture) -> np.ndarray:
 
 
 def look_up(table: np.ndarray, pixels: np.ndarray, out: np.ndarray) -> np.ndarray:
-    for rows in _strips(pixels):
+    for rows in strips(pixels):
         out[rows] = table.take(pixels[rows])
     return out
 
 
 def histogram(pixels: np.ndarray) -> np.ndarray:
     counts = np.zeros(np.iinfo(pixels.dtype).max + 1, np.int64)
-    for rows in _strips(pixels):
+    for rows in strips(pixels):
         counts += np.bincount(pixels[rows].ravel(), minlength=len(counts))
     return counts
 
@@ -50,27 +50,41 @@ def checksum(*parts: np.ndarray) -> int:
         from isal import isal_zlib
 
         update = isal_zlib.crc32
-    for rows in _strips(parts[0]):
+    for rows in strips(parts[0]):
         strip = parts[0][rows] if len(parts) == 1 else np.concatenate([part[rows] for part in parts], axis=2)
         crc = update(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
     return crc
 
 
 def identical(first: np.ndarray, second: np.ndarray) -> bool:
-    return all(np.array_equal(first[rows], second[rows]) for rows in _strips(first))
+    return all(np.array_equal(first[rows], second[rows]) for rows in strips(first))
 
 
-def psnr(first: np.ndarray, second: np.ndarray, max_value: int, threads: int = 1) -> float:
-    """In dB over all samples of two arrays of one shape; infinite when they are equal."""
+def psnr(
+    first: np.ndarray, second: np.ndarray, max_value: int, threads: int = 1, where: np.ndarray | None = None
+) -> float:
+    """In dB over two arrays of one shape, or their pixels in the mask `where`; infinite when equal."""
     height, width = first.shape[:2]
-    bands = segment_rows(height, 1, segment_count(height, width, 1))
-    error = sum(Workers(threads).map(lambda rows: _squared_error(first[rows], second[rows]), bands))
-    return 10 * math.log10(max_value**2 * first.size / error) if error else math.inf
+
+    def squared_error(band: slice) -> int:
+        total = 0
+        for rows in strips(first[band]):
+            errors = np.subtract(first[band][rows], second[band][rows], dtype=np.int32)
+            errors = (errors if where is None else errors[where[band][rows]]).ravel()
+            total += int(np.einsum("i,i", errors, errors, dtype=np.int64))
+        return total
+
+    error = sum(Workers(threads).map(squared_error, segment_rows(height, 1, segment_count(height, width, 1))))
+    count = first.size if where is None else int(np.count_nonzero(where)) * first[0, 0].size
+    return 10 * math.log10(max_value**2 * count / error) if error else math.inf
 
 
-def _squared_error(first: np.ndarray, second: np.ndarray) -> int:
-    differences = (np.subtract(first[rows], second[rows], dtype=np.int32).ravel() for rows in _strips(first))
-    return sum(int(np.einsum("i,i", strip, strip, dtype=np.int64)) for strip in differences)
+def is_neutral(pixels: np.ndarray, colour: Colour, max_value: int) -> bool:
+    """Whether RGB or Lab samples hold nothing but greys."""
+    if colour == "rgb":
+        return identical(pixels[..., 0], pixels[..., 1]) and identical(pixels[..., 0], pixels[..., 2])
+    middle = (max_value + 1) // 2
+    return colour == "lab" and all((pixels[rows, :, 1:] == middle).all() for rows in strips(pixels))
 
 
 def luma(pixels: np.ndarray) -> np.ndarray:
@@ -78,7 +92,7 @@ def luma(pixels: np.ndarray) -> np.ndarray:
     height, width, channels = pixels.shape
     out = np.empty((height, width, channels - 2), pixels.dtype)
     out[..., 1:] = pixels[..., 3:]
-    for rows in _strips(pixels):
+    for rows in strips(pixels):
         out[rows, :, 0] = (pixels[rows, :, :3] @ LUMA_WEIGHTS + 500) // 1000
     return out
 

@@ -9,10 +9,14 @@ from cabaccli.format import CODED_MAX, Curve
 PIECES = 32
 
 
+def srgb_light(coded: np.ndarray) -> np.ndarray:
+    """The light that sRGB samples from 0 to 1 stand for (IEC 61966-2-1)."""
+    return np.where(coded <= 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4)
+
+
 def srgb_curve(gamma: float) -> Curve:
-    """Has samples whose light is `sample ** gamma` coded as sRGB would store them (IEC 61966-2-1)."""
-    coded = np.linspace(0, 1, PIECES + 1)
-    light = np.where(coded <= 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4)
+    """Has samples whose light is `sample ** gamma` coded as sRGB would store them."""
+    light = srgb_light(np.linspace(0, 1, PIECES + 1))
     knots = np.rint(CODED_MAX * light ** (1 / gamma)).astype(int)
     return tuple(np.maximum(knots, np.arange(PIECES + 1)).tolist())
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cabaccli.codec import samples
 from cabaccli.format import CODED_MAX, Curve
+from cabaccli.lossy.transparency import visible_pixels
 from cabaccli.picture import Picture
 
 SIDES = (1, 4, 16, 64)
@@ -77,8 +78,12 @@ def _error_bounds(
     )
     below[0] -= OVERSHOOT
     above[-1] += OVERSHOOT
+    visible = visible_pixels(original)
     for top in range(0, len(original.pixels), STRIP_ROWS):
-        wanted, got = (samples.colour_channels(each)[top : top + STRIP_ROWS] for each in (original, decoded))
+        rows = slice(top, top + STRIP_ROWS)
+        wanted, got = (samples.colour_channels(each)[rows] for each in (original, decoded))
+        if visible is not None:
+            wanted = np.where(visible[rows, :, np.newaxis], wanted, got)
         wanted = exact.take(wanted)
         yield below.take(got) - wanted, above.take(got) - wanted
 

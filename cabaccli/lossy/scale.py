@@ -8,6 +8,7 @@ from cabaccli.codec import samples
 from cabaccli.format import CODED_MAX, Curve
 from cabaccli.lossy.curve import srgb_curve, to_coded
 from cabaccli.lossy.gamma import declared_gamma
+from cabaccli.lossy.transparency import visible_pixels
 from cabaccli.picture import Picture
 
 # Below this gamma, even steps are too coarse in the shadows. Display spaces have 1.8 or more.
@@ -29,6 +30,8 @@ class Scale:
     max_value: int
     low: int
     high: int
+    # The pixels that count, if some are clear.
+    visible: np.ndarray | None = None
 
     @classmethod
     def of(cls, picture: Picture) -> "Scale":
@@ -37,12 +40,14 @@ class Scale:
         if gamma and gamma < LINEAR_BELOW:
             curve = srgb_curve(gamma)
             pixels, max_value = to_coded(pixels, curve, max_value), CODED_MAX
+        visible = visible_pixels(picture)
         # Eight bits are shown as they are, so there a dark picture is meant to be dark.
         if picture.max_value > 255:
-            low, high = occupied_range(pixels)
+            shows_all_or_nothing = visible is None or not visible.any()
+            low, high = occupied_range(pixels if shows_all_or_nothing else pixels[visible][:, np.newaxis])
             if high - low < max_value * (FULL_SHARE if picture.max_value == 0xFFFF else FULL_SHARE_IF_STATED):
-                return cls(pixels, curve, max_value, low, high)
-        return cls(pixels, curve, max_value, 0, max_value)
+                return cls(pixels, curve, max_value, low, high, visible)
+        return cls(pixels, curve, max_value, 0, max_value, visible)
 
     @property
     def peak(self) -> int:
@@ -55,6 +60,8 @@ class Scale:
     @property
     def remark(self) -> str | None:
         """What the PSNR refers to, if not to the stored range."""
+        if self.visible is not None and not self.visible.any():
+            return "every pixel is clear, so no colour is kept"
         if self.curve:
             return "linear light, measured as displayed"
         return f"measured on its range of {self.low} to {self.high}" if self.is_narrow else None
@@ -62,7 +69,7 @@ class Scale:
     def psnr(self, decoded: np.ndarray, max_value: int, threads: int = 1) -> float:
         """`decoded` has the picture's own colour samples, which run up to `max_value`."""
         seen = to_coded(decoded, self.curve, max_value) if self.curve else decoded
-        return samples.psnr(self.pixels, seen, self.peak, threads)
+        return samples.psnr(self.pixels, seen, self.peak, threads, self.visible)
 
     def step_factor(self, masked: bool) -> float:
         """What to multiply q by, for the quality that the picture would get if it were stretched."""

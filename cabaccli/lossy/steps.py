@@ -3,6 +3,7 @@
 from cabaccli.codec import samples
 from cabaccli.lossy.banding import grain_factor
 from cabaccli.lossy.scale import Scale
+from cabaccli.lossy.transparency import with_cheap_hidden_colour
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, Options
 from cabaccli.picture import Picture
 
@@ -11,7 +12,10 @@ FINEST_ADAPTIVE_STEP = 0.035
 
 
 class Steps:
+    """Its `scale` has the samples to code."""
+
     def __init__(self, picture: Picture, options: Options) -> None:
+        picture = with_cheap_hidden_colour(picture)
         self.scale = Scale.of(picture)
         adaptive = options.lossy_transform == "adaptive"
         visual = adaptive and options.lossy_tune == "visual"

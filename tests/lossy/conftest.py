@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from command_line import cabac  # noqa: F401
 from PIL import Image
 
 

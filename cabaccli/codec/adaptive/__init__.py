@@ -2,12 +2,20 @@
 
 import numpy as np
 
+from cabaccli.codec import samples
 from cabaccli.codec.adaptive.blocks import block_coder, block_state
 from cabaccli.codec.adaptive.models import models_for
 from cabaccli.codec.adaptive.output import BandEnds, Output
 from cabaccli.codec.adaptive.parameters import Parameters
 from cabaccli.codec.adaptive.rdo import encode_segment
-from cabaccli.codec.adaptive.segment import SUPERBLOCK, band_rows, code_segment, scale_map_shape
+from cabaccli.codec.adaptive.segment import (
+    SPAN,
+    SUPERBLOCK,
+    band_rows,
+    code_segment,
+    is_sliver,
+    scale_map_shape,
+)
 from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.codec.learned.model import check_end
 from cabaccli.codec.pipeline import SEGMENT_PIXELS, Encoded, Settings, Workers, segment_count
@@ -17,10 +25,14 @@ from cabaccli.streams import Streams
 
 # What a thread holds for each sample of its band.
 ENCODING_BYTES, DECODING_BYTES = 15, 8
+# How a picture of greys alone makes its channels from one plane. A gain of 0 gives the middle of the range.
+NEUTRAL_GAINS = {"rgb": (1, 1, 1), "lab": (1, 0, 0)}
 
 
 def _band_count(height: int, width: int) -> int:
     """Two bands would leave a thread idle wherever one has more detail than the other."""
+    if is_sliver(height, width):
+        return -(-height // SPAN)
     count = segment_count(height, width, SUPERBLOCK)
     return min(4, -(-height // SUPERBLOCK)) if count == 2 and height * width > SEGMENT_PIXELS else count
 
@@ -29,8 +41,14 @@ def encode(
     pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> Encoded:
     height, width, _ = pixels.shape
+    out = np.empty(pixels.shape, pixels.dtype)
+    gains = NEUTRAL_GAINS[colour] if samples.is_neutral(pixels, colour, max_value) else None
+    if gains:
+        pixels, colour = pixels[..., :1], "grey"
     parameters = choose_parameters(pixels, colour, settings, models_for(pixels, colour, max_value, settings))
-    output = Output(np.empty(pixels.shape, pixels.dtype), max_value, parameters)
+    if gains:
+        parameters = parameters.spread_over(gains)
+    output = Output(out, max_value, parameters)
 
     def work(rows: slice) -> tuple[bytes, BandEnds]:
         coder = block_coder(block_state(parameters.model), None)
@@ -38,9 +56,7 @@ def encode(
         return coder.payload(), output.write_band(band)
 
     bands = band_rows(height, width, _band_count(height, width))
-    segments, ends = zip(
-        *workers.for_bands(pixels, len(bands), ENCODING_BYTES).gather(work, bands), strict=True
-    )
+    segments, ends = zip(*workers.for_bands(out, len(bands), ENCODING_BYTES).gather(work, bands), strict=True)
     output.redo_seams(ends, workers.threads)
     return Encoded(Streams(parameters.to_bytes(), [], list(segments), parameters.version), output.out)
 

@@ -35,6 +35,11 @@ class PlaneMemory:
     def __post_init__(self) -> None:
         self.coded_rows = np.zeros(self.cells.shape[1], np.int32)
 
+    def columns(self, start: int, stop: int) -> "PlaneMemory":
+        """A copy of some, given in multiples of the padding."""
+        cells = self.cells[:, start // _blocks.CELL_SIDE : stop // _blocks.CELL_SIDE]
+        return PlaneMemory(self.samples[:, start : stop + _blocks.SLACK].copy(), cells.copy(), self.steps)
+
 
 def blank_planes(count: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The samples and cells of padded planes, for the block coder to fill."""

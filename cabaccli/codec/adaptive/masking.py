@@ -3,7 +3,7 @@
 import numpy as np
 
 from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX
-from cabaccli.codec.adaptive.segment import SCALE_SIDE, scale_map_shape
+from cabaccli.codec.adaptive.segment import SCALE_SIDE, SPAN, scale_map_shape
 
 PATCH = 8
 FLOOR = 1.6  # contrast, in grey levels, that even a flat patch is taken to have
@@ -16,7 +16,13 @@ LIGHTNESS_POWER = 0.18
 
 def scale_indices(plane: np.ndarray, gain: float) -> np.ndarray:
     """From the first plane, in which `gain` is one level of 8-bit grey."""
-    rows, columns = scale_map_shape(*plane.shape)
+    # A span's last contrast needs the next column.
+    spans = (plane[:, left : left + SPAN + 1] for left in range(0, plane.shape[1], SPAN))
+    return np.hstack([_span_indices(span, gain) for span in spans])
+
+
+def _span_indices(plane: np.ndarray, gain: float) -> np.ndarray:
+    rows, columns = scale_map_shape(len(plane), min(plane.shape[1], SPAN))
     padding = (0, rows * SCALE_SIDE + 1 - plane.shape[0]), (0, columns * SCALE_SIDE + 1 - plane.shape[1])
     plane = np.pad(plane, padding, mode="edge")
     corner = plane[:-1, :-1]

@@ -1,6 +1,6 @@
 """What a decoder needs besides the segments: the models, the colour axes and the steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import construct as c
 import numpy as np
@@ -44,6 +44,16 @@ class Parameters:
     @property
     def matrix(self) -> np.ndarray:
         return np.array(self.axes, np.int32).reshape(len(self.steps), -1)
+
+    def spread_over(self, gains: tuple[int, ...]) -> "Parameters":
+        """From one channel to several, which take its plane times their `gains`, and no other plane."""
+        others = len(gains) - 1
+        return replace(
+            self,
+            steps=self.steps * len(gains),
+            step_growths=self.step_growths * len(gains),
+            axes=[entry for gain in gains for entry in (gain * self.axes[0], *[0] * others)],
+        )
 
     def zone_steps(self, plane: int) -> np.ndarray:
         along = np.arange(_blocks.ZONE_SIDE)

@@ -10,7 +10,16 @@ from cabaccli.codec.adaptive.blocks import SIDES, PlaneMemory, blank_planes, blo
 from cabaccli.codec.adaptive.kernels import _blocks, _colour, _rdo
 from cabaccli.codec.adaptive.masking import scale_indices
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
-from cabaccli.codec.adaptive.segment import SUPERBLOCK, Band, code_segment, padded_shape, scale_map_shape
+from cabaccli.codec.adaptive.segment import (
+    SCALE_SIDE,
+    SPAN,
+    SUPERBLOCK,
+    Band,
+    code_segment,
+    is_sliver,
+    padded_shape,
+    scale_map_shape,
+)
 
 # RDOQ's first counts are those of so many Laplacian values, this much wider than the activity around them.
 PRIOR_WEIGHT, PRIOR_SPREAD = 30, 0.22
@@ -36,7 +45,11 @@ def _prior_counts() -> np.ndarray:
 
 
 def colour_plane(pixels: np.ndarray, max_value: int, parameters: Parameters, plane: int) -> np.ndarray:
-    axis = np.linalg.inv(parameters.matrix / MAX_AXIS)[plane].astype(np.float32)
+    """A picture of greys gives one channel, and its other planes are empty."""
+    channels = pixels.shape[2]
+    if plane >= channels:
+        return np.zeros(pixels.shape[:2], np.float32)
+    axis = np.linalg.inv(parameters.matrix[:channels, :channels] / MAX_AXIS)[plane].astype(np.float32)
     samples = np.empty(pixels.shape[:2], np.float32)
     _colour.to_plane(pixels, axis, max_value, tuning.overshoot(parameters), samples)
     return samples
@@ -143,6 +156,7 @@ def encode_segment(
     parameters: Parameters,
     effort: tuning.Effort,
 ) -> Band:
+    is_wide_sliver = is_sliver(*pixels.shape[:2]) and pixels.shape[1] > SPAN
     pixels = pixels[rows]
     first = colour_plane(pixels, max_value, parameters, 0)
     if parameters.varied:
@@ -150,11 +164,15 @@ def encode_segment(
     else:
         indices = np.zeros(scale_map_shape(*first.shape), np.int32)
 
-    def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
+    def searched(
+        plane: int, samples: np.ndarray, references: list[PlaneMemory], scales: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         search = _PlaneSearch(
             samples, parameters.zone_steps(plane), scales, effort, references, parameters.model
         )
+        if plane >= pixels.shape[2]:
+            search.quantize_best(search.estimated_costs(tuning.EMPTY_PLANE_SHAPES, effort.reaches[1]), 0)
+            return search.latest.levels, search.choices
         estimated = search.estimated_costs(effort.shapes, effort.reaches[plane > 0])
         trials = effort.later_trials if plane else effort.first_trials
         if trials:
@@ -164,5 +182,22 @@ def encode_segment(
         for _ in range(effort.refinements):
             search.refine()
         return search.latest.levels, search.choices
+
+    def plan(plane: int, references: list[PlaneMemory], scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        samples = colour_plane(pixels, max_value, parameters, plane) if plane else first
+        if not is_wide_sliver:
+            return searched(plane, samples, references, scales)
+        levels = np.empty(padded_shape(*samples.shape), np.int32)
+        choices = []
+        for left in range(0, samples.shape[1], SPAN):
+            right = min(left + SPAN, levels.shape[1])
+            levels[:, left:right], chosen = searched(
+                plane,
+                samples[:, left:right].copy(),
+                [reference.columns(left, right) for reference in references],
+                scales[:, left // SCALE_SIDE : (left + SPAN) // SCALE_SIDE + 1].copy(),
+            )
+            choices.append(chosen)
+        return levels, np.concatenate(choices)
 
     return code_segment(coder, parameters, rows, pixels.shape[1], indices, plan)

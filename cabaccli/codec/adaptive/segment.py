@@ -15,6 +15,8 @@ from cabaccli.errors import damaged
 SUPERBLOCK, SCALE_SIDE, PADDING = _blocks.SUPERBLOCK, _blocks.SCALE_SIDE, _blocks.PADDING
 # Bounds a decoder's memory. `segment_count` stays below it, but for bands of one row of superblocks.
 MAX_BAND_PIXELS = 1 << 23
+# Memory goes by whole superblocks, so the encoder takes a long, thin picture this many pixels at a time.
+SPAN = 1 << 14
 
 # The encoder's part: from a plane's number, its reference planes and the scales, to its levels and choices.
 Plan = Callable[[int, list[PlaneMemory], np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -42,6 +44,10 @@ class Band:
     def above(self, other: "Band") -> "Band":
         pairs = (self.samples, other.samples), (self.cells, other.cells), (self.steps, other.steps)
         return Band(self.top, *(np.concatenate(pair, axis=1) for pair in pairs))
+
+
+def is_sliver(height: int, width: int) -> bool:
+    return min(height, width) < SUPERBLOCK // 2 and max(height, width) > SPAN
 
 
 def band_rows(height: int, width: int, count: int) -> list[slice]:

@@ -13,6 +13,7 @@ import numpy as np
 from cabaccli.codec.adaptive.blocks import SIDES
 from cabaccli.codec.adaptive.colour_axes import VISUAL_AXES, principal_axes
 from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
+from cabaccli.codec.adaptive.segment import PADDING, is_sliver
 from cabaccli.codec.pipeline import Settings
 from cabaccli.picture import Colour
 
@@ -91,6 +92,9 @@ def shape_mask(sides: tuple[int, ...], longest_ratio: int) -> int:
     )
 
 
+EMPTY_PLANE_SHAPES = shape_mask(SIDES[1:], 1)
+
+
 @dataclass(frozen=True)
 class Effort:
     shapes: int = shape_mask(SIDES, 16)
@@ -122,11 +126,14 @@ def overshoot(parameters: Parameters) -> float:
 
 
 def choose_parameters(pixels: np.ndarray, colour: Colour, settings: Settings, models: Models) -> Parameters:
-    channels = pixels.shape[2]
+    height, width, channels = pixels.shape
     axes = VISUAL_AXES if colour == "rgb" and settings.tune == "visual" else principal_axes(pixels)
     filtered = (
         EFFORTS[settings.effort].filtered and models.filtered_q[0] <= settings.q <= models.filtered_q[1]
     )
+    # The filter would hold a second copy of the padding, which is most of such a picture.
+    if is_sliver(height, width) and height < PADDING:
+        filtered = False
     tune = TUNES[settings.tune]
     steps = tune.rgb_steps if colour == "rgb" else [tune.other_step] * channels
     return Parameters(
