@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cabaccli.caller import warn_caller
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.samples import psnr
 from cabaccli.decoder import ExactJpeg, decompress, describe
@@ -91,25 +92,30 @@ def encode(
 def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> np.ndarray:
     """The samples of a compressed file: H×W if it has one channel, else H×W×C.
 
-    A packed image file gives its first picture, upright.
+    A packed image file gives its first picture, upright, with a warning if it has more.
     """
     pixels = picture_in(_bytes_of(data), threads, max_pixels).pixels
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
 def picture_in(data: bytes, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
+    options = Options(threads=threads, max_pixels=max_pixels)
     if is_streamed(data):
         from cabaccli.exact import container, picture, unpacking
 
-        workers = Workers(Options(threads=threads, max_pixels=max_pixels).threads)
         reader = container.ChunkReader(BytesIO(data))
-        return picture.picture_in(unpacking.restore(reader, workers), reader.size, max_pixels)
+        blocks = unpacking.restore(reader, Workers(options.threads))
+        return picture.picture_in(blocks, reader.size, options.max_pixels, if_several=_warn_of_others)
     result = decompress(data, threads, max_pixels)
     if isinstance(result, ExactJpeg):
-        from cabaccli.images import read_picture
+        from cabaccli.exact.picture import first_picture
 
-        return read_picture(result.data, frame=0, max_pixels=max_pixels)
+        return first_picture(result.data, options.max_pixels, if_several=_warn_of_others)
     return result
+
+
+def _warn_of_others() -> None:
+    warn_caller("this is only the first of the file's pictures; cabaccli.unpack gives the file with them all")
 
 
 def info(data: Buffer, *, codebooks: bool = False) -> dict[str, Any]:
@@ -137,7 +143,7 @@ def unpack(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
 
     workers = Workers(Options(threads=threads, max_pixels=max_pixels).threads)
     original = BytesIO()
-    original.writelines(restore_file(BytesIO(_bytes_of(data)), workers, max_pixels))
+    original.writelines(restore_file(BytesIO(_bytes_of(data)), workers, int(max_pixels)))
     return original.getvalue()
 
 
@@ -152,7 +158,7 @@ def encode_array(
     """Compresses an array of bool, integers or floats, of any shape, so that every bit comes back."""
     from cabaccli.array_file import compress_array
 
-    Options(effort=effort, threads=threads)
+    options = Options(effort=effort, threads=threads)
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)
     if hasattr(array, "mask") and hasattr(array, "filled"):
         raise UnsupportedError("a masked array's mask would be lost", "code its data and its mask apart")
@@ -160,7 +166,7 @@ def encode_array(
         array = np.asarray(array)
     except ValueError:
         raise UnsupportedError("the array is not rectangular", "give rows of one length") from None
-    return compress_array(array, effort, verify, threads, max_bytes)
+    return compress_array(array, options.effort, verify, options.threads, int(max_bytes))
 
 
 def decode_array(
@@ -169,9 +175,9 @@ def decode_array(
     """The array that `encode_array` was given, in C order."""
     from cabaccli.array_file import decompress_array
 
-    check_number("threads", threads, Integral, 1)
+    threads = Options(threads=threads).threads
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)
-    return decompress_array(_bytes_of(data), threads, max_bytes)
+    return decompress_array(_bytes_of(data), threads, int(max_bytes))
 
 
 def pack_jpeg(

@@ -2,8 +2,6 @@
 
 import dataclasses
 import difflib
-import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
@@ -12,20 +10,22 @@ import numpy as np
 from PIL import Image, ImageFile, ImagePalette
 
 from cabaccli import api, images
+from cabaccli.caller import warn_caller
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.format import MAGIC, JpegHeader, is_streamed, read
 from cabaccli.images import bridge
-from cabaccli.images.orientation import turn_upright
+from cabaccli.images.orientation import orientation_of, turn_upright, upright_metadata
 from cabaccli.images.palette import Palette, index_as_before, palette_of
 from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, Options
 from cabaccli.picture import Picture
+from cabaccli.plugins.pillow_info import drop_unfit_profile, own_info
 from cabaccli.streams import Streams
 
 FORMAT = "CABAC"
 _OPTIONS = frozenset(field.name for field in dataclasses.fields(Options))
 _KEYWORDS = _OPTIONS | {
-    *("strip", "icc_profile", "exif", "xmp", "dpi", "comment", "transparency"),
+    *("strip", "upright", "icc_profile", "exif", "xmp", "dpi", "comment", "transparency"),
     *("save_all", "append_images"),
 }
 
@@ -42,14 +42,6 @@ def _as_os_error() -> Iterator[None]:
         if isinstance(error, ValueError | OSError):
             raise
         raise PillowError(error) from error
-
-
-def _warn(message: str) -> None:
-    """Points at the code that called Pillow, so that each such place is warned once."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("cabaccli", "PIL"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 class CabacImageFile(ImageFile.ImageFile):
@@ -159,7 +151,7 @@ def _image(picture: Picture, mode: str) -> Image.Image:
         return bridge.indexed_image(indexed)
     mode = _mode(picture.colour, picture.pixels.shape[2], picture.max_value)
     if picture.metadata.get("alpha") == b"premultiplied":
-        _warn("premultiplied colours were divided by alpha; cabaccli.decode gives them as stored")
+        warn_caller("premultiplied colours were divided by alpha; cabaccli.decode gives them as stored")
         picture = with_straight_alpha(picture)
     pixels = widened(picture).pixels
     if mode == "1":
@@ -167,7 +159,9 @@ def _image(picture: Picture, mode: str) -> Image.Image:
     if mode == "I;16":
         return Image.fromarray(pixels[:, :, 0].astype("<u2", copy=False))
     if picture.max_value > 255:
-        _warn(f"Pillow holds 8 of this image's {picture.bit_depth} bits; cabaccli.decode gives them all")
+        warn_caller(
+            f"Pillow holds 8 of this image's {picture.bit_depth} bits; cabaccli.decode gives them all"
+        )
         pixels = look_up((np.arange(65536) >> 8).astype(np.uint8), pixels)
     return bridge.image_of(flip_lab_signs(pixels) if mode == "LAB" else pixels, mode)
 
@@ -175,14 +169,19 @@ def _image(picture: Picture, mode: str) -> Image.Image:
 def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
     given = image.encoderinfo
     for name in sorted(given.keys() - _KEYWORDS):
-        _warn(_unknown_keyword(name))
+        warn_caller(_unknown_keyword(name))
     options = Options(**{name: given[name] for name in given.keys() & _OPTIONS})
     image.load()
     info = image.info | given
     if image.mode in ("YCbCr", "HSV"):
-        _warn(f"mode {image.mode} is stored as RGB, which rounds its samples")
+        warn_caller(f"mode {image.mode} is stored as RGB, which rounds its samples")
     with _as_os_error():
-        picture = turn_upright(bridge.picture_from(image, bridge.metadata_from(info), _warn, info))
+        picture = bridge.picture_from(image, bridge.metadata_from(own_info(image) | given), warn_caller, info)
+        drop_unfit_profile(picture, warn_caller)
+        if given.get("upright"):
+            picture.metadata = upright_metadata(picture.metadata, orientation_of(picture.metadata))
+        else:
+            picture = turn_upright(picture)
         if given.get("strip"):
             picture = images.strip(picture)
         file.write(api.compress_picture(picture, options).data)

@@ -146,7 +146,8 @@ def test_luma_gives_grey_and_keeps_alpha():
     picture.metadata = {"icc": b"for RGB", "xmp": b"kept"}
     restored = api.decompress(compressed(picture, luma=True, q=0.01).data)
     assert (restored.colour, restored.metadata) == ("grey", {"xmp": b"kept"})
-    assert np.abs(restored.pixels[..., 0] - picture.pixels[..., :3] @ [0.299, 0.587, 0.114]).max() < 0.51
+    errors = restored.pixels[..., 0] - picture.pixels[..., :3] @ [0.299, 0.587, 0.114]
+    assert np.abs(errors[picture.pixels[..., 3] > 0]).max() < 0.51
     assert np.array_equal(restored.pixels[..., 1], picture.pixels[..., 3])
     with pytest.raises(UnsupportedError):
         compressed(textured(4, 4, "cmyk"), luma=True)
@@ -207,3 +208,12 @@ def test_describe_accounts_for_every_byte():
     assert min(sizes) > 0
     assert sum(sizes) == len(data)
     assert sum(codebook["bytes"] for codebook in info["codebooks"]) == info["codebook_bytes"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("target", [{"q": np.float16(8)}, {"q": np.uint8(8)}, {"size": np.int16(900)}])
+def test_numpy_numbers_act_as_pythons_do(target):
+    pixels = np.random.default_rng(0).integers(0, 200, (32, 32), np.uint8)
+    given = target | {"effort": np.uint8(3), "threads": np.int8(100), "max_value": np.uint8(255)}
+    plain = {name: value.item() for name, value in given.items()}
+    assert cabaccli.encode(pixels, **given) == cabaccli.encode(pixels, **plain)

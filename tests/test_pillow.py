@@ -1,9 +1,10 @@
 import io
+from copy import copy
 
 import numpy as np
 import pytest
 from image_files import ODD_PROFILE, XMP, camera_exif, noise, opened, saved
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 
 import cabaccli
 import cabaccli.pillow
@@ -135,3 +136,52 @@ def test_a_damaged_file_is_an_os_error_and_a_cabac_error():
     with pytest.raises(OSError, match="cut short") as caught:
         Image.open(io.BytesIO(cabaccli.encode(noise(3), **LOSSLESS)[:-5]))
     assert isinstance(caught.value, cabaccli.CabacError)
+
+
+def with_raw_exif(key):
+    exif, text = camera_exif(6), PngImagePlugin.PngInfo()
+    text.add_text(f"Raw profile type {key}", f"\n{key}\n{len(exif):8}\n{exif.hex()}\n", zip=True)
+    return opened(saved(noise(3), "PNG", pnginfo=text))
+
+
+@pytest.mark.parametrize(
+    ("key", "prepare"), [("exif", copy), ("APP1", copy), ("exif", ImageOps.exif_transpose)]
+)
+def test_exif_in_a_png_text_chunk_counts(key, prepare):
+    result = opened(saved(prepare(with_raw_exif(key)), "CABAC", **LOSSLESS))
+    assert np.array_equal(result, np.rot90(noise(3), -1))
+    assert (result.getexif()[271], result.getexif().get(274, 1)) == ("Maker", 1)
+
+
+def test_a_picture_that_was_turned_by_hand_can_be_called_upright():
+    turned = opened(saved(noise(3), "PNG", exif=camera_exif(6))).transpose(Image.Transpose.ROTATE_270)
+    result = opened(saved(turned, "CABAC", upright=True, **LOSSLESS))
+    assert np.array_equal(result, turned) and result.getexif()[274] == 1
+
+
+@pytest.mark.parametrize("dpi", [None, (1, 1), (72, 72)])
+@pytest.mark.parametrize("format", ["TIFF", "JPEG"])
+def test_only_a_stated_resolution_is_kept(format, dpi):
+    exif = Image.Exif()
+    exif[271] = "Maker"
+    image = opened(saved(noise(3), format, exif=exif, **({"dpi": dpi} if dpi else {}))).convert("L")
+    assert opened(saved(image, "CABAC", **LOSSLESS)).info.get("dpi") == dpi
+
+
+@pytest.mark.parametrize("mode", ["L", "LA", "CMYK"])
+def test_a_profile_for_another_mode_is_left_out(mode):
+    image = opened(saved(noise(3), "PNG", icc_profile=ODD_PROFILE)).convert(mode)
+    with pytest.warns(UserWarning, match="left out the ICC profile, which is for RGB"):
+        assert "icc_profile" not in opened(saved(image, "CABAC", **LOSSLESS)).info
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("read", [cabaccli.decode, opened])
+@pytest.mark.parametrize("format", ["TIFF", "MPO"])
+def test_an_exact_stack_warns_that_it_has_more_pictures(format, read):
+    first = Image.fromarray(noise(3))
+    stack = saved(first, format, save_all=True, append_images=[first.rotate(180)])
+    with pytest.warns(UserWarning, match="only the first") as caught:
+        assert np.array_equal(read(cabaccli.pack(stack)), opened(stack))
+    assert len(caught) == 1
+    assert np.asarray(read(cabaccli.pack(saved(first, format) + b"a trailer"))).shape == noise(3).shape

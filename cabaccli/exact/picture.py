@@ -1,6 +1,6 @@
 """The picture of an image file that is kept exactly."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -18,11 +18,18 @@ RESTORE_IT = "restore the file itself"
 
 
 def first_picture(
-    file: bytes | Path, max_pixels: int, warn: Warn = ignore, advice: str = RESTORE_IT
+    file: bytes | Path,
+    max_pixels: int,
+    warn: Warn = ignore,
+    advice: str = RESTORE_IT,
+    if_several: Callable[[], None] | None = None,
 ) -> Picture:
-    """`advice` says how to get every byte, in the place of the readers' advice to use --exact."""
+    """`advice` says how to get every byte, in the place of the readers' advice to use --exact.
+
+    `if_several` is for a caller who wants to hear of further pictures, and of nothing else.
+    """
     how_to_keep = f"{advice} to keep every byte"
-    if warn is not ignore:
+    if warn is not ignore or if_several:
         with suppress(UnsupportedError):
             return images.read_picture(file, None, max_pixels, warn, how_to_keep)
     try:
@@ -31,16 +38,24 @@ def first_picture(
     except UnsupportedError as error:
         raise error.advising(*(advice if each == USE_EXACT else each for each in error.remedies)) from error
     warn(f"only the first of this file's pictures is written; {advice} to keep them all")
+    if if_several:
+        if_several()
     return picture
 
 
-def picture_in(blocks: Iterable[Buffer], size: int, max_pixels: int, warn: Warn = ignore) -> Picture:
+def picture_in(
+    blocks: Iterable[Buffer],
+    size: int,
+    max_pixels: int,
+    warn: Warn = ignore,
+    if_several: Callable[[], None] | None = None,
+) -> Picture:
     """`blocks` restore a file of `size` bytes. A large one goes through a temporary file."""
     head, blocks = peek(blocks)
     if not images.is_image(head):
         raise UnsupportedError("the file that it holds is not an image that cabac reads", RESTORE_IT)
     if size <= MAX_PIECE_BYTES:
-        return first_picture(b"".join(blocks), max_pixels, warn)
+        return first_picture(b"".join(blocks), max_pixels, warn, if_several=if_several)
     if size > MAX_PIECE_BYTES + MAX_BYTES_A_PIXEL * max_pixels:
         raise LimitError(f"a file of {size:,} bytes is too large to take a picture from", RESTORE_IT)
     from tempfile import NamedTemporaryFile
@@ -48,7 +63,7 @@ def picture_in(blocks: Iterable[Buffer], size: int, max_pixels: int, warn: Warn 
     with NamedTemporaryFile() as file:
         file.writelines(blocks)
         file.flush()
-        return first_picture(Path(file.name), max_pixels, warn)
+        return first_picture(Path(file.name), max_pixels, warn, if_several=if_several)
 
 
 def peek(blocks: Iterable[Buffer]) -> tuple[bytes, Iterable[Buffer]]:

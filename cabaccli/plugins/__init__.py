@@ -1,1 +1,1 @@
-"""Codecs that other libraries find by entry point. Nothing else imports them."""
+"""What other libraries load: codecs that they find by entry point, and parts of the Pillow plugin."""
