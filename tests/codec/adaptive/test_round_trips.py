@@ -99,7 +99,8 @@ def test_a_file_keeps_its_alpha_and_reports_its_psnr():
     pixels = cabaccli.decode(result.data)
     assert result.transform == "adaptive"
     assert np.array_equal(pixels[..., 3], picture.pixels[..., 3])
-    assert result.psnr == psnr(pixels[..., :3], picture.pixels[..., :3], 255)
+    visible = picture.pixels[..., 3] > 0
+    assert result.psnr == psnr(pixels[visible, :3], picture.pixels[visible, :3], 255)
 
 
 @pytest.mark.parametrize("build", instruction_sets()[1:])
