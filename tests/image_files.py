@@ -75,9 +75,11 @@ def tiff_of(samples, **options):
     return file.getvalue()
 
 
-def heic_of(pixels, mode="RGB", **options):
+def heic_of(pixels, mode="RGB", chroma=444, **options):
     file = io.BytesIO()
-    pillow_heif.encode(mode, pixels.shape[1::-1], pixels.tobytes(), file, quality=-1, chroma=444, **options)
+    pillow_heif.encode(
+        mode, pixels.shape[1::-1], pixels.tobytes(), file, quality=-1, chroma=chroma, **options
+    )
     return file.getvalue()
 
 

@@ -4,13 +4,13 @@ import io
 from typing import BinaryIO
 
 import numpy as np
-from PIL.GifImagePlugin import GifImageFile
 
-from cabaccli.images.bridge import indexed_image, info_from, picture_from, save
+from cabaccli.errors import USE_EXACT, LimitError
+from cabaccli.images.bridge import indexed_image, info_from, save
 from cabaccli.images.gif_blocks import ASPECT_BIAS, ASPECT_POSITION, ASPECT_SCALE, Outline, outline_of
+from cabaccli.images.gif_frames import first_frame, later_frame
 from cabaccli.images.metadata import Unit, resolution_of
 from cabaccli.images.palette import (
-    MAX_COLOURS,
     Indexed,
     Palette,
     index_afresh,
@@ -21,38 +21,36 @@ from cabaccli.images.palette import (
 from cabaccli.images.request import Request, Warn
 from cabaccli.picture import Picture
 
+# No code of LZW stands for more pixels than this, and the long ones take more than a byte.
+_MAX_PIXELS_A_BYTE = 4096
+# A screen up to this size may be nearly all background.
+_MAX_BARE_PIXELS = 4096**2
+
 
 def read(file: BinaryIO, request: Request) -> Picture:
     outline = outline_of(file.read(), request)
-    file.seek(0)
-    image = GifImageFile(file)
-    request.check_size(*image.size)
-    chosen = request.choose_frame(image.n_frames)
-    _fill_background(image, outline, request)
-    for frame in range(chosen):
-        image.seek(frame + 1)
-        request.check_size(*image.size)  # a frame may enlarge the canvas
-    return picture_from(image, outline.metadata, request.warn)
+    if not outline.frames:
+        raise ValueError("it has no image")
+    number = request.choose_frame(len(outline.frames))
+    size = _checked_size(outline, number, request)
+    return later_frame(outline, number, size) if number else first_frame(outline, size, request)
 
 
-def _fill_background(image: GifImageFile, outline: Outline, request: Request) -> None:
-    """Around a first frame without a clear colour, Pillow leaves index 0."""
-    if outline.box in (None, (0, 0, *image.size)) or not outline.background or "transparency" in image.info:
-        return
-    index = outline.background_index
-    image.load()
-    if outline.has_local_palette:
-        palette = image.getpalette() or np.arange(256).repeat(3).tolist()
-        colours = list(zip(palette[::3], palette[1::3], palette[2::3], strict=True))
-        index = [*colours, outline.background].index(outline.background)
-        if index == MAX_COLOURS:
-            request.left_out("the GIF file's background colour, for which its palette has no room")
-            return
-        if index == len(colours):
-            image.putpalette([*palette, *outline.background])
-    first = image.crop(outline.box)
-    image.paste(index, (0, 0, *image.size))
-    image.paste(first, outline.box)
+def _checked_size(outline: Outline, number: int, request: Request) -> tuple[int, int]:
+    """Of the screen, which the frames up to `number` may enlarge."""
+    frames = outline.frames[: number + 1]
+    width = max(outline.width, *(frame.left + frame.width for frame in frames))
+    height = max(outline.height, *(frame.top + frame.height for frame in frames))
+    request.check_size(width, height)
+    if any(frame.width * frame.height > _MAX_PIXELS_A_BYTE * len(frame.data) for frame in frames):
+        raise ValueError("its image data ends early")
+    stored = sum(len(frame.data) for frame in outline.frames)
+    if width * height > max(_MAX_BARE_PIXELS, _MAX_PIXELS_A_BYTE * stored):
+        raise LimitError(
+            f"the GIF file's screen of {width}×{height} is far too large for {stored} bytes of image data",
+            USE_EXACT,
+        )
+    return width, height
 
 
 def _indexed(picture: Picture) -> Indexed | None:
