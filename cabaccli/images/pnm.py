@@ -22,6 +22,8 @@ _HEADER = re.compile(
 )
 _PAM_FIELDS = (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL", b"ENDHDR")
 _USUAL_TUPLE_TYPE = re.compile(rb"TUPLTYPE\s+(?:BLACKANDWHITE|GRAYSCALE|RGB|CMYK)(?:_ALPHA)?")
+_COLOURS: dict[bytes, Colour] = {b"BLACKANDWHITE": "grey", b"GRAYSCALE": "grey", b"CMYK": "cmyk"}
+_SPARE = b"unspecified"  # the "alpha" key's value for a plane that the tuple type does not name
 _NEXT_IMAGE = re.compile(rb"P[1-7][\s#]")
 _MAX_HEADER_BYTES = 1 << 20
 
@@ -37,6 +39,7 @@ class _Header(NamedTuple):
     comment: bytes
     raster_start: int
     unknown_lines: list[bytes]
+    has_spare_plane: bool
 
     @property
     def raster_bytes(self) -> int:
@@ -66,6 +69,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if header.format == "pbm":
         pixels = np.bitwise_xor(pixels, 1)  # there, 1 is black
     metadata = {"format": header.format.encode(), "comment": b"\n".join(filter(None, comments))}
+    if header.has_spare_plane:
+        metadata["alpha"] = _SPARE
     return Picture(pixels, header.colour, header.max_value, metadata)
 
 
@@ -126,13 +131,15 @@ def _header(file: BinaryIO, position: int) -> _Header:
         width, height, channels, max_value = (
             int(fields.get(name, 0)) for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")
         )
-        is_cmyk = fields.get(b"TUPLTYPE", b"").startswith(b"CMYK")
+        # Several such lines make one tuple type.
+        tuple_type = b" ".join(value for name, value in pairwise(words) if name == b"TUPLTYPE")
     else:
         width, height, max_value = [*map(int, words), 1][:3]
-        channels, is_cmyk = 3 if format == "ppm" else 1, False
+        channels, tuple_type = 3 if format == "ppm" else 1, b""
     if min(width, height, channels, max_value) < 1 or max_value > 65535:
         raise ValueError("its size or maximum value is out of range")
-    colour: Colour = "cmyk" if is_cmyk else "grey" if channels < 3 else "rgb"
+    named = (colour for name, colour in _COLOURS.items() if tuple_type.startswith(name))
+    colour: Colour = next(named, "grey" if channels < 3 else "rgb")
     if channels - COLOUR_CHANNELS[colour] not in (0, 1):
         raise channels_error(channels, colour)
     comment = b"\n".join(_COMMENT.findall(found[0]))
@@ -147,6 +154,7 @@ def _header(file: BinaryIO, position: int) -> _Header:
         comment,
         position + found.end(),
         unknown_lines,
+        channels > COLOUR_CHANNELS[colour] and tuple_type in (b"RGB", *_COLOURS),
     )
 
 
@@ -170,6 +178,10 @@ def stores_range(picture: Picture) -> bool:
     return True
 
 
+def holds(picture: Picture, key: str) -> bool:
+    return key == "alpha" and picture.metadata[key] == _SPARE
+
+
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     pixels = picture.pixels
     height, width, channels = pixels.shape
@@ -178,7 +190,8 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
         file.write(b"P4\n%s%d %d\n" % (comment, width, height) + pack_rows(pixels ^ 1, 1).tobytes())
         return
     if format == "pam":
-        tuple_type = _TUPLE_TYPES[picture.colour] + b"_ALPHA" * picture.has_alpha
+        has_alpha = picture.has_alpha and picture.metadata.get("alpha") != _SPARE
+        tuple_type = _TUPLE_TYPES[picture.colour] + b"_ALPHA" * has_alpha
         file.write(
             b"P7\n%sWIDTH %d\nHEIGHT %d\nDEPTH %d\nMAXVAL %d\nTUPLTYPE %s\nENDHDR\n"
             % (comment, width, height, channels, picture.max_value, tuple_type)

@@ -9,7 +9,7 @@ import tifffile
 from image_files import camera_exif, noise, opened, read, saved, through_cabac, tiff_of, written
 from PIL import Image
 
-from cabaccli import api, images
+from cabaccli import UnsupportedError, api, images
 from cabaccli.images import twins
 from cabaccli.options import Options
 
@@ -118,3 +118,19 @@ def test_a_lossy_file_has_no_use_for_indices():
     assert {"twins", "tiff.palette"} <= picture.metadata.keys()
     stored = api.describe(api.compress_picture(picture, Options(q=8, scheme="huffpos")).data)["metadata"]
     assert not {"twins", "tiff.palette"} & stored.keys()
+
+
+@pytest.mark.parametrize(
+    ("tuple_type", "depth"), [(b"RGB", 4), (b"GRAYSCALE", 2), (b"CMYK", 5), (b"RGB_ALPHA", 4)]
+)
+def test_a_pam_plane_is_alpha_only_if_the_tuple_type_says_so(tuple_type, depth):
+    header = b"P7\nWIDTH 13\nHEIGHT 11\nDEPTH %d\nMAXVAL 255\nTUPLTYPE %s\nENDHDR\n" % (depth, tuple_type)
+    data = header + noise(depth).tobytes()
+    picture = through_cabac(read(data))
+    assert picture.metadata.get("alpha") == (None if b"ALPHA" in tuple_type else b"unspecified")
+    assert written(picture, "pam") == data
+
+
+def test_spare_planes_of_a_grey_pam_are_not_taken_for_colours():
+    with pytest.raises(UnsupportedError, match="3 channels are not grey"):
+        read(b"P7\nWIDTH 1\nHEIGHT 1\nDEPTH 3\nMAXVAL 255\nTUPLTYPE GRAYSCALE\nENDHDR\nabc")
