@@ -50,18 +50,20 @@ class TiffStructure:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._size = file.seek(0, io.SEEK_END)
-        self._budget = 4 * self._size  # entries may overlap, so a small file could swell without this
+        self.size = file.seek(0, io.SEEK_END)
+        self._budget = 4 * self.size  # entries may overlap, so a small file could swell without this
         header = self._read(0, HEADER_BYTES)
         if header[:2] not in (b"II", b"MM"):
             raise ValueError("no TIFF header")
         self.order = "<" if header[:2] == b"II" else ">"
-        self._is_big = b"+" in header[2:4]
-        self.offset = struct.Struct(self.order + ("Q" if self._is_big else "I"))
+        is_big = b"+" in header[2:4]
+        self.offset = struct.Struct(self.order + ("Q" if is_big else "I"))
+        self.counter = struct.Struct(self.order + ("Q" if is_big else "H"))
+        self.entry = struct.Struct(self.order + ("HHQ8s" if is_big else "HHI4s"))
         (self.first,) = self.offset.unpack(self._read(self.offset.size, self.offset.size))
 
     def _read(self, position: int, size: int) -> bytes:
-        if position < 0 or position + size > self._size or size > self._budget:
+        if position < 0 or position + size > self.size or size > self._budget:
             raise ValueError("a tag points outside the file")
         self._budget -= size
         self._file.seek(position)
@@ -69,8 +71,7 @@ class TiffStructure:
 
     def table(self, position: int, with_values: bool = True, most_entries: int = 1 << 16) -> Table:
         """Without values, only those inside the entries are read. A longer table is taken for none."""
-        counter = struct.Struct(self.order + ("Q" if self._is_big else "H"))
-        layout = struct.Struct(self.order + ("HHQ8s" if self._is_big else "HHI4s"))
+        counter, layout = self.counter, self.entry
         entries, following = [], 0
         with suppress(ValueError):
             (count,) = counter.unpack(self._read(position, counter.size))
@@ -82,13 +83,25 @@ class TiffStructure:
             (following,) = self.offset.unpack(self._read(position, self.offset.size))
         return Table(entries, position + self.offset.size, following)
 
+    def link(self, position: int) -> tuple[int, int]:
+        """Where a directory points to the next one, and to where; that is 0 if it cannot be read."""
+        with suppress(ValueError):
+            (count,) = self.counter.unpack(self._read(position, self.counter.size))
+            # If the table is cut short, tifffile takes the file's last bytes for the link.
+            link = min(position + self.counter.size + count * self.entry.size, self.size - self.offset.size)
+            return link, self.offset.unpack(self._read(link, self.offset.size))[0]
+        return 0, 0
+
+    def short_entry(self, tag: int, number: int) -> bytes:
+        return self.entry.pack(tag, SHORT, 1, entry_of(self.order, SHORT, number).value)
+
     def _entry(self, kind: int, length: int, field: bytes, position: int, with_value: bool) -> Entry | None:
         with suppress(KeyError, ValueError):
             size = length * TYPE_BYTES[kind]
             if size <= len(field):
                 return Entry(kind, length, field[:size], position)
             (pointer,) = self.offset.unpack(field)
-            if pointer + size <= self._size:
+            if pointer + size <= self.size:
                 return Entry(
                     kind, length, self._read(pointer, size) if with_value else b"", position, pointer
                 )

@@ -1,9 +1,12 @@
-"""Keeps Pillow's own warnings and size limit out of the way while it works for us."""
+"""Keeps the libraries' warnings and logs, and Pillow's size limit, out of the way while they work for us."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+
+_MAX_RECORDS = 100
 
 # Both settings are global, so the first thread in changes them and the last one out restores them.
 _lock = threading.Lock()
@@ -32,3 +35,23 @@ def quiet_pillow(max_pixels: int) -> Iterator[None]:
             _users -= 1
             if _users == 0:
                 _restore.close()
+
+
+@contextmanager
+def diverted_log(name: str) -> Iterator[list[logging.LogRecord]]:
+    """Gives the first of what a library logs on this thread, none of which reaches a handler."""
+    thread, logger = threading.get_ident(), logging.getLogger(name)
+    records: list[logging.LogRecord] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread:
+            return True
+        if len(records) < _MAX_RECORDS:
+            records.append(record)
+        return False
+
+    logger.addFilter(passes)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(passes)

@@ -1,7 +1,5 @@
 """Reading TIFF."""
 
-import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
@@ -11,8 +9,10 @@ import tifffile
 
 from cabaccli.images import tiff_palette
 from cabaccli.images import tiff_tags as tags
+from cabaccli.images.quiet import diverted_log
 from cabaccli.images.request import Request, channels_error, floating_point_error, unsupported
 from cabaccli.images.samples import flip_lab_signs
+from cabaccli.images.tiff_chain import without_loop
 from cabaccli.images.tiff_metadata import metadata_of
 from cabaccli.images.tiff_pages import choose_frame, has_raw_page
 from cabaccli.images.tiff_samples import samples_of
@@ -33,35 +33,23 @@ _UNSIGNED, _FLOATING_POINT_FORMATS = (1, 4), (3, 6)
 
 
 @contextmanager
-def _without_log() -> Iterator[None]:
-    """tifffile complains of sound files too, so what it skips is found by accounting for the bytes."""
-    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
-
-    def is_of_another_thread(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    logger.addFilter(is_of_another_thread)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_of_another_thread)
-
-
-def _opened(file: BinaryIO) -> tifffile.TiffFile:
+def _opened(file: BinaryIO) -> Iterator[tifffile.TiffFile]:
     # Without these flags tifffile would look for the other files of a set.
-    alone = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
-    return tifffile.TiffFile(file, name="image", **alone)  # type: ignore[arg-type]
+    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    # It complains of sound files too, so what it skips is found by accounting for the bytes.
+    with diverted_log("tifffile"), tifffile.TiffFile(without_loop(file), name="image", **alone) as tiff:
+        yield tiff
 
 
 def is_camera_raw(file: BinaryIO) -> bool:
     # tifffile raises nearly every type on a damaged file, and reading that will say what is wrong.
-    with suppress(Exception), _without_log(), _opened(file) as tiff:
+    with suppress(Exception), _opened(file) as tiff:
         return has_raw_page(tiff)
     return False
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
-    with _without_log(), _opened(file) as tiff:
+    with _opened(file) as tiff:
         page, mask = choose_frame(tiff, file, request)
         colour = _colour_of(page)
         pixels = _checked_samples(file, page, request)

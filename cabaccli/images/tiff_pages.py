@@ -26,6 +26,7 @@ _RAW_PHOTOMETRICS = (32803, 34892)  # a colour filter array, and DNG's linear ra
 # Kodak, Sony, Epson, Samsung twice, Kodak, Panasonic, Nikon, Pentax
 _RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 32867, 34316, 34713, 65535)
 _MAX_OLD_ENTRIES = 256
+_MAX_SPARE_BYTES = 1 << 20
 _DNG_VERSION, _SONY_PRIVATE_DATA, _CANON_RAW_SLICES = 50706, 50740, 50752
 
 
@@ -67,6 +68,7 @@ def _every_page(tiff: tifffile.TiffFile) -> list[Any]:
     """The main chain first, so that pages keep their numbers, and then what lies under it."""
     pages: dict[int, Any] = {}
     chains: deque[Any] = deque([tiff.pages])
+    queued: set[int] = set()
     while chains:
         for stored in chains.popleft():
             page = stored.aspage()
@@ -74,7 +76,8 @@ def _every_page(tiff: tifffile.TiffFile) -> list[Any]:
                 pages[page.offset] = page
                 if _is_raw(page):  # what lies under it may be no directory at all
                     return [page]
-                if page.subifds:
+                if unseen := set(page.subifds or ()) - queued:
+                    queued |= unseen
                     chains.append(page.pages)
     return list(pages.values())
 
@@ -147,6 +150,7 @@ def _report_unexplained(pages: list[Any], file: BinaryIO, request: Request) -> N
         _cover_table(position, table, coverage)
         if position in page_offsets:
             links.add(table.next)
+            _cover_spare_values(table, file, coverage)
         for tag, entry in table.entries:
             if entry and points_to_directory(tag, entry):
                 pending.append(int(structure.number({tag: entry}, tag)))
@@ -174,6 +178,28 @@ def _cover_table(position: int, table: Table, coverage: Coverage) -> None:
     for _, entry in table.entries:
         if entry and entry.value_position:
             coverage.add(entry.value_position, entry.length * TYPE_BYTES[entry.type])
+
+
+def _cover_spare_values(table: Table, file: BinaryIO, coverage: Coverage) -> None:
+    """In a stack, tifffile follows each directory with its long values, but points to the first copy."""
+    position = table.end
+    for _, entry in table.entries:
+        if entry and entry.value_position:
+            position += position % 2
+            length = entry.length * TYPE_BYTES[entry.type]
+            if position != entry.value_position:
+                if (
+                    length > _MAX_SPARE_BYTES
+                    or len({_bytes_at(file, at, length) for at in (position, entry.value_position)}) > 1
+                ):
+                    return
+                coverage.add(position, length)
+            position += length
+
+
+def _bytes_at(file: BinaryIO, position: int, length: int) -> bytes:
+    file.seek(position)
+    return file.read(length)
 
 
 def _cover_samples(page: Any, coverage: Coverage) -> None:

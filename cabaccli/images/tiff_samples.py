@@ -7,82 +7,84 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
+from cabaccli.images import tiff_checks, tiff_fax, tiff_libtiff
 from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import ORIENTATION, TiffStructure, numbers_of
-from cabaccli.images.libraries import imagecodecs
-from cabaccli.images.request import Request, unsupported
-from cabaccli.images.samples import sample_type, strips
+from cabaccli.images.directories import TiffStructure, numbers_of
+from cabaccli.images.request import Request, ignore, unsupported
+from cabaccli.images.samples import strips
 
 _BT601 = [0.299, 0.587, 0.114]
 _OLD_JPEG_PHOTOMETRICS = (tags.BLACK_IS_ZERO, tags.RGB, tags.YCBCR)  # those that libtiff leaves as they are
 _SUBSAMPLING = 530
-_LIBTIFF_COMPRESSIONS = (32766, 32771, 32809, 32909)  # NeXT, word-aligned CCITT, ThunderScan, PixarLog
+_LIBTIFF_COMPRESSIONS = (32766, 32809, 32909)  # NeXT, ThunderScan, PixarLog
+_WITHOUT_PREDICTOR = (tags.UNCOMPRESSED, tags.PACKBITS)
 
 
 def samples_of(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     """H×W×C, as stored, except that YCbCr becomes RGB."""
-    _check_segments(page, request)
+    if not _has_every_segment(page):
+        request.warn("the TIFF file stores no data for part of the image, which is read as empty")
+        request = request._replace(cross_check=False)
     if page.compression in _LIBTIFF_COMPRESSIONS:
-        return _by_libtiff(file, page, as_rgb=False)
+        return tiff_libtiff.stored_samples(file, page)
+    if page.compression in tags.FAX_COMPRESSIONS:
+        pixels, is_damaged = tiff_fax.samples_of(file, page)
+        if is_damaged:
+            request.changed("the TIFF file's fax data has bad lines, so part of the picture is damaged")
+        return pixels
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
         raise unsupported(f"the TIFF compression {name} is not supported", "save it with Deflate or LZW")
-    is_jpeg, is_ycbcr = page.compression in tags.JPEG_COMPRESSIONS, page.photometric == tags.YCBCR
-    if is_ycbcr and page.samplesperpixel >= 3 and (not is_jpeg or page.planarconfig != 1):
+    if page.compression == tags.PACKBITS and page.predictor != 1:
+        request.changed(
+            "ignored the TIFF file's predictor, which PackBits lacks, though a few writers use it"
+        )
+    is_asked = request.cross_check or request.warn is not ignore  # this takes as long as decoding
+    if page.compression == tags.JPEG and is_asked and tiff_checks.has_damaged_jpeg(file, page):
+        request.changed("the TIFF file's JPEG data is too short or too long, so the picture may be damaged")
+        request = request._replace(cross_check=False)
+    is_converted = page.compression in tags.JPEG_COMPRESSIONS and page.shaped[-1] == 3
+    if page.photometric == tags.YCBCR and page.samplesperpixel >= 3 and not is_converted:
         request.changed("YCbCr samples were converted to RGB, which rounds them")
-        return _from_ycbcr(file, page)
+        return _from_ycbcr(file, page, request)
     try:
-        return _by_tifffile(page)
+        return _by_tifffile(file, page, request)
     except (ValueError, NotImplementedError, RuntimeError):
         if page.compression != tags.OLD_JPEG or page.photometric not in _OLD_JPEG_PHOTOMETRICS:
             raise
-        return _by_libtiff(file, page, as_rgb=True)
+        return tiff_libtiff.shown_samples(file, page, page.photometric)
 
 
-def _check_segments(page: Any, request: Request) -> None:
+def _has_every_segment(page: Any) -> bool:
     offsets, lengths = page.dataoffsets, page.databytecounts
     if any(at + length > page.parent.filehandle.size for at, length in zip(offsets, lengths, strict=True)):
         raise ValueError("it is cut short")
     is_missing_some = len(offsets) < math.prod(page.chunked) and not page.is_contiguous
-    if page.compression != tags.OLD_JPEG and (is_missing_some or not all(lengths) or not all(offsets)):
-        request.warn("the TIFF file stores no data for part of the image, which is read as empty")
+    return page.compression == tags.OLD_JPEG or (not is_missing_some and all(lengths) and all(offsets))
 
 
-def _by_tifffile(page: Any) -> np.ndarray:
-    if page.compression in tags.JPEG_COMPRESSIONS and page.planarconfig != 1:
-        page = copy.copy(page)
-        page.photometric = tags.BLACK_IS_ZERO  # as each plane is a grey JPEG
+def _by_tifffile(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     # The axes are planes, slices, rows, columns and interleaved samples.
-    stored = page.asarray(squeeze=False, maxworkers=1, buffersize=1 << 22)[:, 0]
-    return _interleaved(stored, page)
+    stored = _as_meant(page).asarray(squeeze=False, maxworkers=1, buffersize=1 << 22)
+    pixels = tiff_libtiff.interleaved(stored[:, 0], page)
+    if request.cross_check:
+        tiff_checks.cross_check(file, page, pixels)
+    return pixels
 
 
-def _interleaved(planes: np.ndarray, page: Any) -> np.ndarray:
-    pixels = np.moveaxis(planes, 0, 2).reshape(page.imagelength, page.imagewidth, -1)
-    return pixels.astype(sample_type(2**page.bitspersample - 1), copy=False)
+def _as_meant(page: Any) -> Any:
+    """A copy of the page, altered where tifffile would undo what was never done to the samples."""
+    page, is_jpeg = copy.copy(page), page.compression in tags.JPEG_COMPRESSIONS
+    if page.compression in _WITHOUT_PREDICTOR:
+        page.predictor = 1
+    elif is_jpeg and page.planarconfig != 1:
+        page.photometric = tags.BLACK_IS_ZERO  # as each plane is a grey JPEG
+    elif is_jpeg and page.photometric in (tags.CIE_LAB, tags.ICC_LAB):
+        page.photometric, page.is_jfif = tags.RGB, False  # which is not taken for YCbCr
+    return page
 
 
-def _by_libtiff(file: BinaryIO, page: Any, as_rgb: bool) -> np.ndarray:
-    if as_rgb and (page.bitspersample != 8 or page.samplesperpixel not in (1, 3)):
-        raise unsupported(
-            "this TIFF coding is supported only at 8 bits and without alpha", "convert it to RGB"
-        )
-    file.seek(0)
-    data, structure = bytearray(file.read()), TiffStructure(file)
-    # libtiff is shown this page as the first, and without the orientation, half of which it would apply.
-    structure.offset.pack_into(data, structure.offset.size, page.offset)
-    if entry := structure.table(page.offset, with_values=False).directory().get(ORIENTATION):
-        at = entry.position + 4 + structure.offset.size
-        data[at : at + len(entry.value)] = (1).to_bytes(
-            len(entry.value), "little" if structure.order == "<" else "big"
-        )
-    decoded = imagecodecs.tiff_decode(data, asrgb=as_rgb)
-    if as_rgb:
-        return decoded[:, :, : page.samplesperpixel]
-    return _interleaved(decoded.reshape(page.shaped)[:, 0], page)
-
-
-def _from_ycbcr(file: BinaryIO, page: Any) -> np.ndarray:
+def _from_ycbcr(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     structure, max_value = TiffStructure(file), 2**page.bitspersample - 1
     directory, middle = structure.directory(page.offset), (max_value + 1) // 2
 
@@ -98,8 +100,8 @@ def _from_ycbcr(file: BinaryIO, page: Any) -> np.ndarray:
     is_usual = np.allclose(weights, _BT601, atol=1e-4) and reference == full_range
     if _is_subsampled(page) or (not is_usual and (page.bitspersample, page.samplesperpixel) == (8, 3)):
         _check_decompresses(file, page)
-        return _by_libtiff(file, page, as_rgb=True)
-    pixels = _by_tifffile(page)
+        return tiff_libtiff.shown_samples(file, page, tags.YCBCR)
+    pixels = _by_tifffile(file, page, request)
     _convert_ycbcr(pixels, max_value, _BT601 if is_usual else weights, reference)
     return pixels
 

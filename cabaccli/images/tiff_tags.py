@@ -17,7 +17,9 @@ WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, MASK, SEPARATED, YCBCR, CIE_LAB, ICC
     8,
     9,
 )
-UNCOMPRESSED, OLD_JPEG = 1, 6
+UNCOMPRESSED, LZW, OLD_JPEG, JPEG, PACKBITS = 1, 5, 6, 7, 32773
+DEFLATE = (8, 32946)
+FAX_COMPRESSIONS = (2, 3, 4, 32771)  # Modified Huffman, Group 3, Group 4, and the first aligned to words
 JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 # ExtraSamples -> the value of the "alpha" key; ordinary alpha, 2, has none.
 ALPHA_KINDS = {0: b"unspecified", 1: b"premultiplied"}

@@ -1,7 +1,7 @@
 """The TIFF family, with its camera raws and microscopes' stacks. Pages that are alike make a stack."""
 
 import heapq
-import logging
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -129,14 +129,20 @@ class Page:
 def _pages(original: Original) -> Iterator[Page]:
     import tifffile
 
-    original.file.seek(0)
+    from cabaccli.images.tiff_chain import without_loop
+
     with _quiet():
         # Under these flags, tifffile would read every page at once, or open other files.
         tiff = tifffile.TiffFile(
-            original.file, name="input", is_lsm=False, is_ndpi=False, is_scanimage=False, is_ome=False
+            without_loop(original.file),
+            name="input",
+            is_lsm=False,
+            is_ndpi=False,
+            is_scanimage=False,
+            is_ome=False,
         )
     with tiff:
-        for stored in _walk(tiff.pages, original.size, MAX_SUB_LEVELS):
+        for stored in _walk(tiff.pages, MAX_SUB_LEVELS, set()):
             page = None
             with _quiet(), suppress(Exception):  # one odd page should not cost the others their model
                 page = _page_of(stored, tiff)
@@ -144,23 +150,22 @@ def _pages(original: Original) -> Iterator[Page]:
                 yield page
 
 
-def _walk(pages: Any, file_size: int, levels: int) -> Iterator[Any]:
-    last_offset, seen = 0, set()
-    for index in range(file_size):
+def _walk(pages: Any, levels: int, seen: set[int]) -> Iterator[Any]:
+    """Each directory once. A list of sub-directories ends at the first that is `seen`."""
+    for index in itertools.count():
         try:
             with _quiet():
                 page = pages[index]
                 children = page.pages if levels and page.subifds else None
         except Exception:  # the last page, or one that is damaged
             return
-        if page.offset <= last_offset:  # only a chain that goes backward can be a loop
-            if page.offset in seen:
-                return
+        if page.offset not in seen:
             seen.add(page.offset)
-        last_offset = page.offset
-        yield page
-        if children:
-            yield from _walk(children, file_size, levels - 1)
+            yield page
+            if children:
+                yield from _walk(children, levels - 1, seen)
+        elif levels < MAX_SUB_LEVELS:
+            return
 
 
 def _page_of(page: Any, tiff: Any) -> Page | None:
@@ -224,15 +229,7 @@ def _slices_behind(page: Any, tiff: Any) -> int:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """tifffile logs and warns of every oddity, none of which matters here."""
-    from cabaccli.images.quiet import quiet_pillow
+    from cabaccli.images.quiet import diverted_log, quiet_pillow
 
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(drop)
-    try:
-        with quiet_pillow(0):
-            yield
-    finally:
-        logger.removeFilter(drop)
+    with diverted_log("tifffile"), quiet_pillow(0):
+        yield
