@@ -32,6 +32,20 @@ def camera_exif(orientation=1):
     return exif.tobytes()
 
 
+def adobe_rgb_exif(space=0xFFFF, index="R03"):
+    """As a camera states it."""
+    exif = Image.Exif()
+    exif.get_ifd(0x8769).update({40961: space, 40965: {1: index}})
+    return exif.tobytes()
+
+
+def with_scans(count):
+    """A progressive JPEG whose last scan is repeated."""
+    jpeg = saved(noise(1, height=16, width=16), "JPEG", progressive=True)
+    last = jpeg[jpeg.rindex(b"\xff\xda") : -2]
+    return jpeg[:-2] + last * (count - jpeg.count(b"\xff\xda")) + jpeg[-2:]
+
+
 def saved(image, format, **options):
     """A file that Pillow writes of an image or array."""
     if isinstance(image, np.ndarray):

@@ -7,7 +7,7 @@ import numpy as np
 
 from cabaccli.images.bmp import BIT_FIELDS, FILE_HEADER, INFO_HEADER, V4_HEADER_BYTES
 from cabaccli.images.bridge import image_of, indexed_image, save
-from cabaccli.images.metadata import Unit, resolution_of
+from cabaccli.images.metadata import Unit, whole_resolution
 from cabaccli.images.palette import index_as_before
 from cabaccli.images.request import Warn
 from cabaccli.images.samples import as_rgb, strips
@@ -30,8 +30,7 @@ def refusal(picture: Picture) -> str | None:
 
 
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
-    resolution = resolution_of(picture.metadata)
-    x, y = resolution.whole_per(Unit.METRE, 2**30) if resolution else (0, 0)
+    x, y, _ = whole_resolution(picture.metadata, (Unit.METRE,), 2**30, warn) or (0, 0, None)
     if picture.has_alpha:
         _write_with_alpha(picture.pixels, file, x, y)
         return

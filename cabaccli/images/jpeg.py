@@ -5,16 +5,25 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import BinaryIO
+from itertools import islice, pairwise
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import JpegImagePlugin, MpoImagePlugin
 
+from cabaccli.errors import LimitError
 from cabaccli.images.bridge import MODES, image_of, info_from, picture_from, save
 from cabaccli.images.coverage import left_out_trailer
 from cabaccli.images.exif import exif_resolution
-from cabaccli.images.metadata import DESCRIPTIONS, EXIF_PREFIX, Unit, pack_resolution, resolution_of
+from cabaccli.images.metadata import (
+    DESCRIPTIONS,
+    EXIF_PREFIX,
+    ROUNDING_TOLERANCE,
+    Unit,
+    pack_resolution,
+    resolution_of,
+    whole_resolution,
+)
 from cabaccli.images.request import Request, Warn, ignore, unsupported
 from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
@@ -48,6 +57,11 @@ _FOREIGN_CODINGS = {
 _SIGNATURE = re.compile(rb"[A-Za-z][\w:./-]{1,31}")
 _PADDING = b"\0\xff"
 _QUALITY = 95
+_JFIF_START = b"\xff\xd8\xff\xe0\0\x10JFIF\0\1\1"  # of a file, up to the density's unit
+# Each scan is a pass over the whole picture, and may take only a few bytes. Encoders write about ten.
+MAX_DECODED_SCANS = 256
+# Only the markers that are defined, since libjpeg may search on right behind any other.
+_DEFINED_MARKER = re.compile(rb"\xff([\xc0-\xcf\xd9-\xfe])")
 
 
 @dataclass
@@ -84,10 +98,10 @@ class Header:
         return {key: value for key, value in metadata.items() if value}
 
 
-def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+def _segments(data: bytes, markers: re.Pattern[bytes] = _MARKER) -> Iterator[tuple[int, int, bytes]]:
     """Marker, position of the content, and content, up to the end-of-image marker."""
     position = 2
-    while found := _MARKER.search(data, position):
+    while found := markers.search(data, position):
         marker, start = found[1][0], found.end()
         if marker == _END_OF_IMAGE:
             yield marker, start, b""
@@ -120,6 +134,23 @@ def read_header(data: bytes) -> Header:
     return Header(segments, depth, width, height, channels, late_height_at, end, stray_bytes)
 
 
+def check_scans(data: bytes) -> None:
+    """Call before a library decodes any JPEG stream, since nothing can stop it then."""
+    scans = (kind for kind, _, _ in _segments(data, _DEFINED_MARKER) if kind == _START_OF_SCAN)
+    if any(islice(scans, MAX_DECODED_SCANS, None)):
+        raise LimitError(
+            f"the JPEG has more than the limit of {MAX_DECODED_SCANS} scans, so its picture is not decoded",
+            "rewrite it with jpegtran",
+        )
+
+
+def check_scans_of_page(file: BinaryIO, page: Any) -> None:
+    """Each strip or tile of a TIFF page is a JPEG stream."""
+    for start, length in set(zip(page.dataoffsets, page.databytecounts, strict=False)):
+        file.seek(start)
+        check_scans(file.read(min(length, page.parent.filehandle.size)))
+
+
 def read(file: BinaryIO, request: Request) -> Picture:
     data = file.read()
     header = read_header(data)
@@ -130,6 +161,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
         data = data[start:]
         header = read_header(data)
     request.check_size(header.width, header.height)
+    check_scans(data)
     if header.channels not in (1, 3, 4) and header.depth == 8:
         raise unsupported(f"a JPEG of {header.channels} channels has no colour space")
     request.left_out_each("JPEG segments", _unkept_segments(header))
@@ -215,9 +247,16 @@ def _deep_picture(data: bytes, header: Header) -> Picture:
 
 
 def holds(picture: Picture, key: str) -> bool:
-    """Pillow writes a density, but no bare ratio."""
-    resolution = resolution_of(picture.metadata)
-    return key == "resolution" and resolution is not None and resolution.unit != Unit.NONE
+    return key == "resolution"
+
+
+def _density(metadata: dict[str, bytes], warn: Warn) -> tuple[int, int, Unit] | None:
+    """JFIF's. None is better than a bare ratio where Exif has the whole resolution."""
+    ours = resolution_of(metadata)
+    theirs = resolution_of({"resolution": exif_resolution(metadata.get("exif", b""))})
+    is_in_exif = ours and theirs and theirs.unit != Unit.NONE and ours.error_in(theirs) <= ROUNDING_TOLERANCE
+    density = whole_resolution(metadata, (Unit.INCH, Unit.CENTIMETRE), 0xFFFF, ignore if is_in_exif else warn)
+    return None if is_in_exif and density and density[2] == Unit.NONE else density
 
 
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
@@ -231,4 +270,9 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
         content = _PHOTOSHOP_PREFIX + metadata["photoshop"]
         options["extra"] = struct.pack(">BBH", 0xFF, APP13, len(content) + 2) + content
     image = image_of(picture.pixels, MODES[picture.colour, picture.pixels.shape[2]])
-    save(image, file, "JPEG", quality=_QUALITY, subsampling="4:4:4", **options)
+    head = b""
+    options.pop("dpi", None)
+    if density := _density(metadata, warn):  # Pillow knows no unit but the inch
+        options["dpi"], head = density[:2], _JFIF_START + bytes([density[2]])
+    file.write(head)
+    save(image, file, "JPEG", len(head), quality=_QUALITY, subsampling="4:4:4", **options)

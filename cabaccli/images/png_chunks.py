@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Iterable, Iterator
 
 from cabaccli.errors import USE_EXACT, LimitError
-from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, resolution_of
-from cabaccli.images.request import Request
+from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, whole_resolution
+from cabaccli.images.request import Request, Warn
 
 Chunk = tuple[bytes, bytes]  # type, content
 
@@ -129,14 +129,14 @@ def metadata_of(chunks: Iterable[Chunk], layout: bytes, request: Request) -> dic
     return metadata
 
 
-def chunks_of(metadata: dict[str, bytes]) -> Iterator[Chunk]:
+def chunks_of(metadata: dict[str, bytes], warn: Warn) -> Iterator[Chunk]:
     """All but those of "png.layout"."""
     yield from unpack_chunks(metadata.get("png.colour", b""))
     if "icc" in metadata:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata["icc"])
-    if resolution := resolution_of(metadata):
-        x, y = resolution.whole_per(Unit.METRE, 2**31 - 1)
-        yield b"pHYs", struct.pack(">IIB", x, y, resolution.unit != Unit.NONE)
+    if resolution := whole_resolution(metadata, (Unit.METRE,), 2**31 - 1, warn):
+        x, y, unit = resolution
+        yield b"pHYs", struct.pack(">IIB", x, y, unit != Unit.NONE)
     if "exif" in metadata:
         yield b"eXIf", metadata["exif"]
     if "xmp" in metadata:

@@ -42,7 +42,7 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn, threads: in
     chunks.sort(key=lambda chunk: (chunk[0] != b"sBIT", chunk[0] != b"PLTE"))
     height, width = samples.shape[:2]
     header = (b"IHDR", png_chunks.HEADER.pack(width, height, depth, colour_type, 0, 0, 0))
-    head = [header, *png_chunks.chunks_of(picture.metadata), *chunks]
+    head = [header, *png_chunks.chunks_of(picture.metadata, warn), *chunks]
     file.write(png_chunks.SIGNATURE + b"".join(framed(*chunk) for chunk in head))
 
     def rows_of(rows: slice) -> np.ndarray:

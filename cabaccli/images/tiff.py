@@ -9,6 +9,7 @@ import tifffile
 
 from cabaccli.images import tiff_palette
 from cabaccli.images import tiff_tags as tags
+from cabaccli.images.jpeg import check_scans_of_page
 from cabaccli.images.quiet import diverted_log
 from cabaccli.images.request import Request, channels_error, floating_point_error, unsupported
 from cabaccli.images.samples import flip_lab_signs
@@ -66,6 +67,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
 def _checked_samples(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     request.check_size(page.imagewidth, page.imagelength)
     request.check_size(page.tilewidth or 1, page.tilelength or 1)
+    if page.compression in tags.JPEG_COMPRESSIONS:
+        check_scans_of_page(file, page)
     return samples_of(file, page, request)
 
 

@@ -1,13 +1,15 @@
 """What a JPEG's picture leaves behind is named."""
 
+import io
 import struct
 
 import numpy as np
 import pytest
-from image_files import XMP, noise, opened, read, read_with_loss, saved
+import tifffile
+from image_files import XMP, noise, opened, read, read_with_loss, saved, with_scans
 from PIL import Image
 
-from cabaccli import UnsupportedError
+from cabaccli import LimitError, UnsupportedError, images
 
 SCENE = noise(3, height=64, width=64)
 
@@ -52,3 +54,17 @@ def test_what_follows_the_last_of_several_pictures_is_named():
 def test_other_codings_are_refused_by_name(marker, name):
     with pytest.raises(UnsupportedError, match=f"^the picture of a {name}.*--exact"):
         read(saved(SCENE, "JPEG").replace(b"\xff\xc0", marker, 1))
+
+
+@pytest.mark.parametrize("in_tiff", [False, True])
+def test_scans_are_limited(in_tiff):
+    def file_with(scans):
+        if not in_tiff:
+            return with_scans(scans)
+        file = io.BytesIO()
+        tifffile.imwrite(file, iter([with_scans(scans)]), shape=(16, 16), dtype="u1", compression="jpeg")
+        return file.getvalue()
+
+    assert images.read_picture(file_with(256)).pixels.shape == (16, 16, 1)
+    with pytest.raises(LimitError, match="256 scans"):
+        images.read_picture(file_with(257))

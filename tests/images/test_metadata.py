@@ -6,7 +6,7 @@ from image_files import ODD_PROFILE, SRGB, XMP, camera_exif, noise, opened, read
 from PIL import Image, ImageOps, PngImagePlugin
 
 from cabaccli import UnsupportedError, api, images
-from cabaccli.images.metadata import DESCRIPTIONS
+from cabaccli.images.metadata import DESCRIPTIONS, Unit, pack_resolution
 from cabaccli.options import Options
 from cabaccli.picture import Picture
 
@@ -108,7 +108,7 @@ def test_the_exif_thumbnail_turns_with_the_picture(quality, following):
 
 def test_a_bare_pixel_shape_is_named_where_it_has_no_place():
     picture, warnings = Picture(noise(3), "rgb", 255, {"resolution": struct.pack("<ddB", 1, 2, 0)}), []
-    written(picture, "jpeg", warnings.append)
+    written(picture, "webp", warnings.append)
     assert "leaves out the resolution" in warnings[-1]
 
 
@@ -176,3 +176,27 @@ def test_strip_keeps_gamma_and_the_shape_of_a_pixel():
         written(images.strip(read(saved(noise(3), "PNG", pnginfo=chunks, dpi=(254, 127)))), "png")
     ).info
     assert info == {"gamma": 1.0, "aspect": (10000, 5000)}
+
+
+@pytest.mark.parametrize(
+    ("resolution", "format", "stored", "is_named"),
+    [
+        ((101600, 101600, Unit.INCH), "jpeg", (40000, 40000, 2), False),
+        ((2835, 2835, Unit.METRE), "jpeg", (72, 72, 1), False),
+        ((1e6, 5e5, Unit.INCH), "jpeg", (2, 1, 0), True),
+        ((0.3, 0.9, Unit.INCH), "jpeg", (1, 3, 0), True),
+        ((1.4, 0.7, Unit.NONE), "jpeg", (2, 1, 0), False),
+        ((1.4, 0.7, Unit.NONE), "png", (2, 1, 0), False),
+        ((204, 98, Unit.NONE), "png", (204, 98, 0), False),
+        ((1e8, 2e8, Unit.CENTIMETRE), "png", (1, 2, 0), True),
+    ],
+)
+def test_a_resolution_is_kept_or_named(resolution, format, stored, is_named):
+    warnings = []
+    picture = Picture(noise(3), "rgb", 255, {"resolution": pack_resolution(*resolution)})
+    file = written(picture, format, warnings.append)
+    assert any("dpi" in warning for warning in warnings) == is_named
+    if format == "png":
+        assert struct.unpack_from(">IIB", file, file.index(b"pHYs") + 4) == stored
+    else:
+        assert (*opened(file).info["jfif_density"], opened(file).info["jfif_unit"]) == stored
