@@ -1,6 +1,7 @@
 """AVIF. Pillow checks the file, and imagecodecs gives the samples, which Pillow would cut to 8 bits."""
 
 import io
+import struct
 from typing import BinaryIO
 
 import numpy as np
@@ -9,6 +10,15 @@ from PIL.AvifImagePlugin import AvifImageFile
 
 from cabaccli.images import heif
 from cabaccli.images.bridge import image_of, info_from, metadata_from, save
+from cabaccli.images.colour_space import (
+    HLG,
+    PQ,
+    CodePoints,
+    code_points_of,
+    colour_chunks_in,
+    in_full_range,
+    profile_of,
+)
 from cabaccli.images.exif import exif_orientation
 from cabaccli.images.heif_boxes import Heif, Item
 from cabaccli.images.orientation import turn_upright
@@ -17,6 +27,7 @@ from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
 
 _QUALITY = 90
+_LIGHT_CHUNKS = {b"mDCV", b"cLLI", b"mDCv", b"cLLi"}
 _TWELVE_BITS = 0x20  # in the third byte of av1C
 
 
@@ -52,7 +63,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     )
     pixels = decoded[frame][heif.crop_of(item, *image.size, request)]
     coded = heif.coded_item(container, number) if number in container.items else item
-    return turn_upright(picture_of(pixels, _max_value(pixels, coded), metadata), orientation)
+    return turn_upright(picture_of(pixels, _max_value(pixels, coded), metadata), orientation, request.changed)
 
 
 def _max_value(pixels: np.ndarray, coded: Item) -> int:
@@ -76,9 +87,37 @@ class _VerbatimExif(Image.Exif):
         return self._block
 
 
+def holds(picture: Picture, key: str) -> bool:
+    return key == "png.colour" and code_points_of(picture.metadata) is not None
+
+
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
     subsampling = "4:0:0" if picture.colour == "grey" else "4:4:4"
     options = info_from(picture.metadata)
     if "exif" in options:
         options["exif"] = _VerbatimExif(options["exif"])
-    save(image_of(picture.pixels), file, "AVIF", quality=_QUALITY, subsampling=subsampling, **options)
+    # Without a profile the file would call itself sRGB, whatever its Exif says.
+    options["icc_profile"] = profile_of(picture)
+    if points := code_points_of(picture.metadata):
+        options["advanced"] = {
+            "color:color-primaries": str(points.primaries),
+            "color:transfer-characteristics": str(points.transfer),
+        }
+        if points.transfer in (PQ, HLG) and options.pop("icc_profile"):
+            warn("left out the ICC profile, which in AVIF would hide that this is HDR; write PNG to keep it")
+        if colour_chunks_in(picture.metadata).keys() & _LIGHT_CHUNKS:
+            warn("AVIF output leaves out the HDR light levels; write PNG to keep them")
+    encoded = io.BytesIO()
+    image = image_of(in_full_range(picture).pixels)
+    save(image, encoded, "AVIF", quality=_QUALITY, subsampling=subsampling, **options)
+    file.write(_labelled(encoded.getvalue(), points) if points else encoded.getvalue())
+
+
+def _labelled(data: bytes, points: CodePoints) -> bytes:
+    """Pillow has no option for the container's colour description."""
+    container = Heif(data)
+    label = b"colr" + container.items[container.primary].property(b"colr", b"nclx")
+    assert len(label) > 12, "libavif writes one for every image"
+    return data.replace(
+        label, label[:8] + struct.pack(">HH", points.primaries, points.transfer) + label[12:], 1
+    )

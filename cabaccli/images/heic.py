@@ -7,7 +7,7 @@ import numpy as np
 
 from cabaccli.images import heif
 from cabaccli.images.heif_boxes import Heif
-from cabaccli.images.orientation import upright_metadata
+from cabaccli.images.orientation import upright_metadata, upright_regions
 from cabaccli.images.request import Request, unsupported
 from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
@@ -40,7 +40,9 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if len(size := item.property(b"ispe")) == 12:
         width, height = struct.unpack(">4xII", size)
         heif.crop_of(item, width, height, request)
-    metadata = upright_metadata(heif.metadata_of(container, number, item), heif.orientation_of(item))
+    orientation = heif.orientation_of(item)
+    metadata = upright_metadata(heif.metadata_of(container, number, item), orientation)
+    metadata = upright_regions(metadata, orientation, image.size, request.changed)
     if image.premultiplied_alpha:
         metadata["alpha"] = b"premultiplied"
     pixels = np.array(image)[:, : image.size[0]]

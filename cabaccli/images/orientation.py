@@ -5,22 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from cabaccli.errors import LimitError
 from cabaccli.images import twins
 from cabaccli.images.exif import exif_orientation, exif_thumbnail, upright_exif, with_thumbnail
 from cabaccli.images.metadata import pack_resolution, resolution_of
+from cabaccli.images.regions import Turn, turned_regions
+from cabaccli.images.request import Warn, ignore, listed
 from cabaccli.images.xmp import upright_xmp, xmp_orientation
 from cabaccli.picture import Picture
 
-# Exif orientation -> whether to transpose, and then the step through rows and through columns.
+# By Exif orientation.
 _TURNS = {
-    1: (False, 1, 1),
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
+    1: Turn(False, 1, 1),
+    2: Turn(False, 1, -1),
+    3: Turn(False, -1, -1),
+    4: Turn(False, -1, 1),
+    5: Turn(True, 1, 1),
+    6: Turn(True, 1, -1),
+    7: Turn(True, -1, -1),
+    8: Turn(True, -1, 1),
 }
 _MAX_THUMBNAIL_PIXELS = 1 << 22
 _THUMBNAIL_QUALITIES = (95, 90, 85, 75, 60)
@@ -35,7 +38,7 @@ def orientation_of(metadata: dict[str, bytes]) -> int:
 
 
 def transposes(orientation: int) -> bool:
-    return _TURNS[orientation][0]
+    return _TURNS[orientation].transposes
 
 
 def turned(pixels: np.ndarray, orientation: int) -> np.ndarray:
@@ -64,27 +67,43 @@ def upright_metadata(metadata: dict[str, bytes], orientation: int) -> dict[str, 
     return metadata
 
 
-def turn_upright(picture: Picture, orientation: int | None = None) -> Picture:
+def upright_regions(
+    metadata: dict[str, bytes], orientation: int, upright_size: tuple[int, int], warn: Warn = ignore
+) -> dict[str, bytes]:
+    """The faces and other places that are marked on a picture whose pixels have had this turn."""
+    if orientation == 1:
+        return metadata
+    width, height = upright_size[::-1] if transposes(orientation) else upright_size
+    metadata, left = turned_regions(metadata, _TURNS[orientation], width, height)
+    if left:
+        warn(f"the picture was turned upright, but not its {listed(left)}")
+    return metadata
+
+
+def turn_upright(picture: Picture, orientation: int | None = None, warn: Warn = ignore) -> Picture:
     """By the picture's own tags, unless its container has given the `orientation`."""
     orientation = orientation or orientation_of(picture.metadata)
+    pixels = np.ascontiguousarray(turned(picture.pixels, orientation))
     metadata = upright_metadata(picture.metadata, orientation)
+    metadata = upright_regions(metadata, orientation, (pixels.shape[1], pixels.shape[0]), warn)
     if orientation != 1 and (ranks := twins.ranks_of(metadata, picture.pixels.shape[:2])) is not None:
         metadata["twins"] = twins.pack(turned(ranks, orientation))
-    return replace(
-        picture, pixels=np.ascontiguousarray(turned(picture.pixels, orientation)), metadata=metadata
-    )
+    return replace(picture, pixels=pixels, metadata=metadata)
 
 
 def _turned_jpeg(stored: bytes, orientation: int) -> bytes | None:
     """At the best quality that fits its old place, since an Exif block must stay small enough for JPEG."""
     from PIL import Image, JpegImagePlugin
 
+    from cabaccli.images.jpeg import check_scans
+
     try:
+        check_scans(stored)
         thumbnail = JpegImagePlugin.JpegImageFile(io.BytesIO(stored))
         if thumbnail.width * thumbnail.height > _MAX_THUMBNAIL_PIXELS:
             return None
         image = Image.fromarray(turned(np.asarray(thumbnail.convert("RGB")), orientation))
-    except (OSError, SyntaxError, ValueError):
+    except (OSError, SyntaxError, ValueError, LimitError):
         return None
     for quality in _THUMBNAIL_QUALITIES:
         file = io.BytesIO()

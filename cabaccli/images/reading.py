@@ -19,14 +19,14 @@ _APPLE_DOUBLE = b"\0\x05\x16\x07"
 
 
 def read_picture(
-    data: bytes | os.PathLike[str],
+    data: bytes | os.PathLike[str] | BinaryIO,
     frame: int | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     warn: Warn = ignore,
     how_to_keep: str = USE_EXACT,
     cross_check: bool = False,
 ) -> Picture:
-    """Read a file's content, or the file at a path, which takes less memory. Frames count from 0.
+    """Read a file's content, or a path or a seekable file, which takes less memory. Frames count from 0.
 
     With `cross_check`, a file of an unusual layout is refused if a second reader finds other samples in it.
     """
@@ -39,7 +39,9 @@ def read_picture(
         with open(data, "rb") as file:
             picture = _read(file if file.seekable() else io.BytesIO(file.read()), request)
     else:
-        picture = _read(io.BytesIO(data), request)
+        picture = _read(
+            io.BytesIO(data) if isinstance(data, bytes | bytearray | memoryview) else data, request
+        )
     for message in dict.fromkeys(warnings):
         warn(message)
     return picture
@@ -50,6 +52,7 @@ def _read(file: BinaryIO, request: Request) -> Picture:
 
     from cabaccli.images.orientation import turn_upright
 
+    file.seek(0)
     start = file.read(SIGNATURE_BYTES)
     name = reader_of(start)
     if name is None:
@@ -78,7 +81,7 @@ def _read(file: BinaryIO, request: Request) -> Picture:
     picture.pixels = pixels.astype(pixels.dtype.type, copy=False).view(pixels.dtype.type)
     picture.metadata = {"format": name.encode()} | {k: v for k, v in picture.metadata.items() if v}
     with quiet_pillow(request.max_pixels):
-        return turn_upright(picture)
+        return turn_upright(picture, warn=request.changed)
 
 
 def _why_unknown(start: bytes) -> tuple[str, ...]:

@@ -20,6 +20,11 @@ def strip(picture: Picture) -> Picture:
     # Beside colour chunks a profile stays, because it overrides some of them.
     if "icc" in metadata and "png.colour" not in metadata and _is_srgb(metadata["icc"]):
         del metadata["icc"]
+    if "exif" in picture.metadata and "icc" not in picture.metadata:
+        from cabaccli.images.colour_space import profile_of
+
+        if profile := profile_of(picture):
+            metadata["icc"] = profile
     resolution = resolution_of(picture.metadata)
     if resolution and resolution.x != resolution.y:
         metadata["resolution"] = pack_resolution(resolution.x, resolution.y, Unit.NONE)
