@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 from cabaccli import images
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
@@ -18,7 +19,7 @@ RESTORE_IT = "restore the file itself"
 
 
 def first_picture(
-    file: bytes | Path,
+    file: bytes | Path | BinaryIO,
     max_pixels: int,
     warn: Warn = ignore,
     advice: str = RESTORE_IT,

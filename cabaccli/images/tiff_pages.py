@@ -20,7 +20,7 @@ from cabaccli.images.directories import (
     TiffStructure,
     points_to_directory,
 )
-from cabaccli.images.request import Request, camera_raw_error, unsupported
+from cabaccli.images.request import Request, camera_raw_error, ignore, unsupported
 
 _RAW_PHOTOMETRICS = (32803, 34892)  # a colour filter array, and DNG's linear raw
 # Kodak, Sony, Epson, Samsung twice, Kodak, Panasonic, Nikon, Pentax
@@ -56,7 +56,8 @@ def choose_frame(tiff: tifffile.TiffFile, file: BinaryIO, request: Request) -> F
         request.left_out(f"{len(reduced)} of the TIFF file's images, which are thumbnails or overviews")
     if len(images) < len(pages):
         request.left_out(f"{len(pages) - len(images)} of the TIFF file's directories, which hold no image")
-    _report_unexplained(pages, file, request)
+    if request.warn is not ignore:  # this reads from all over the file
+        _report_unexplained(pages, file, request)
     return frame
 
 

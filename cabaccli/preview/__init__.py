@@ -12,13 +12,14 @@ from cabaccli.exact.container import ChunkReader
 from cabaccli.exact.picture import first_picture
 from cabaccli.picture import Picture
 from cabaccli.preview import thumbnails
-from cabaccli.preview.display import reduced
+from cabaccli.preview.display import reduced, shown_size
 
 
 class Preview(NamedTuple):
     picture: Picture
     mode: str  # of the file
     from_thumbnail: bool
+    metadata: dict[str, bytes]  # of the file
 
 
 @out_of_memory()
@@ -30,7 +31,7 @@ def preview_of(
         from cabaccli.preview.exact import exact_preview
 
         picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels, use_thumbnail)
-        return Preview(picture, file.mode, from_thumbnail)
+        return Preview(picture, file.mode, from_thumbnail, file.metadata)
     if format.holds_array(file):
         raise NoPictureError("the file holds an array, not a picture", "decompress it without --max-side")
     contents = format.read(file)
@@ -44,22 +45,22 @@ def preview_of(
             contents.streams, header.scheme, header.size, max_side, workers, max_pixels
         )
     if small:
-        return Preview(small, header.mode, from_thumbnail=True)
+        return Preview(small, header.mode, from_thumbnail=True, metadata=contents.metadata)
     whole = decompress(contents, workers.threads, max_pixels, workers.report)
     if isinstance(whole, ExactJpeg):
         whole = first_picture(whole.data, max_pixels)
-    return Preview(reduced(whole, max_side), header.mode, from_thumbnail=False)
+    return Preview(reduced(whole, max_side), header.mode, from_thumbnail=False, metadata=contents.metadata)
 
 
 def _from_exif(
     header: format.PictureHeader, metadata: dict[str, bytes], max_side: int, max_pixels: int
 ) -> Picture | None:
     """That thumbnail was turned upright with its picture."""
-    size = header.width, header.height
+    size = shown_size(header.width, header.height, metadata)
     if header.has_alpha or not (
         small := thumbnails.best_of(thumbnails.in_exif(metadata), size, max_side, max_pixels)
     ):
         return None
     if (header.colour, small.colour) == ("grey", "rgb"):  # as after --luma
         small = replace(small, pixels=luma(small.pixels), colour="grey")
-    return reduced(thumbnails.with_profile(small, metadata, header.bit_depth), max_side, size)
+    return reduced(thumbnails.standing_for(small, metadata, header.bit_depth), max_side, size)

@@ -1,34 +1,37 @@
 """The preview that a camera raw file has of itself. Its sensor's samples are never decoded."""
 
-import io
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
+from typing import BinaryIO
 
 from cabaccli.codec.jpeg import unpack_outline
 from cabaccli.codec.pipeline import Workers
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region
 from cabaccli.exact.recipes import Jpeg
-from cabaccli.images.exif import exif_orientation
-from cabaccli.images.formats import reader_of
+from cabaccli.exact.unpacking import outline_of
+from cabaccli.images.exif import exif_orientation, open_exif
+from cabaccli.images.formats import SIGNATURE_BYTES, reader_of
 from cabaccli.images.jpeg import read_header
 from cabaccli.images.orientation import orientation_of, turned
 from cabaccli.picture import Picture
-from cabaccli.preview.thumbnails import Thumbnail, best_of, size_of
+from cabaccli.preview.thumbnails import Thumbnail, best_of, size_of, standing_for
 
 ORIENTATIONS = range(1, 9)
 
 
-def is_camera_raw(outline: bytes) -> bool:
-    if (reader := reader_of(outline)) != "tiff":
+def is_camera_raw(file: BinaryIO) -> bool:
+    file.seek(0)
+    if (reader := reader_of(file.read(SIGNATURE_BYTES))) != "tiff":
         return reader == "raw"
     from cabaccli.images import tiff
 
-    return tiff.is_camera_raw(io.BytesIO(outline))
+    file.seek(0)
+    return tiff.is_camera_raw(file)
 
 
 def raw_preview(
-    pieces: Iterable[Piece | Buffer], outline: bytes, max_side: int, workers: Workers, max_pixels: int
+    pieces: Sequence[Piece | Buffer], max_side: int, workers: Workers, max_pixels: int
 ) -> Picture | None:
     """The largest JPEG in the file tells the aspect. The smallest like it that is large enough is taken."""
     found = [
@@ -43,13 +46,13 @@ def raw_preview(
         return None
     size, largest = max((each.size, blank) for each, (blank, _) in zip(thumbnails, found, strict=True))
     if picture := best_of(thumbnails, size, max_side, max_pixels):
+        outline = b"".join(map(outline_of, pieces))
         # Most raws are TIFF files, whose first directory has the tag. Fujifilm's have it in the preview.
-        tagged = exif_orientation(outline) or 0
-        orientation = (
-            int(tagged) if tagged in ORIENTATIONS else orientation_of(read_header(largest).metadata())
-        )
+        tagged, metadata = exif_orientation(outline) or 0, read_header(largest).metadata()
+        orientation = int(tagged) if tagged in ORIENTATIONS else orientation_of(metadata)
         picture.pixels = turned(picture.pixels, orientation)
-    return picture
+        return standing_for(picture, {"exif": outline} if open_exif(outline) else metadata, 8)
+    return None
 
 
 def _bytes_of(region: Region, workers: Workers) -> bytes:

@@ -13,12 +13,14 @@ from PIL import JpegImagePlugin, MpoImagePlugin
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.images import read_picture
+from cabaccli.images.colour_space import profile_of
 from cabaccli.images.exif import exif_thumbnail
 from cabaccli.images.jpeg import APP2, Header, read_header
 from cabaccli.images.orientation import orientation_of, turned
 from cabaccli.images.quiet import quiet_pillow
 from cabaccli.picture import Picture
-from cabaccli.preview.display import Size, fitted, reduced
+from cabaccli.preview.dates import dates_in
+from cabaccli.preview.display import Size, fitted, reduced, shown_size
 from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
@@ -71,10 +73,15 @@ def in_exif(metadata: dict[str, bytes]) -> list[Thumbnail]:
     return [Thumbnail(size_of(jpeg), lambda: jpeg)] if jpeg else []
 
 
-def with_profile(thumbnail: Picture, metadata: dict[str, bytes], bit_depth: int) -> Picture:
-    """One without a profile shares its picture's, unless that is of a deep and perhaps linear picture."""
-    profile = thumbnail.metadata.get("icc") or (metadata.get("icc") if bit_depth <= 8 else None)
-    return replace(thumbnail, metadata={"icc": profile} if profile else {})
+def standing_for(thumbnail: Picture, metadata: dict[str, bytes], bit_depth: int) -> Picture:
+    """With its picture's dates. One that states no colour space shares its picture's, unless that is of a
+    deep and perhaps linear picture."""
+    shared = {key: metadata[key] for key in ("icc", "png.colour") if key in metadata and bit_depth <= 8}
+    if not shared and bit_depth <= 8 and (profile := profile_of(replace(thumbnail, metadata=metadata))):
+        shared = {"icc": profile}
+    own = profile_of(thumbnail)
+    dates = dates_in(thumbnail.metadata) | dates_in(metadata)
+    return replace(thumbnail, metadata=dates | ({"icc": own} if own else shared))
 
 
 def jpeg_preview(
@@ -88,11 +95,12 @@ def jpeg_preview(
         header = read_header(packed.outline)
     except ValueError:
         return None
-    metadata, (width, height) = header.metadata(), (header.width, header.height)
+    metadata = header.metadata()
+    shown = shown_size(header.width, header.height, metadata)
     found = _in_jpeg(packed, header, workers.threads, max_pixels)
-    if not (small := best_of(found, (width, height), max_side, max_pixels)):
+    if not (small := best_of(found, shown, max_side, max_pixels)):
         return None
-    small = reduced(with_profile(small, metadata, header.depth), max_side, (width, height))
+    small = reduced(standing_for(small, metadata, header.depth), max_side, shown)
     return replace(small, pixels=np.ascontiguousarray(turned(small.pixels, orientation_of(metadata))))
 
 

@@ -14,14 +14,19 @@ import pytest
 import tifffile
 from command_line import ENVIRONMENT, FAST, PROGRAM, draw, files, pixels_of, spawn
 from exact_cases import saved
-from image_files import ODD_PROFILE
+from image_files import ODD_PROFILE, adobe_rgb_exif, camera_exif, tiff_of, tool, with_scans
 from PIL import Image, ImageOps
 
 import cabaccli
 from cabaccli.codec import grid
-from cabaccli.images.png_chunks import colour_chunks
+from cabaccli.codec.arrays import tiles
+from cabaccli.exact import cutting
+from cabaccli.exact.container import ChunkReader
+from cabaccli.images.png_chunks import colour_chunks, pack_chunks
+from cabaccli.images.samples import picture_of
 from cabaccli.picture import Picture
 from cabaccli.preview.display import reduced
+from cabaccli.preview.on_demand import OnDemand
 
 SHARE = Path(__file__).parents[2] / "share"
 MIME_TYPE = "image/x-cabac"
@@ -67,7 +72,7 @@ def test_a_preview_fits_and_is_never_enlarged(cabac, options):
     os.utime("a.png", (1, 1))
     cabac("compress", "a.png", *options)
     assert cabac("decompress", "a.png.cabac", "--max-side", 30).status == 0
-    assert pixels_of("a.preview.png").shape == (20, 30, 3) and os.path.getmtime("a.preview.png") > 1
+    assert pixels_of("a.preview.png").shape == (20, 30, 3) and os.path.getmtime("a.preview.png") == 1
     assert looks_like(pixels_of("a.preview.png"), Path("a.png").read_bytes())
     assert preview(cabac, "a.png.cabac", 500)[0].shape == (60, 90, 3)
     assert preview(cabac, "a.png.cabac", 1)[0].shape == (1, 1, 3)
@@ -228,3 +233,137 @@ def test_the_mime_type_goes_by_name_and_by_content(tmp_path):
     assert f"{MIME_TYPE}:*.cabac" in (tmp_path / "mime" / "globs2").read_text()
     signature = cabaccli.pack(b"")[:8]
     assert f"{MIME_TYPE}]\n>0=\0\x08".encode() + signature in (tmp_path / "mime" / "magic").read_bytes()
+
+
+@pytest.mark.parametrize("thumbnail", [False, True])
+@pytest.mark.parametrize("options", [(), ("-q", 2, *FAST), ("-q", 2, "--strip", *FAST)])
+def test_a_cameras_adobe_rgb_becomes_srgb(cabac, options, thumbnail):
+    Path("a.jpg").write_bytes(saved(flat([108, 168, 80], "rgb").pixels, "JPEG", exif=adobe_rgb_exif()))
+    if thumbnail:
+        Path("t.jpg").write_bytes(saved(flat([108, 168, 80], "rgb").pixels, "JPEG"))
+        tool("exiftool", "-ThumbnailImage<=t.jpg", "a.jpg")
+    cabac("compress", "a.jpg", *options)
+    (record,) = cabac("decompress", "a.jpg.cabac", "--max-side", 4, "--json").records
+    assert record["from_thumbnail"] == (thumbnail and "--strip" not in options)
+    assert np.abs(pixels_of("a.preview.png") - np.array([65, 170, 72])).max() <= 5
+
+
+def coded(samples, primaries, transfer, max_value=255, is_full_range=1):
+    chunks = pack_chunks([(b"cICP", bytes([primaries, transfer, 0, is_full_range]))])
+    pixels = np.array([samples], np.min_scalar_type(max_value))
+    return picture_of(pixels, max_value, {"png.colour": chunks, "icc": ODD_PROFILE})
+
+
+@pytest.mark.parametrize(
+    ("picture", "expected"),
+    [
+        # BT.2408's white and its 18% grey, of 26 cd/m².
+        (coded([[594] * 3, [389] * 3], 9, 16, 1023), [[255] * 3, [100] * 3]),
+        (coded([[767] * 3, [389] * 3], 9, 18, 1023), [[255] * 3, [100] * 3]),
+        (coded([[38056], [24903]], 9, 16, 65535), [[255], [100]]),
+        # The red and green of sRGB, in Display P3 and in linear BT.2020.
+        (coded([[234, 51, 35], [117, 251, 76]], 12, 13), [[255, 0, 0], [0, 255, 0]]),
+        (
+            coded([[41117, 4528, 1075], [0, 0, 0], [65535] * 3], 9, 8, 65535),
+            [[255, 0, 0], [0] * 3, [255] * 3],
+        ),
+        (coded([[16, 126, 235]], 1, 13, is_full_range=0), [[0, 128, 255]]),
+        (coded([[128]], 1, 5), [[107]]),
+    ],
+)
+def test_code_points_are_obeyed(picture, expected):
+    assert np.abs(reduced(picture, 4).pixels[0] - np.array(expected)).max() <= 4
+
+
+def test_the_gamma_and_primaries_of_an_older_png_are_obeyed():
+    adobe = struct.pack(">8I", 31270, 32900, 64000, 33000, 21000, 71000, 15000, 6000)
+    for chunk, expected in [
+        ((b"cHRM", adobe), [66, 168, 73]),
+        ((b"gAMA", (55556).to_bytes(4)), [127, 183, 99]),
+    ]:
+        small = reduced(flat([108, 168, 80], "rgb", **{"png.colour": pack_chunks([chunk])}), 1)
+        assert np.abs(small.pixels - np.array(expected)).max() <= 3
+
+
+@pytest.mark.parametrize(("transfer", "white"), [(16, 148), (18, 191)])
+def test_highlights_stay_apart_and_white_stays_bright(transfer, white):
+    shown = reduced(coded([[white] * 3, [white + 25] * 3, [255] * 3], 9, transfer), 4).pixels[0, :, 0]
+    assert 220 < shown[0] < shown[1] < shown[2] == 255
+
+
+@pytest.mark.parametrize(("orientation", "dpi"), [(1, (204, 102)), (6, (204, 102)), (1, (102, 204))])
+def test_a_preview_has_square_pixels(cabac, orientation, dpi):
+    Image.new("L", (dpi[0] // 2, dpi[1] // 2)).save("a.tif", dpi=dpi, tiffinfo={274: orientation})
+    cabac("compress", "a.tif", *FAST)
+    for side, expected in ((40, 40), (500, 102)):
+        cabac("decompress", "a.tif.cabac", "--max-side", side, "-f")
+        assert pixels_of("a.preview.png").shape[:2] == (expected, expected)
+
+
+@pytest.mark.parametrize("format", ["jpeg", "png", "tiff", "webp", "avif", "bmp"])
+def test_a_preview_has_the_date_and_nothing_else_and_no_warning(cabac, format):
+    Path("a.jpg").write_bytes(saved(quadrants(32, 24), "JPEG", exif=camera_exif(6)))
+    os.utime("a.jpg", (5, 5))
+    cabac("compress", "a.jpg")
+    outcome = cabac("decompress", "a.jpg.cabac", "--max-side", 16, "-o", f"small.{format}")
+    assert (outcome.status, outcome.err, os.path.getmtime(f"small.{format}")) == (0, "", 5)
+    with Image.open(f"small.{format}") as image:
+        exif = image.getexif()
+        assert exif.get_ifd(0x8769) == ({} if format == "bmp" else {36867: "2020:01:02 03:04:05"})
+        assert not exif.keys() & {271, 274, 0x8825}
+
+
+def test_a_date_in_xmp_alone_is_kept_too():
+    small = reduced(flat([0], "grey", xmp=b'<a photoshop:DateCreated="1999-12-31T23:58+01:00"/>'), 4)
+    exif = Image.Exif()
+    exif.load(small.metadata["exif"])
+    assert exif.get_ifd(0x8769) == {36867: "1999:12:31 23:58:00", 36881: "+01:00"}
+
+
+def test_too_many_scans_are_not_decoded(cabac):
+    Path("a.jpg").write_bytes(with_scans(257))
+    cabac("compress", "a.jpg", "-q", 8).refused("limit of 256 scans")
+    assert cabac("compress", "a.jpg").status == 0
+    cabac("decompress", "a.jpg.cabac", "--max-side", 8).refused("limit of 256 scans")
+    Path("b.jpg").write_bytes(saved(quadrants(32, 32), "JPEG", exif=exif_with(with_scans(257))))
+    cabac("compress", "b.jpg")
+    assert not preview(cabac, "b.jpg.cabac", 8)[1]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda pages: tifffile.imwrite("a.tif", pages),  # later directories lie at the end
+        lambda pages: tifffile.imwrite("a.tif", pages, compression="zlib", rowsperstrip=100),
+        lambda pages: Image.fromarray(pages[0]).save(
+            "a.tif", save_all=True, append_images=map(Image.fromarray, pages[1:]), compression="packbits"
+        ),
+    ],
+)
+def test_of_a_stack_only_the_first_page_is_decoded(cabac, monkeypatch, write):
+    ramp = np.add.outer(np.arange(256), np.arange(512)) // 4
+    pages = (ramp + np.random.default_rng(0).integers(0, 9, (24, 256, 512))).astype(np.uint8)
+    write(pages)
+    monkeypatch.setattr(cutting, "PIECE_BYTES", 1 << 20)
+    cabac("compress", "a.tif", "--exact", "--effort", 2)
+    decode, samples = tiles.decode, []
+    monkeypatch.setattr(
+        tiles, "decode", lambda reader, tile: samples.append(tile.size) or decode(reader, tile)
+    )
+    assert cabac("decompress", "a.tif.cabac", "--max-side", 512).status == 0
+    assert np.array_equal(pixels_of("a.preview.png").squeeze(), pages[0])
+    assert 0 < sum(samples) <= 1 << 20
+
+
+def test_any_range_of_an_original_can_be_read():
+    rng = np.random.default_rng(0)
+    original = saved(quadrants(64, 48), "PNG") + rng.bytes(99)
+    stack = tiff_of(
+        np.stack([quadrants(64, 48, blue) for blue in range(5)]), compression="lzw", tile=(16, 16)
+    )
+    for data in (original, stack, rng.bytes(3 << 20), bytes(9999)):
+        reader = ChunkReader(io.BytesIO(cabaccli.pack(data, effort=2)))
+        file = OnDemand(reader.pieces, reader.size, io.BytesIO(), 1, len(data))
+        for start, length in [(0, len(data)), *rng.integers(0, len(data), (8, 2)).tolist()]:
+            file.seek(start)
+            assert file.read(length) == data[start : start + length]

@@ -5,7 +5,7 @@ from functools import partial
 from cabaccli import images
 from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.existing import check_preview
-from cabaccli.batch.jobs.stored import open_compressed
+from cabaccli.batch.jobs.stored import open_compressed, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import NoPictureError
@@ -31,7 +31,9 @@ def preview_file(asked: str | None, max_side: int, use_thumbnail: bool, max_pixe
             task.result.skipped, task.result.target = "it holds no picture", None
             return
         size = len(file) if isinstance(file, bytes) else task.size or file.read_bytes
-    written = task.write(partial(images.write_picture, preview.picture, format=format, warn=task.warn), None)
+    # No warnings: a preview is lossy anyway, and has its date only where the format has a place for it.
+    write = partial(images.write_picture, preview.picture, format=format)
+    written = task.write(write, stored_mtime(preview.metadata))
     height, width, _ = preview.picture.pixels.shape
     task.result.fields |= {
         "mode": preview.mode,

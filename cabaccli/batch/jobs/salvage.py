@@ -13,6 +13,7 @@ from cabaccli.batch.task import Job, Task
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
 from cabaccli.exact.picture import peek, picture_in
 from cabaccli.images.npy import write_array
+from cabaccli.images.request import ignore
 from cabaccli.picture import Picture
 from cabaccli.salvage import salvage
 from cabaccli.salvage.description import describe_remains
@@ -128,5 +129,6 @@ def _write_picture(picture: Picture, asked: str | None, max_side: int | None, ta
         picture = reduced(picture, max_side)
     format = asked or ("tiff" if picture.metadata.get("format") == b"tiff" else names.usual_format(picture))
     task.aim(names.marked_name(task, names.SALVAGED, format))
-    write = partial(images.write_picture, picture, format=format, warn=task.warn, threads=task.threads)
+    warn = ignore if max_side else task.warn  # a preview is lossy anyway
+    write = partial(images.write_picture, picture, format=format, warn=warn, threads=task.threads)
     return format, task.write(write, None)
