@@ -14,8 +14,12 @@ _FOREIGN = "cabac does not write or read such files"
 _STRIP = "compress the original with --strip"
 
 
-def check_pixels(width: int, height: int, max_pixels: int) -> None:
+def check_sides(width: int, height: int) -> None:
     _check(max(width, height), MAX_SIDE, "pixels on a side", "split the image")
+
+
+def check_pixels(width: int, height: int, max_pixels: int) -> None:
+    check_sides(width, height)
     _check(width * height, max_pixels, "pixels", "raise --max-pixels if you trust the file")
 
 

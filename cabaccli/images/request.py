@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
+from cabaccli.limits import check_sides
 
 Warn = Callable[[str], None]
 
@@ -58,6 +59,7 @@ class Request(NamedTuple):
         """Call before decoding, with the size that the header claims."""
         if width <= 0 or height <= 0:
             raise ValueError(f"its size is {width}×{height}")
+        check_sides(width, height)
         if width * height > self.max_pixels:
             raise LimitError(
                 f"{width}×{height} is more than the limit of {self.max_pixels} pixels", "raise --max-pixels"

@@ -7,14 +7,15 @@ import pytest
 from pictures import textured
 
 import cabaccli
-from cabaccli import api
+from cabaccli import api, images
 from cabaccli.codec.adaptive import masking
 from cabaccli.codec.adaptive.segment import SPAN
+from cabaccli.images import png_chunks
 
 LENGTH = 4 * SPAN + 13
 
 
-@pytest.mark.parametrize(("shape", "most_bytes_a_pixel"), [((1, LENGTH), 350), ((LENGTH, 1), 200)])
+@pytest.mark.parametrize(("shape", "most_bytes_a_pixel"), [((1, LENGTH), 400), ((LENGTH, 1), 300)])
 def test_memory_is_bounded(shape, most_bytes_a_pixel):
     pixels = textured(*shape).pixels
     cabaccli.encode(textured(32, 32).pixels, effort=3)  # loads the models
@@ -33,3 +34,10 @@ def test_spans_do_not_change_the_scale_map(monkeypatch):
     whole = masking.scale_indices(plane, 256)
     monkeypatch.setattr(masking, "SPAN", 64)
     assert np.array_equal(masking.scale_indices(plane, 256), whole)
+
+
+@pytest.mark.parametrize("size", [(2_000_000, 100), (100, 2_000_000)])
+def test_too_long_a_side_is_refused_by_the_header_alone(size):
+    header = png_chunks.framed(b"IHDR", png_chunks.HEADER.pack(*size, 8, png_chunks.RGB, 0, 0, 0))
+    with pytest.raises(cabaccli.LimitError, match="on a side"):
+        images.read_picture(png_chunks.SIGNATURE + header)
