@@ -9,7 +9,7 @@ from cabaccli import format, limits
 from cabaccli.array_file import ArrayHeader, decode_unchecked
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.samples import checksum
-from cabaccli.decoder import decode_pixels
+from cabaccli.decoder import decode_pixels, finished_picture
 from cabaccli.errors import CabacError
 from cabaccli.picture import Picture
 from cabaccli.salvage.losses import Losses
@@ -21,7 +21,7 @@ def salvage_picture(header: format.PictureHeader, contents: format.Contents, thr
     pixels, lost = _decode(header, contents, threads)
     picture = Picture(pixels, header.colour, header.max_value, contents.metadata)
     if checksum(pixels) == header.checksum:
-        return Salvaged(header.mode, picture, is_whole=True)
+        return Salvaged(header.mode, finished_picture(pixels, header, contents.metadata), is_whole=True)
     return greyed(header.mode, picture, lost)
 
 
