@@ -77,7 +77,8 @@ def test_pngsuite_works_in_lossy_mode(valid_files):
         result = read(written(decoded, "png", warn=print))
         scaled = result.pixels / result.max_value
         error = np.abs(scaled - picture.pixels / picture.max_value)
-        assert error.mean() < 0.02, name
+        visible = picture.pixels[..., -1] > 0 if picture.has_alpha else ...
+        assert error[visible].mean() < 0.02, name
         assert not picture.has_alpha or error[..., -1].max() < 1e-9, name
 
 
