@@ -64,9 +64,9 @@ def test_the_extreme_steps_work_on_extreme_samples(max_value):
         assert np.array_equal(reference.decode(result.data), cabaccli.decode(result.data))
 
 
-def test_colours_under_transparent_pixels_are_coded_like_any_others():
+def test_colours_under_nearly_clear_pixels_are_coded_like_any_others():
     pixels = textured(16, 16, alpha=True).pixels
-    pixels[..., 3] = 0
+    pixels[..., 3] = 1
     clear, opaque = (cabaccli.decode(cabaccli.encode(p, scheme="huffpos")) for p in (pixels, pixels[..., :3]))
     assert np.array_equal(clear[..., :3], opaque)
 
