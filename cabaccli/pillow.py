@@ -14,7 +14,7 @@ from cabaccli.caller import warn_caller
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.format import MAGIC, JpegHeader, is_streamed, read
 from cabaccli.images import bridge
-from cabaccli.images.orientation import orientation_of, turn_upright, upright_metadata
+from cabaccli.images.orientation import orientation_of, turn_upright, upright_metadata, upright_regions
 from cabaccli.images.palette import Palette, index_as_before, palette_of
 from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, Options
@@ -109,10 +109,11 @@ class CabacImageFile(ImageFile.ImageFile):
         except (ValueError, KeyError) as error:
             raise UnsupportedError("the stored JPEG has no readable picture", "use unpack_jpeg") from error
         metadata = header.metadata()
-        transposed = orientation.transposes(orientation.orientation_of(metadata))
+        turn = orientation.orientation_of(metadata)
+        transposed = orientation.transposes(turn)
         self._size = (header.height, header.width) if transposed else (header.width, header.height)
         self._mode = _mode(colour, header.channels, max(255, 2**header.depth - 1))
-        return orientation.upright_tags(metadata, transposed)
+        return orientation.upright_tags(upright_regions(metadata, turn, self._size), transposed)
 
     def load(self) -> "Image.core.PixelAccess | None":
         if self.tile:
@@ -179,9 +180,12 @@ def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
         picture = bridge.picture_from(image, bridge.metadata_from(own_info(image) | given), warn_caller, info)
         drop_unfit_profile(picture, warn_caller)
         if given.get("upright"):
-            picture.metadata = upright_metadata(picture.metadata, orientation_of(picture.metadata))
+            turn = orientation_of(picture.metadata)
+            picture.metadata = upright_regions(
+                upright_metadata(picture.metadata, turn), turn, image.size, warn_caller
+            )
         else:
-            picture = turn_upright(picture)
+            picture = turn_upright(picture, warn=warn_caller)
         if given.get("strip"):
             picture = images.strip(picture)
         file.write(api.compress_picture(picture, options).data)

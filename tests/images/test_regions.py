@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from image_files import read, read_with_loss, saved
+from image_files import opened, read, read_with_loss, saved
 from PIL import Image
+
+import cabaccli.pillow
 
 AREAS = (
     '<m:Area a:x="0.25" a:y="0.125" a:w="0.2" a:h="0.05" a:unit="normalized"/>',
@@ -13,7 +15,7 @@ AREAS = (
 )
 
 
-def marked(orientation, area=AREAS[0], size=(60, 40), more=""):
+def marked(orientation, area=AREAS[0], size=(60, 40), more="", format="WEBP"):
     pixels = np.zeros((40, 60, 1), np.uint8)
     pixels[4:6, 9:21] = 255
     exif = Image.Exif()
@@ -25,7 +27,7 @@ def marked(orientation, area=AREAS[0], size=(60, 40), more=""):
         f'<m:AppliedToDimensions d:w="{size[0]}" d:h="{size[1]}" d:unit="pixel"/>{area}'
         f"<r:Rectangle>0.15, 0.1, 0.2, 0.05</r:Rectangle>{more}</rdf:Description>"
     )
-    return saved(pixels, "WEBP", lossless=True, exif=exif, xmp=xmp.encode())
+    return saved(pixels, format, lossless=True, exif=exif, xmp=xmp.encode())
 
 
 @pytest.mark.parametrize("area", AREAS)
@@ -60,3 +62,11 @@ def test_regions_that_stay_are_named(options, name):
 def test_an_ingredients_regions_stay():
     pantry = f"<xmpMM:Pantry>{AREAS[0]}</xmpMM:Pantry>"
     assert pantry.encode() in read(marked(6, more=pantry)).metadata["xmp"]
+
+
+def test_the_pillow_plugin_turns_them_too():
+    jpeg = marked(6, format="JPEG")
+    expected, source = read(jpeg).metadata["xmp"], opened(jpeg)
+    assert opened(cabaccli.pack_jpeg(jpeg)).info["xmp"] == expected
+    by_hand = saved(source.transpose(Image.Transpose.ROTATE_270), "CABAC", upright=True, effort=1)
+    assert opened(by_hand).info["xmp"] == expected
