@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cabaccli.images.colour_description import UNSPECIFIED
 from cabaccli.images.directories import EXIF_DIRECTORY, INTEROP_DIRECTORY, numbers_of
 from cabaccli.images.exif import open_exif
 from cabaccli.images.png_chunks import unpack_chunks
@@ -18,6 +19,7 @@ Chromaticities = tuple[float, ...]
 D65 = (0.3127, 0.3290)
 SRGB_CHROMATICITIES = (*D65, 0.64, 0.33, 0.30, 0.60, 0.15, 0.06)
 
+_DEFINED_PRIMARIES, _DEFINED_TRANSFERS = {1, 2, *range(4, 13), 22}, {1, 2, *range(4, 19)}
 _INTEROP_INDEX, _WHITE_POINT, _PRIMARIES, _COLOUR_SPACE, _GAMMA = 1, 318, 319, 40961, 42240
 _EXIF_SRGB, _EXIF_ADOBE_RGB = 1, 2  # the second is in no standard, but some cameras write it
 _DCF_ADOBE_RGB = b"R03"  # CIPA DC-009's "option file"
@@ -41,8 +43,13 @@ def colour_chunks_in(metadata: dict[str, bytes]) -> dict[bytes, bytes]:
 
 
 def code_points_of(metadata: dict[str, bytes]) -> CodePoints | None:
+    """None too if they are reserved or say nothing, since then the other chunks count."""
     content = colour_chunks_in(metadata).get(b"cICP", b"")
-    return CodePoints(*content) if len(content) == len(CodePoints._fields) else None
+    if len(content) != len(CodePoints._fields):
+        return None
+    points = CodePoints(*content)
+    are_defined = points.primaries in _DEFINED_PRIMARIES and points.transfer in _DEFINED_TRANSFERS
+    return points if are_defined and points[:2] != UNSPECIFIED else None
 
 
 def in_full_range(picture: Picture) -> Picture:

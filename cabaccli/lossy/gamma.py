@@ -20,24 +20,17 @@ def declared_gamma(picture: Picture) -> float | None:
 
 def _by_precedence(metadata: dict[str, bytes]) -> float | None:
     """PNG's order: cICP, the ICC profile, sRGB, gAMA."""
-    chunks = _colour_chunks(metadata["png.colour"]) if "png.colour" in metadata else {}
+    chunks = {}
+    if "png.colour" in metadata:
+        from cabaccli.images.colour_space import colour_chunks_in
+
+        chunks = colour_chunks_in(metadata)
     if len(code_points := chunks.get(b"cICP", b"")) == 4:
         return 1.0 if code_points[1] == CICP_LINEAR else None
     if "icc" in metadata and (gamma := _profile_gamma(metadata["icc"])):
         return gamma
     stored = int.from_bytes(chunks.get(b"gAMA", b"")[:4])
     return GAMA_UNITS / stored if stored and b"sRGB" not in chunks else None
-
-
-def _colour_chunks(packed: bytes) -> dict[bytes, bytes]:
-    import struct
-
-    from cabaccli.images.png_chunks import unpack_chunks
-
-    try:
-        return dict(unpack_chunks(packed))
-    except (ValueError, struct.error):
-        return {}
 
 
 def _profile_gamma(profile: bytes) -> float | None:

@@ -269,6 +269,9 @@ def coded(samples, primaries, transfer, max_value=255, is_full_range=1):
         ),
         (coded([[16, 126, 235]], 1, 13, is_full_range=0), [[0, 128, 255]]),
         (coded([[128]], 1, 5), [[107]]),
+        # Those that say nothing leave it to the profile.
+        (coded([[255, 0, 0]], 2, 2), [[0, 0, 255]]),
+        (coded([[255, 0, 0]], 200, 13), [[0, 0, 255]]),
     ],
 )
 def test_code_points_are_obeyed(picture, expected):
