@@ -3,6 +3,7 @@
 import lzma
 import re
 from dataclasses import dataclass
+from io import BytesIO
 from typing import cast
 
 import imagecodecs
@@ -17,6 +18,8 @@ LZMA_DICTIONARY_BYTES, MIN_DICTIONARY_BYTES = 8 << 20, 4 << 10  # xz's default, 
 LZMA_PRESETS = (0, 1, 3, 6, 6, 6, 6, 6 | lzma.PRESET_EXTREME, 6 | lzma.PRESET_EXTREME)  # by effort
 ZSTD_LEVEL = 3  # its default
 SAMPLES, SAMPLE_BYTES = 16, 8 << 10
+# Python handles a signal only between calls, so LZMA gets and gives this much at a time.
+FEED_BYTES, DRAIN_BYTES = 32 << 10, 1 << 20
 
 # LZMA does 2 to 3 MB/s. Up to this size, a file gets it wherever it may gain anything.
 SMALL_FILE_BYTES = 64 << 20
@@ -75,7 +78,9 @@ class Compressor:
     def _lzma(self, data: Buffer) -> bytes:
         dictionary = min(max(len(data), MIN_DICTIONARY_BYTES), LZMA_DICTIONARY_BYTES)
         settings = {"id": lzma.FILTER_LZMA2, "preset": LZMA_PRESETS[self.effort - 1], "dict_size": dictionary}
-        return lzma.compress(data, lzma.FORMAT_RAW, filters=[settings])
+        stream, view = lzma.LZMACompressor(lzma.FORMAT_RAW, filters=[settings]), memoryview(data)
+        parts = [stream.compress(view[at : at + FEED_BYTES]) for at in range(0, len(view), FEED_BYTES)]
+        return b"".join([*parts, stream.flush()])
 
 
 def stored(data: Buffer) -> bytes:
@@ -108,14 +113,24 @@ def read_sizes(fields: FieldReader) -> tuple[int, int, bytes]:
 
 
 def decompress(fields: FieldReader) -> Buffer:
-    method, size, packed = read_sizes(fields)
+    return expand(*read_sizes(fields))
+
+
+def lzma_decoder() -> lzma.LZMADecompressor:
+    settings = {"id": lzma.FILTER_LZMA2, "dict_size": LZMA_DICTIONARY_BYTES}
+    return lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=[settings])
+
+
+def expand(method: int, size: int, packed: bytes) -> Buffer:
     data: Buffer = packed
     is_whole = size > 0
     try:
         if method == LZMA:
-            settings = {"id": lzma.FILTER_LZMA2, "dict_size": LZMA_DICTIONARY_BYTES}
-            stream = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=[settings])
-            data = stream.decompress(packed, size + 1)
+            stream, out = lzma_decoder(), BytesIO()
+            out.write(stream.decompress(packed, min(size + 1, DRAIN_BYTES)))
+            while not stream.eof and not stream.needs_input and out.tell() <= size:
+                out.write(stream.decompress(b"", DRAIN_BYTES))
+            data = out.getvalue()
             is_whole &= stream.eof and not stream.unused_data
         elif method == ZSTD and size and packed:
             data = imagecodecs.zstd_decode(packed, out=size)
