@@ -98,7 +98,7 @@ class Task:
     mode: int | None = None
     fingerprint: Fingerprint | None = None
     # All that came through a pipe, for a job that must read its input twice.
-    held: bytes | None = None
+    held: BinaryIO | None = None
 
     @property
     def nominal(self) -> str:
@@ -121,7 +121,8 @@ class Task:
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
         if self.held is not None:
-            yield io.BytesIO(self.held)
+            self.held.seek(0)
+            yield self.held
             return
         piped = self.name == STREAM
         with open(0 if piped else self.locate(self.name), "rb", closefd=not piped) as file:

@@ -6,12 +6,16 @@ segment is taken for sound if its coder ends just where it should.
 
 from contextlib import suppress
 
+import numpy as np
+
 from cabaccli import format, limits
 from cabaccli.array_file import ArrayHeader
 from cabaccli.decoder import ExactJpeg, decompress
 from cabaccli.errors import CabacError, out_of_memory
+from cabaccli.exact.original import Original
 from cabaccli.options import DEFAULT_MAX_ARRAY_BYTES, DEFAULT_MAX_PIXELS
-from cabaccli.salvage.exact import salvage_exact
+from cabaccli.salvage.evidence import passes_into
+from cabaccli.salvage.exact import WantsPicture, salvage_exact
 from cabaccli.salvage.jpeg import salvage_jpeg
 from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import OriginalBytes, Salvaged, nothing_left
@@ -20,24 +24,45 @@ from cabaccli.salvage.samples import salvage_array, salvage_picture
 
 @out_of_memory()
 def salvage(
-    data: bytes,
+    file: Original | bytes,
     threads: int = 1,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     max_array_bytes: int = DEFAULT_MAX_ARRAY_BYTES,
+    wants_picture: WantsPicture = lambda head: False,
 ) -> Salvaged:
-    remains = Remains(data)
-    salvaged = _salvage(remains, threads, max_pixels, max_array_bytes)
-    if remains.is_sound and remains.mended_bits and not salvaged.is_whole:
-        # Other damage passed for a flipped bit, and mending that may have spoilt a sound segment.
-        with suppress(CabacError):
-            salvaged = _salvage(Remains(data, mend=False), threads, max_pixels, max_array_bytes)
+    """An original's bytes are read from `file` as they are taken, so it must stay open."""
+    remains = Remains(file)
+    if remains.is_streamed:
+        salvaged = salvage_exact(remains, threads, max_pixels, wants_picture)
+    else:
+        salvaged = _salvage(remains, threads, max_pixels, max_array_bytes)
+        if salvaged.is_whole and _has_one_witness(remains, salvaged):
+            salvaged.is_whole, salvaged.is_unproven = False, True
+        elif remains.is_sound and remains.mended_bits and not salvaged.is_whole:
+            # Other damage passed for a flipped bit, and mending that may have spoilt a sound segment.
+            with suppress(CabacError):
+                salvaged = _salvage(Remains(file, mend=False), threads, max_pixels, max_array_bytes)
     salvaged.mended_bits, salvaged.lost_metadata = remains.mended_bits, remains.lost_metadata
+    metadata = remains.chunk(format.METADATA)
+    salvaged.doubtful_metadata = bool(metadata and metadata.is_guessed)
     return salvaged
 
 
+def _has_one_witness(remains: Remains, salvaged: Salvaged) -> bool:
+    """Whether the content's checksum only repeats the CRC by which some bit was mended."""
+    guessed = [chunk for chunk in remains.chunks if chunk.is_guessed and chunk.kind != format.METADATA]
+    if not guessed:
+        return False
+    content = salvaged.content
+    if isinstance(content, OriginalBytes):
+        parts = list(content.blocks)
+    else:
+        samples = content if isinstance(content, np.ndarray) else content.pixels
+        parts = [samples.astype(samples.dtype.newbyteorder("<"), copy=False).ravel().view(np.uint8).data]
+    return any(passes_into(parts, remains.file, chunk.mended_bit or 0) for chunk in guessed)
+
+
 def _salvage(remains: Remains, threads: int, max_pixels: int, max_array_bytes: int) -> Salvaged:
-    if remains.is_streamed:
-        return salvage_exact(remains, threads, max_pixels)
     if remains.holds_array:
         return salvage_array(
             ArrayHeader.from_bytes(remains.header), remains.streams(), threads, max_array_bytes

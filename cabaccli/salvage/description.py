@@ -7,16 +7,15 @@ from typing import Any
 from cabaccli import array_file
 from cabaccli.decoder import describe_contents
 from cabaccli.errors import CabacError
-from cabaccli.exact import unpacking
-from cabaccli.salvage.exact import original_size
-from cabaccli.salvage.pieces import padded_body, piece_chunks
-from cabaccli.salvage.remains import Remains
+from cabaccli.exact import container, unpacking
+from cabaccli.salvage.layout import padded_body, piece_chunks, stated_size
+from cabaccli.salvage.remains import Remains, header_is_lost
 
 
 def describe_remains(remains: Remains) -> dict[str, Any]:
     if remains.is_streamed:
         return _describe_exact(remains)
-    data = bytes(remains.data)
+    data = remains.file.read(0, remains.file.size)
     if remains.holds_array:
         header = array_file.ArrayHeader.from_bytes(remains.header)
         return array_file.description_of(header, remains.streams(), data)
@@ -24,12 +23,17 @@ def describe_remains(remains: Remains) -> dict[str, Any]:
 
 
 def _describe_exact(remains: Remains) -> dict[str, Any]:
+    if (size := stated_size(remains)) is None:
+        raise header_is_lost()
     chunks = piece_chunks(remains)
     kinds: Counter[str] = Counter()
     for chunk in chunks:
+        if chunk.kind == container.STORED:
+            kinds[unpacking.STORED_KIND] += chunk.size
+            continue
         with suppress(CabacError):
-            kinds.update(unpacking.kinds_in(chunk.kind, padded_body(chunk)))
-    size, payload = original_size(remains), sum(len(chunk.body) for chunk in chunks)
+            kinds.update(unpacking.kinds_in(chunk.kind, padded_body(remains, chunk)))
+    payload = sum(chunk.size for chunk in chunks)
     return unpacking.description_of(
-        size, len(remains.data), remains.metadata, remains.metadata_bytes, payload, len(chunks), kinds
+        size, remains.file.size, remains.metadata, remains.metadata_bytes, payload, len(chunks), kinds
     )

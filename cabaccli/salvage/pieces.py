@@ -10,37 +10,32 @@ import numpy as np
 
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, limits, unpacking
+from cabaccli.exact import container, unpacking
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region, window_of
 from cabaccli.exact.recipes import Deflate, Jpeg, Lzw, PackBits, Raster, Recipe
 from cabaccli.exact.samples import SAMPLE_TYPES, Array
+from cabaccli.salvage.layout import Slot, padded_body
 from cabaccli.salvage.losses import Losses
-from cabaccli.salvage.remains import Chunk, Remains
+from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import nothing_left
 
-PIECE_KINDS = (container.STORED, container.GENERAL, container.MODELLED)
 PACKBITS_NO_OP = b"\x80"
 
 
-def piece_chunks(remains: Remains) -> list[Chunk]:
-    return [chunk for chunk in remains.chunks if chunk.kind in PIECE_KINDS]
-
-
-def padded_body(chunk: Chunk) -> bytes:
-    """A modelled piece has its plan first, so one that is cut can still be read."""
-    is_padded = chunk.kind == container.MODELLED and chunk.missing <= limits.MAX_PIECE_BYTES
-    return bytes(chunk.body) + bytes(chunk.missing * is_padded)
-
-
-def readable_pieces(remains: Remains, size: int) -> Iterator[Piece | Buffer]:
-    """Up to the first whose size is unknown, since the place of all later ones depends on it."""
-    for chunk in piece_chunks(remains):
+def readable_pieces(remains: Remains, slots: list[Slot]) -> Iterator[Piece | Buffer]:
+    """Up to the first that cannot be opened. A stored one comes in blocks."""
+    for slot in slots:
+        if not (chunk := slot.chunk):
+            return
+        if chunk.kind == container.STORED:
+            yield from remains.file.blocks(chunk.start, chunk.stop)
+            continue
+        body = padded_body(remains, chunk)
         try:
-            piece = unpacking.open_piece(chunk.kind, padded_body(chunk), size)
+            piece = unpacking.open_piece(chunk.kind, body, slot.size)
         except CabacError:
             return
-        size -= piece.size if isinstance(piece, Piece) else len(piece)
         yield piece
 
 
@@ -57,8 +52,9 @@ def filled_array(array: Array, fill: int, threads: int) -> tuple[np.ndarray, np.
     return samples, lost
 
 
-def stand_in(remains: Remains, size: int, fill: int, threads: int) -> Iterator[Buffer]:
-    for piece in readable_pieces(remains, size):
+def stand_in(remains: Remains, slots: list[Slot], fill: int, threads: int) -> Iterator[Buffer]:
+    size = sum(slot.size for slot in slots)
+    for piece in readable_pieces(remains, slots):
         block = _filled_piece(piece, fill, threads) if isinstance(piece, Piece) else piece
         size -= len(block)
         yield block

@@ -15,6 +15,7 @@ from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, window_of
 from cabaccli.exact.recipes import Deflate, Raster
 from cabaccli.images.png_chunks import framed
+from cabaccli.salvage.layout import Slot
 from cabaccli.salvage.pieces import filled_array, readable_pieces
 from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import nothing_left
@@ -26,15 +27,20 @@ ANIMATION = (b"acTL", b"fcTL")
 MAX_PIXEL_BYTES, PASSES = 8, 7
 
 
-def stand_in(remains: Remains, size: int, fill: int, threads: int, max_pixels: int) -> bytes:
+def is_animated(head: bytes, piece: Piece) -> bool:
+    """`head` is the start of the file that has the piece."""
+    return head.startswith(SIGNATURE) and CHUNK_HEAD.pack(8, b"acTL") in bytes(piece.skeleton)
+
+
+def stand_in(remains: Remains, slots: list[Slot], fill: int, threads: int, max_pixels: int) -> bytes:
     """Of the first frame, with the chunks before it."""
-    head = _head(readable_pieces(remains, size))
+    head = _head(readable_pieces(remains, slots))
     if len(head) < SIZE_OFFSET + 8 or not head.endswith(b"IDAT"):
         raise nothing_left("its PNG's header is lost")
     width, height = struct.unpack_from(">II", head, SIZE_OFFSET)
     limits.check_pixels(width, height, max_pixels)
     unfiltered, lacking, row_bytes = bytearray(), height, 0
-    for rows in _first_frame(readable_pieces(remains, size), fill, threads):
+    for rows in _first_frame(readable_pieces(remains, slots), fill, threads):
         unfiltered += np.pad(rows, ((0, 0), (1, 0))).tobytes()
         lacking, row_bytes = lacking - len(rows), rows.shape[1]
         if row_bytes > MAX_PIXEL_BYTES * width or lacking < -PASSES * height:

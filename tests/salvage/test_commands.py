@@ -50,7 +50,7 @@ def test_a_cut_file_fails_but_gives_its_top(cabac):
     "bit", [3, 8 * 8 + 2, 8 * 11, 1600], ids=["signature", "version", "coding", "payload"]
 )
 def test_a_mended_file_still_fails_and_has_another_name(cabac, name, bit):
-    Path(f"{name}.cabac").write_bytes(flipped(archive(cabac, name, "--exact", "--effort", 1, side=32), bit))
+    Path(f"{name}.cabac").write_bytes(flipped(archive(cabac, name, "--exact", "--effort", 1, side=64), bit))
     described = cabac("info", f"{name}.cabac", "--json")
     described.refused("flipped bit")
     assert described.records[0]["original_bytes"] == os.path.getsize("original")

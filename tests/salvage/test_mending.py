@@ -37,7 +37,9 @@ def test_every_bit_of_a_file_is_mended(make):
     data = make()
     for bit in range(8 * len(data)):
         remains = Remains(flipped(data, bit))
-        assert (remains.data, remains.mended_bits, remains.is_sound) == (data, 1, True), bit
+        assert (remains.file.read(0, len(data)), remains.mended_bits, remains.is_sound) == (data, 1, True), (
+            bit
+        )
 
 
 def test_each_chunk_can_have_one():

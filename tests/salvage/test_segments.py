@@ -195,12 +195,12 @@ def test_a_png_of_several_pieces(monkeypatch):
     assert 0 < cut_at <= top and bottom == 999
 
 
-def test_another_exact_file_is_whole_or_refused():
+def test_another_exact_file_has_no_picture_to_give():
     original = exact_cases.CASES["dicom"]()
     data = cabaccli.pack(original, effort=1)
     assert b"".join(salvage(data[:-3]).content.blocks) == original
     with pytest.raises(CorruptError, match="holds no picture"):
-        salvage(spoilt(data, len(data) // 2))
+        salvage(spoilt(data, len(data) // 2), wants_picture=lambda head: True)
 
 
 @pytest.mark.parametrize("dtype", ["u2", ">f4", "c8"])
@@ -215,17 +215,16 @@ def test_an_array_has_gaps(dtype):
 
 
 @pytest.mark.parametrize("name", ["png-zlib", "tiff-lzw", "fax-group-3", "gif", "tiff-jpeg", "jpeg"])
-def test_any_damage_gives_a_result_or_a_refusal(name):
+def test_damage_to_a_small_file_is_never_called_whole_unless_it_is(name):
     original = exact_cases.CASES.get(name, exact_cases.jpeg)()
     data, generator = cabaccli.pack(original, effort=1), random.Random(1)
-    outcomes = []
-    for _ in range(25):
-        at = generator.randrange(len(data))
+    outcomes = set()
+    for at in [12, len(data) - 2, *(generator.randrange(len(data)) for _ in range(20))]:
         try:
             salvaged = salvage(generator.choice([data[:at], spoilt(data, at, 2)]))
         except CabacError:
-            outcomes.append("refused")
+            outcomes.add("refused")
         else:
-            outcomes.append(salvaged.outcome)
+            outcomes.add(salvaged.outcome)
             assert not salvaged.is_whole or b"".join(salvaged.content.blocks) == original
-    assert "refused" in outcomes
+    assert "whole" in outcomes and len(outcomes) > 1

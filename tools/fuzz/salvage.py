@@ -18,6 +18,7 @@ from fuzz.mutation import mutate_bytes, mutate_contents
 
 MAX_PIXELS = 1 << 14
 MAX_SEED_BYTES = 1 << 12
+MAX_WALKED_BYTES = 1 << 30  # a header may claim terabytes, all of them lost
 PREVIEW_SIDE = 8
 
 
@@ -31,7 +32,10 @@ def salvage_file(data: bytes) -> None:
     salvaged = salvage(data, 1, MAX_PIXELS, arrays.MAX_BYTES)
     assert salvaged.in_words() and not (salvaged.is_whole and salvaged.lost_rows), "it is whole, yet has gaps"
     if isinstance(content := salvaged.content, OriginalBytes):
-        assert salvaged.is_whole and sum(map(len, content.blocks)) == content.size, "its bytes are unproven"
+        is_named = bool(salvaged.lost_bytes or salvaged.doubtful_bytes)
+        assert salvaged.is_whole != (is_named or salvaged.is_unproven), "its doubts are not named"
+        if content.size <= MAX_WALKED_BYTES:
+            assert sum(map(len, content.blocks)) == content.size, "it is not of its full length"
 
 
 def preview_file(data: bytes) -> None:

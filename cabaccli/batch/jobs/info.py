@@ -1,6 +1,7 @@
 from typing import Any
 
 from cabaccli import api, format
+from cabaccli.batch.jobs.spooling import rereadable
 from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Task
 from cabaccli.errors import CabacError, UnsupportedError
@@ -9,22 +10,19 @@ from cabaccli.system.terminal import printable
 
 
 def describe_file(codebooks: bool, task: Task) -> None:
-    data = None
-    try:
-        with open_compressed(task) as file:
-            if isinstance(file, bytes):
-                data = file if file.startswith(format.MAGIC) else None
-                task.result.fields |= api.describe(file, codebooks)
-            else:
-                from cabaccli.exact import unpacking
+    with rereadable(task):
+        try:
+            with open_compressed(task) as file:
+                if isinstance(file, bytes):
+                    task.result.fields |= api.describe(file, codebooks)
+                else:
+                    from cabaccli.exact import unpacking
 
-                task.result.fields |= unpacking.describe(file, codebooks)
-    except CabacError as error:
-        if data is None and task.size is None:  # a pipe cannot be read again
-            raise
-        from cabaccli.batch.jobs.salvage import describe_damaged
+                    task.result.fields |= unpacking.describe(file, codebooks)
+        except CabacError as error:
+            from cabaccli.batch.jobs.salvage import describe_damaged
 
-        describe_damaged(data, error, task)
+            describe_damaged(error, task)
 
 
 def analyse_file(codebooks: bool, max_pixels: int, task: Task) -> None:

@@ -1,6 +1,10 @@
 """decompress --salvage, and info on a damaged file."""
 
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 
@@ -8,25 +12,27 @@ from cabaccli import format as container
 from cabaccli import images
 from cabaccli.batch.jobs import names
 from cabaccli.batch.jobs.exact import ORIGINAL_FORMAT, is_in_format
+from cabaccli.batch.jobs.spooling import rereadable, starts_like_cabac
 from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Job, Task
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
+from cabaccli.exact.fields import Buffer
+from cabaccli.exact.original import Original
 from cabaccli.exact.picture import peek, picture_in
 from cabaccli.images.npy import write_array
 from cabaccli.images.request import ignore
 from cabaccli.picture import Picture
 from cabaccli.salvage import salvage
 from cabaccli.salvage.description import describe_remains
-from cabaccli.salvage.remains import Remains, resembles_cabac
-from cabaccli.salvage.result import OriginalBytes, Salvaged
+from cabaccli.salvage.evidence import LIKELY_BYTES
+from cabaccli.salvage.framing import ends_as_exact
+from cabaccli.salvage.remains import Remains
+from cabaccli.salvage.result import ZEROS, OriginalBytes, Salvaged
 
 
 def with_salvage(job: Job, asked: str | None, max_side: int | None, max_pixels: int, task: Task) -> None:
     """Leaves a sound file to `job`."""
-    with task.open() as file:
-        if task.size is None:
-            task.held = file.read()
-    try:
+    with rereadable(task):
         damage = _damage_in_chunks(task)
         if damage is None:
             try:
@@ -37,38 +43,43 @@ def with_salvage(job: Job, asked: str | None, max_side: int | None, max_pixels: 
                     raise
                 damage = error
         task.aim_if_named()
-        data = _read_again(task, damage)
-    finally:
-        task.held = None
-    salvaged = salvage(data, task.threads, max_pixels)
-    task.result.damage = salvaged.in_words()
-    format, written = _write(salvaged, asked, max_side, max_pixels, task)
+        with _opened_again(task, damage) as file:
+            wants_picture = partial(_wants_picture, asked, max_side)
+            salvaged = salvage(file, task.threads, max_pixels, wants_picture=wants_picture)
+            task.result.damage = salvaged.in_words()
+            format, written = _write(salvaged, asked, max_side, max_pixels, task)
     task.result.fields |= {
         "mode": salvaged.mode,
         "format": format,
-        "input_bytes": len(data),
+        "input_bytes": file.size,
         "output_bytes": written,
         "salvage": salvaged.outcome,
         "lost_rows": salvaged.lost_rows,
         "lost_columns": salvaged.lost_columns,
+        "lost_bytes": salvaged.lost_bytes,
+        "doubtful_bytes": salvaged.doubtful_bytes,
     }
 
 
-def describe_damaged(data: bytes | None, error: CabacError, task: Task) -> None:
+def describe_damaged(error: CabacError, task: Task) -> None:
     """Raises `error`, which is why the file was refused, if it has nothing to add."""
     try:
-        remains = Remains(_read_again(task, error) if data is None else data)
-        fields = describe_remains(remains)
+        with _opened_again(task, error) as file:
+            remains = Remains(file)
+            fields = describe_remains(remains)
     except CabacError:
         raise error from None
-    if remains.is_sound and not remains.mended_bits and not isinstance(error, CorruptError):
+    if remains.is_intact and not isinstance(error, CorruptError):
         raise error
     task.result.fields |= fields
-    if remains.is_sound and remains.mended_bits:
-        task.result.damage = "the file is damaged, it seems by a flipped bit; decompress --salvage mends that"
-    else:
-        cause = error if isinstance(error, CorruptError) else damaged("a checksum does not match")
-        task.result.damage = str(with_salvage_hint(cause))
+    cause = error if isinstance(error, CorruptError) else damaged("a checksum does not match")
+    guessed = [chunk.size for chunk in remains.chunks if chunk.is_guessed]
+    if remains.is_sound and remains.mended_bits and max(guessed, default=0) <= LIKELY_BYTES:
+        if not guessed:
+            task.result.damage = "the file is damaged by a flipped bit; decompress --salvage mends that"
+            return
+        cause = damaged("a checksum does not match, perhaps for a flipped bit")
+    task.result.damage = str(with_salvage_hint(cause))
 
 
 def _damage_in_chunks(task: Task) -> CabacError | None:
@@ -83,22 +94,41 @@ def _damage_in_chunks(task: Task) -> CabacError | None:
         return error
     except CabacError as error:  # damage can pass for a limit, or for a newer version
         try:
-            remains = Remains(_read_again(task, error))
+            with _opened_again(task, error) as original:
+                remains = Remains(original)
         except CabacError:
             raise error from None
-        if remains.is_sound and not remains.mended_bits:
+        if remains.is_intact:
             raise
         return error
     return None
 
 
-def _read_again(task: Task, error: CabacError) -> bytes:
-    """Raises `error` for a foreign file, however large it is."""
+@contextmanager
+def _opened_again(task: Task, error: CabacError) -> Iterator[Original]:
+    """Raises `error` for a foreign file."""
     with task.open() as file:
-        head = file.read(container.HEAD_BYTES)
-        if not resembles_cabac(head):
+        original = Original(file)
+        if not starts_like_cabac(original.head) and not ends_as_exact(original):
             raise error
-        return task.read(file, head)
+        yield original
+
+
+def _wants_picture(asked: str | None, max_side: int | None, head: bytes) -> bool:
+    return bool(max_side or (asked and not is_in_format(head, asked)))
+
+
+def _write_with_holes(blocks: Iterable[Buffer], task: Task, output: BinaryIO) -> None:
+    """A cut file may have lost far more than it has."""
+    if not task.drafts:
+        output.writelines(blocks)
+        return
+    for block in blocks:
+        if block is ZEROS:
+            output.seek(len(block), os.SEEK_CUR)
+        else:
+            output.write(block)
+    output.truncate()
 
 
 def _write(
@@ -113,9 +143,9 @@ def _write(
         return "npy", task.write(partial(write_array, content), None)
     if isinstance(content, OriginalBytes):
         head, blocks = peek(content.blocks)
-        if not max_side and (not asked or is_in_format(head, asked)):
+        if not _wants_picture(asked, max_side, head):
             task.aim(names.marked_name(task, names.SALVAGED, None))
-            written = task.write(lambda output: output.writelines(blocks), None, as_it_comes=True)
+            written = task.write(partial(_write_with_holes, blocks, task), None, as_it_comes=True)
             return asked or ORIGINAL_FORMAT, written
         content = picture_in(blocks, content.size, max_pixels, task.warn)
     return _write_picture(content, asked, max_side, task)
