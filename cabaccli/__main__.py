@@ -13,6 +13,7 @@ import click
 from cabaccli import __version__
 from cabaccli.errors import OptionError
 from cabaccli.system import interrupts
+from cabaccli.system.descriptors import make_standard_streams_patient
 from cabaccli.system.terminal import complain, explain
 
 COMMANDS = ("compress", "decompress", "verify", "info", "bench")
@@ -28,6 +29,13 @@ class Program(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return getattr(import_module(f"cabaccli.commands.{cmd_name}"), cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from cabaccli.commands.hints import for_unknown_command
+
+            ctx.fail(for_unknown_command(args[0], COMMANDS))
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -63,7 +71,9 @@ def run(arguments: list[str] | None = None) -> int:
         error.show()
         return WRONG_USAGE
     except click.UsageError as error:
-        complain_of_usage(error.format_message(), error.ctx.command_path if error.ctx else "cabac")
+        from cabaccli.commands.hints import with_hint
+
+        complain_of_usage(with_hint(error), error.ctx.command_path if error.ctx else "cabac")
         return WRONG_USAGE
     except click.Abort:
         return interrupts.SIGNALLED + signal.SIGINT
@@ -71,7 +81,6 @@ def run(arguments: list[str] | None = None) -> int:
         complain(error.format_message())
         return error.exit_code
     except Exception as error:
-        interrupts.check()
         complain(explain(error))
         return FAILED
 
@@ -85,8 +94,8 @@ def main() -> None:
     # Importing makes many objects and no garbage. A batch collects more often once it starts.
     gc.set_threshold(100_000)
     interrupts.catch()
+    make_standard_streams_patient()
     status = run()
-    interrupts.check()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

@@ -25,7 +25,7 @@ def most_processes() -> int:
 
 
 def memory_needed(task: Task) -> int:
-    size = 0 if task.result.skipped or task.dry_run else task.size_on_disk()
+    size = 0 if task.dry_run else task.size_on_disk()
     need = min(STREAM_FACTOR * size, MOST_STREAM_BYTES)
     if size:
         with suppress(Exception):  # the job will say what is wrong with the file

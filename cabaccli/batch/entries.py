@@ -4,9 +4,10 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from cabaccli.batch.layout import SUFFIX, original_name
-from cabaccli.system.globs import matches, names_of
+from cabaccli.system.globs import matches
 
 # What a folder's entry is. All but the first two are also the reason for skipping it.
 FILE, FOLDER, FOLDER_LINK, SPECIAL = "file", "folder", "a link to a folder", "not a regular file"
@@ -15,13 +16,20 @@ APPLE_DOUBLE = "macOS's AppleDouble metadata"
 APPLE_DOUBLE_MAGIC = b"\x00\x05\x16\x07"  # RFC 1740
 
 
-def listing(folder: str, literal: bool = False) -> list[tuple[str, str]]:
-    """Each entry's name and kind, sorted so that every run has one order.
+class Entry(NamedTuple):
+    name: str
+    path: str
+    kind: str
+
+
+def listing(folder: str, literal: bool = False) -> list[Entry]:
+    """Sorted, so that every run has one order.
 
     With `literal`, no link is followed, and every regular file is a FILE.
     """
     with os.scandir(folder) as entries:
-        return sorted((entry.name, _literal_kind(entry) if literal else _kind(entry)) for entry in entries)
+        kind_of = _literal_kind if literal else _kind
+        return sorted(Entry(entry.name, entry.path, kind_of(entry)) for entry in entries)
 
 
 def _literal_kind(entry: os.DirEntry[str]) -> str:
@@ -53,15 +61,18 @@ def starts_with(path: str, signature: bytes) -> bool:
     return False
 
 
-def is_excluded(globs: Sequence[str], path: str, relative: str, is_folder: bool, compressed: bool) -> bool:
-    """A compressed file also goes by its original's name, so that one glob serves every command."""
-    if not globs:
-        return False
-    own = names_of(path, relative)
-    originals = [original_name(name) for name in own] if compressed and not is_folder else own
-    for glob in globs:
-        # *.cabac means originals of that name, not the whole archive.
-        names = originals if fnmatchcase(SUFFIX, glob) else own + originals
-        if matches(glob, names, is_folder):
-            return True
-    return False
+def is_excluded(globs: Sequence[str], path: str, relative: str, is_folder: bool) -> bool:
+    return any(matches(glob, path, relative, is_folder) for glob in globs)
+
+
+def is_original_excluded(globs: Sequence[str], path: str, relative: str) -> bool:
+    """A compressed file goes by its original's name, so that one glob serves every command."""
+    return is_excluded(globs, original_name(path), original_name(relative), False)
+
+
+def is_named_outright(globs: Sequence[str], path: str, relative: str) -> bool:
+    """By a glob that spells the suffix out, as *.raw.cabac does. *.cabac means originals of that name."""
+    spelt_out = [
+        glob for glob in globs if glob.endswith(SUFFIX) and not fnmatchcase(SUFFIX, os.path.basename(glob))
+    ]
+    return is_excluded(spelt_out, path, relative, False)

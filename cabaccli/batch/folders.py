@@ -2,11 +2,10 @@
 
 import os
 import stat
-import time
 from contextlib import suppress
 
 from cabaccli.batch.task import Task, Visit, mirror
-from cabaccli.system.atomic import Access
+from cabaccli.system.atomic import Access, set_time
 
 # All but set-uid.
 FOLDER_BITS = 0o3777
@@ -36,12 +35,15 @@ class Folders:
             mirror(task.folder, task.name, os.path.join(task.relative, ""))
         if not (is_new or self._redo) or os.path.islink(task.folder):
             return
-        with suppress(OSError):  # it may not have been needed, and some disks keep neither
-            os.utime(task.folder, ns=(time.time_ns(), visit.status.st_mtime_ns))
-            # The folder that -o names may be anyone's, such as /tmp.
-            if is_new or task.relative:
-                descriptor = os.open(task.folder, os.O_RDONLY)
-                try:
-                    Access.of(task.name, visit.status, FOLDER_BITS).grant(descriptor)
-                finally:
-                    os.close(descriptor)
+        with suppress(OSError):  # it may not have been needed
+            descriptor = os.open(task.folder, os.O_RDONLY)
+            try:
+                # The folder that -o names may be anyone's, such as /tmp.
+                if is_new or task.relative:
+                    task.stamp(
+                        descriptor, visit.status.st_mtime_ns, Access.of(task.name, visit.status, FOLDER_BITS)
+                    )
+                else:
+                    set_time(descriptor, visit.status.st_mtime_ns)
+            finally:
+                os.close(descriptor)

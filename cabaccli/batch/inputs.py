@@ -13,8 +13,11 @@ from cabaccli.batch.entries import (
     FOLDER_LINK,
     LINK,
     SPECIAL,
+    Entry,
     is_apple_double,
     is_excluded,
+    is_named_outright,
+    is_original_excluded,
     listing,
     starts_with,
 )
@@ -29,6 +32,7 @@ from cabaccli.batch.layout import (
 from cabaccli.batch.task import STREAM, Result, Task, Visit
 from cabaccli.format import MAGIC
 from cabaccli.system.atomic import is_draft
+from cabaccli.system.paths import absolute, identity
 from cabaccli.system.terminal import explain
 
 APPROXIMATION = ".decoded"
@@ -70,6 +74,7 @@ class Inputs:
         # Keep a batch from taking its own outputs.
         self.output_folder: str | None = None
         self.among_outputs = False
+        self.last_name_hint = ""
         self._folders = {name for name in self.names if name != STREAM and os.path.isdir(name)}
         self.walks = recursive and bool(self._folders)
         self.several = len(self.names) > 1 or self.walks
@@ -83,25 +88,47 @@ class Inputs:
         )
 
     def _full_path(self, name: str) -> str:
-        path = os.path.abspath(name)
+        path = absolute(name)
         return nominal_path(path) if self.is_archive and name not in self._folders else path
 
     def __iter__(self) -> Iterator[Task]:
-        namesakes = self._namesakes(os.path.abspath(name) for name in self.names if name not in self._folders)
+        namesakes = self._namesakes(absolute(name) for name in self.names if name not in self._folders)
         for name in self.names:
             path = self._full_path(name)
             relative = path[len(self.root) :].lstrip(os.sep)
-            if relative and is_excluded(self.exclude, name, relative, name in self._folders, self.is_archive):
+            if self.is_archive:
+                above, last = (relative, "") if name in self._folders else os.path.split(relative)
+                relative = os.path.join(original_folder(above), last).rstrip(os.sep)
+            if relative and (
+                self._is_excluded(name, relative, name in self._folders)
+                or self._is_named_outright(name, relative)
+            ):
                 yield Task(name, relative, result=Result(skipped=EXCLUDED))
             elif name not in self._folders:
                 passed_over = self.several and not self.takes_all and is_apple_double(name)
-                result = Result(skipped=APPLE_DOUBLE if passed_over else None)
-                alias = "" if path == os.path.abspath(name) else path
+                result = Result(skipped=APPLE_DOUBLE if passed_over else None, error=self._if_misplaced(name))
+                alias = "" if path == absolute(name) else path
                 yield Task(name, relative, alias, namesakes=namesakes.get(path, ()), result=result)
             elif self.recursive:
                 yield from self._walk(name, relative)
             else:
                 yield Task(name, result=Result(error="this is a folder; add -r to take the files in it"))
+
+    def _if_misplaced(self, name: str) -> str | None:
+        """Many programs take their output, or the file to compare with, as the last name."""
+        if not self.last_name_hint or len(self.names) < 2 or name != self.names[-1] or os.path.lexists(name):
+            return None
+        if is_compressed(name) if self.is_archive else claims_to_be_image(name, b""):
+            return None
+        return f"no such file or directory; check the name, or {self.last_name_hint}"
+
+    def _is_excluded(self, path: str, relative: str, is_folder: bool) -> bool:
+        if self.is_archive and not is_folder:
+            return is_original_excluded(self.exclude, path, relative)
+        return is_excluded(self.exclude, path, relative, is_folder)
+
+    def _is_named_outright(self, path: str, relative: str) -> bool:
+        return self.is_archive and is_named_outright(self.exclude, path, relative)
 
     def _walk(self, top: str, relative_top: str) -> Iterator[Task]:
         pending = [Task(top, relative_top)]
@@ -128,35 +155,40 @@ class Inputs:
                     yield task
             pending += reversed(below)
 
-    def _tasks_in(
-        self, folder: Task, entries: list[tuple[str, str]], is_annex: bool
-    ) -> Iterator[tuple[str, Task]]:
-        files = (name for name, kind in entries if kind == FILE and self._wanted(name))
+    def _tasks_in(self, folder: Task, entries: list[Entry], is_annex: bool) -> Iterator[tuple[str, Task]]:
+        files = (name for name, _, kind in entries if kind == FILE and self._wanted(name))
         namesakes = {} if is_annex else self._namesakes(files)
-        for name, kind in entries:
+        for name, path, kind in entries:
             if kind not in (FOLDER, FOLDER_LINK) and not is_annex and not self._wanted(name):
                 continue
             shown = original_folder(name) if self.is_archive and kind == FOLDER else name
-            path, relative = os.path.join(folder.name, name), os.path.join(folder.relative, shown)
+            relative = os.path.join(folder.relative, shown)
             task = Task(path, relative, found=True, namesakes=namesakes.get(name, ()))
             if is_annex and kind != FOLDER:
                 task.alias, task.relative = nominal_path(path), nominal_path(relative)
-            if is_excluded(self.exclude, task.nominal, task.relative, kind == FOLDER, self.is_archive):
+            is_own_folder = self.is_archive and kind == FOLDER and name == ANNEX
+            if (
+                self.exclude
+                and not is_own_folder
+                and self._is_excluded(task.nominal, task.relative, kind == FOLDER)
+            ):
                 if self.is_archive:
                     continue
+                kind = EXCLUDED
+            elif kind == FILE and self._is_named_outright(task.nominal, task.relative):
                 kind = EXCLUDED
             elif kind == FOLDER and self._is_output_folder(path):
                 kind = OUTPUT_FOLDER
             elif kind == FILE:
                 kind = self._as_output(path) or FILE
-            if kind not in (FILE, FOLDER):
-                task.result.skipped = kind
             if self.takes_all and kind in (LINK, SPECIAL):
-                task.warn(f"left out, as it is {kind}")
+                task.leave_out(kind)
+            elif kind not in (FILE, FOLDER):
+                task.result.skipped = kind
             yield kind, task
 
     def _is_output_folder(self, path: str) -> bool:
-        return self.output_folder is not None and _identity(path) == _identity(self.output_folder) != (0, 0)
+        return self.output_folder is not None and identity(path) == identity(self.output_folder) is not None
 
     def _as_output(self, path: str) -> str | None:
         """Why a file that lies where outputs go is taken for one."""
@@ -176,7 +208,7 @@ class Inputs:
 
     def include(self, path: str) -> bool:
         """Whether an existing file is one of the inputs, under any name."""
-        if _identity(path) in self._identities:
+        if identity(path) in self._identities:
             return True
         is_wanted = self._wanted(os.path.basename(path)) or (self.is_archive and is_annexed(path))
         return is_wanted and not self._as_output(path) and self.cover(os.path.dirname(path))
@@ -184,25 +216,17 @@ class Inputs:
     def cover(self, folder: str) -> bool:
         """Whether the walk reaches an existing folder."""
         folder = os.path.realpath(folder)
-        while _identity(folder) not in self._identities:
+        while identity(folder) not in self._identities:
             folder, child = os.path.dirname(folder), folder
             if folder == child or self._is_output_folder(child):
                 return False
         return self.recursive
 
     @cached_property
-    def _identities(self) -> set[tuple[int, int]]:
-        return {_identity(0 if name == STREAM else name) for name in self.names} - {(0, 0)}
+    def _identities(self) -> set[tuple[int, int] | None]:
+        return {identity(0 if name == STREAM else name) for name in self.names} - {None}
 
 
 def _bare(path: str) -> str:
     stem, suffix = os.path.splitext(path)
     return _bare(stem) if suffix.lower() in images.IMAGE_SUFFIXES or suffix == APPROXIMATION else path
-
-
-def _identity(file: str | int) -> tuple[int, int]:
-    try:
-        status = os.stat(file)
-    except OSError:
-        return 0, 0
-    return status.st_dev, status.st_ino

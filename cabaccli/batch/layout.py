@@ -2,7 +2,10 @@
 
 import os
 import re
+import zlib
 from contextlib import suppress
+
+from cabaccli.system.paths import absolute
 
 SUFFIX = ".cabac"
 # A file that cannot take the suffix keeps its own name, in a folder of this name.
@@ -20,16 +23,28 @@ def original_name(name: str) -> str:
     return name[: -len(SUFFIX)] if is_compressed(name) else name
 
 
-def compressed_name(source: str, folder: str) -> str:
+def compressed_name(source: str, folder: str, avoids_folder: bool = True) -> str:
     """The path below `folder` for any file: also one whose name is long, or with the suffix is a folder's."""
     name = os.path.basename(source)
-    if len(os.fsencode(name + SUFFIX)) > _longest_name(folder) or os.path.isdir(source + SUFFIX):
+    if len(os.fsencode(name + SUFFIX)) > _longest_name(folder) or (
+        avoids_folder and os.path.isdir(source + SUFFIX)
+    ):
         return os.path.join(ANNEX, name)
     return name + SUFFIX
 
 
+def fitted(stem: str, ending: str, folder: str) -> str:
+    """A name that is too long loses the end of its stem. A checksum of that keeps such names apart."""
+    longest = _longest_name(folder)
+    if len(os.fsencode(stem + ending)) > longest:
+        ending = f"~{zlib.crc32(os.fsencode(stem)):08x}{ending}"
+        while stem and len(os.fsencode(stem + ending)) > longest:
+            stem = stem[:-1]
+    return stem + ending
+
+
 def _longest_name(folder: str) -> int:
-    folder = os.path.abspath(folder)
+    folder = absolute(folder)
     while not os.path.exists(folder) and folder != os.path.dirname(folder):
         folder = os.path.dirname(folder)
     with suppress(OSError, AttributeError):
@@ -52,5 +67,6 @@ def archived_folder(relative: str) -> str:
     return os.sep.join(name + "_" * bool(_LIKE_ANNEX.fullmatch(name)) for name in relative.split(os.sep))
 
 
-def original_folder(name: str) -> str:
-    return name.removesuffix("_") if _LIKE_ANNEX.fullmatch(name) else name
+def original_folder(relative: str) -> str:
+    names = relative.split(os.sep)
+    return os.sep.join(name.removesuffix("_") if _LIKE_ANNEX.fullmatch(name) else name for name in names)

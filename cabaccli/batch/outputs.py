@@ -10,12 +10,16 @@ import click
 
 from cabaccli.batch.folders import Folders
 from cabaccli.batch.inputs import Inputs
-from cabaccli.batch.layout import archived_folder, is_annexed
+from cabaccli.batch.layout import archived_folder, is_annexed, is_compressed, original_folder
 from cabaccli.batch.task import STREAM, Result, Task
 from cabaccli.errors import CabacError
-from cabaccli.system.atomic import Drafts, exists_error, writing
+from cabaccli.images import IMAGE_SUFFIXES
+from cabaccli.system.atomic import REPLACE_IT, Drafts, writing
 from cabaccli.system.descriptors import descriptor_named
+from cabaccli.system.paths import absolute
 from cabaccli.system.terminal import is_terminal
+
+ELSEWHERE = "write elsewhere with -o"
 
 
 class Outputs:
@@ -27,7 +31,9 @@ class Outputs:
         skip_existing: bool,
         remove: bool = False,
         dry_run: bool = False,
+        fills_empty: bool = False,
     ) -> None:
+        """With `fills_empty`, -f writes into an empty file, which a thumbnailer's caller may hold open."""
         if force and skip_existing:
             raise click.UsageError("-f and --skip-existing contradict each other; give one")
         if output == "":
@@ -52,15 +58,32 @@ class Outputs:
             raise click.UsageError("binary data will not go to a terminal; redirect it, or give -o a file")
         if remove and (STREAM in inputs.names or self.streamed):
             raise click.UsageError("--rm cannot check what goes through a pipe; name files, or drop --rm")
+        self._surprise = self._why_name_misleads()
+        if output is None:
+            inputs.last_name_hint = "put -o before it if it is the output"
+        self._fills_empty, self._has_hinted = fills_empty, False
         self.dry_run, self._remover = dry_run, None
         if remove:
             from cabaccli.batch.removal import Remover
 
-            self._remover = Remover()
+            self._remover = Remover(inputs.is_archive)
         self._claims = Claims(_planned_key if dry_run else _key) if inputs.several else None
         self._folders = Folders(force or skip_existing, makes_all=inputs.takes_all)
         if inputs.walks:
             self._steer_walk()
+
+    def _why_name_misleads(self) -> str | None:
+        folder, file = self.folder or "", self.file or ""
+        if _is_file_name(folder) and not os.path.lexists(folder):
+            return f"{folder} is a folder, since each input gets a file of its own"
+        if (
+            not self._inputs.is_archive
+            and not self.streamed
+            and _is_file_name(file)
+            and not is_compressed(file)
+        ):
+            return f"{file} is in cabac's own format, which no viewer opens; end its name with .cabac"
+        return None
 
     def _steer_walk(self) -> None:
         inputs = self._inputs
@@ -83,12 +106,23 @@ class Outputs:
             below = below if self._inputs.is_archive else archived_folder(below)
             task.folder = os.path.join(self.folder, below).rstrip(os.sep) or os.sep
             task.mirrored = True
+        elif self.file:
+            task.folder = os.path.dirname(self.file)
         else:
-            task.folder = os.path.dirname(self.file or task.nominal)
+            self._direct_beside(task)
         if not task.visit and not self.streamed:
             task.drafts = Drafts(task.locate(task.folder))
         elif task.visit and not task.visit.leaving and not self.dry_run:
             self._folders.enter(task)
+
+    def _direct_beside(self, task: Task) -> None:
+        """Beside the input, unless a folder above could pass for an annex."""
+        task.folder = os.path.dirname(task.nominal)
+        if task.name != STREAM:
+            here = absolute(task.folder)
+            there = (original_folder if self._inputs.is_archive else archived_folder)(here)
+            if there != here:
+                task.folder, task.mirrored = there, True
 
     def settle(self, task: Task, result: Result) -> None:
         """Gives a finished draft its name, then deletes its source if asked; or says in `result` why not."""
@@ -100,6 +134,8 @@ class Outputs:
                 return
             with writing(result.target):
                 self._place(task, result, result.target)
+            if self._surprise and not result.skipped:
+                result.notices.append(self._surprise)
             if self._remover:
                 if result.proof:
                     self._remover.remove(task, result.target, result.proof)
@@ -120,14 +156,28 @@ class Outputs:
                 result.skipped = f"{target} exists"
         if not result.skipped and "dry_run" not in result.fields:
             if result.draft is None or task.drafts is None:
-                raise exists_error(target)
+                raise self._exists_error(target, result.is_taken)
             if is_annexed(target) and not task.output:
                 os.makedirs(os.path.dirname(target), exist_ok=True)
-            task.drafts.publish(result.draft, target, self._force)
+            if self._force and self._fills_empty and _is_empty_file(target):
+                task.drafts.pour(result.draft, target)
+            elif not task.drafts.publish(result.draft, target, self._force):
+                raise self._exists_error(target, bool(self._remover))
         if self._claims:
             self._claims.add(target, task.name)
 
+    def _exists_error(self, target: str, is_taken: bool) -> CabacError:
+        cause = f"{target} already exists{', and may be the only copy of another file' * is_taken}"
+        if not self._inputs.several and not self._remover:
+            return CabacError(cause, ELSEWHERE, *[REPLACE_IT] * (not is_taken))
+        if self._has_hinted:
+            return CabacError(cause)
+        self._has_hinted = True
+        return CabacError(cause, "to resume, add --skip-existing, which checks each such output", ELSEWHERE)
+
     def close(self) -> None:
+        if self._remover:
+            self._remover.close()
         if self._claims:
             self._claims.close()
 
@@ -171,6 +221,23 @@ def _planned_key(path: str) -> bytes:
 
 def _names_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)
+
+
+def _is_file_name(path: str) -> bool:
+    return is_compressed(path) or os.path.splitext(path)[1].lower() in (
+        *IMAGE_SUFFIXES,
+        ".jxl",
+        ".zip",
+        ".gz",
+        ".xz",
+    )
+
+
+def _is_empty_file(path: str) -> bool:
+    with suppress(OSError):
+        status = os.lstat(path)
+        return stat.S_ISREG(status.st_mode) and (status.st_size, status.st_nlink) == (0, 1)
+    return False
 
 
 def _is_other_than_folder(path: str) -> bool:

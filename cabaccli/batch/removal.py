@@ -5,12 +5,15 @@ import time
 from contextlib import suppress
 from typing import BinaryIO
 
+from cabaccli.batch.layout import ANNEX, is_annexed, original_folder
 from cabaccli.batch.task import Job, Proof, TargetExists, Task
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.unpacking import restore_file, same_bytes
 from cabaccli.system.atomic import Fingerprint, sync, sync_folder
+from cabaccli.system.paths import absolute
 from cabaccli.system.terminal import explain
+from cabaccli.system.writers import watching_for_writers
 
 
 def with_proof(job: Job, compresses: bool, max_pixels: int, task: Task) -> None:
@@ -18,6 +21,9 @@ def with_proof(job: Job, compresses: bool, max_pixels: int, task: Task) -> None:
     source = task.locate(task.name)
     if os.path.islink(source) or (os.path.exists(source) and not os.path.isfile(source)):
         raise CabacError("--rm deletes only regular files, not links or devices", "drop --rm for this one")
+    with watching_for_writers(source) as has_writer:
+        if has_writer():
+            raise _still_open()
     try:
         job(task)
     except TargetExists:
@@ -42,7 +48,9 @@ def _prove(task: Task, path: str, compresses: bool, max_pixels: int) -> None:
     assert task.fingerprint
     _check_source(task.locate(task.name), task.fingerprint)
     if not is_same:
-        raise CabacError("not deleted, as its output reads back differently", "check the disk, and use -f")
+        raise CabacError(
+            "not deleted, as its output reads back differently", "check the disk, and keep this file"
+        )
     task.result.proof = Proof(task.fingerprint, fingerprint)
 
 
@@ -59,16 +67,24 @@ def _cannot_sync() -> CabacError:
     )
 
 
+def _still_open() -> CabacError:
+    return CabacError(
+        "not deleted, as another program has it open for writing", "run this again once that has closed it"
+    )
+
+
 def _check_source(path: str, before: Fingerprint) -> None:
     if not before.is_untouched(os.lstat(path)):
         raise CabacError(
-            "not deleted, as it changed meanwhile", "redo it with -f once nothing is writing to it"
+            "not deleted, as it changed meanwhile", "run this again once nothing is writing to it"
         )
 
 
 class Remover:
-    def __init__(self) -> None:
+    def __init__(self, empties_archive: bool) -> None:
+        self._empties_archive = empties_archive
         self._synced_above = ""
+        self._own_folders: set[str] = set()
 
     def remove(self, task: Task, target: str, proof: Proof) -> None:
         """`target` has its name by now."""
@@ -76,17 +92,31 @@ class Remover:
             self._sync_path(os.path.realpath(os.path.dirname(target)))
             if not proof.output.has_content_of(os.lstat(target)):
                 raise CabacError(
-                    f"not deleted, as {target} is not the file that was checked", "redo it with -f"
+                    f"not deleted, as {target} is not the file that was checked",
+                    "keep this file, and run this again",
                 )
             folder = os.path.dirname(task.name) or os.curdir
             folder_time = os.stat(folder).st_mtime_ns
-            _check_source(task.name, proof.source)
-            os.unlink(task.name)
+            with watching_for_writers(task.name) as has_writer:
+                _check_source(task.name, proof.source)
+                if has_writer():
+                    raise _still_open()
+                os.unlink(task.name)
         except OSError as error:
             raise CabacError(f"{target} is written, but this is not deleted: {explain(error)}") from error
         with suppress(OSError):
             if task.mirrored:  # a run that resumes must still find the time to mirror
                 os.utime(folder, ns=(time.time_ns(), folder_time))
+        if self._empties_archive and ANNEX in (folder := absolute(folder)):
+            self._own_folders.add(folder)
+
+    def close(self) -> None:
+        """Removes the folders that only an archive's layout needed, if they are empty by now."""
+        for folder in sorted(self._own_folders, reverse=True):
+            with suppress(OSError):
+                while is_annexed(os.path.join(folder, "")) or original_folder(folder) != folder:
+                    os.rmdir(folder)
+                    folder = os.path.dirname(folder)
 
     def _sync_path(self, folder: str) -> None:
         """A name is safe only once its folder is, and the folders above, which may be as new."""

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any, TextIO
+from typing import Any, Literal, TextIO
 
 from cabaccli.batch.task import NOT_AN_IMAGE, STREAM, Result, Task
 from cabaccli.system.terminal import (
@@ -26,13 +26,14 @@ MODES = ("exact", "lossless", "lossy")
 
 # Puts an input's fields into words.
 Summary = Callable[[dict[str, Any]], Iterable[str]]
+# What the total counts besides: the modes of the files written, or of those read, and the comparisons too.
+Tally = Literal["files", "written", "read", "compared"]
 
 
 class Report:
-    def __init__(
-        self, summary: Summary, stream: TextIO, as_json: bool, quiet: bool, counts_modes: bool
-    ) -> None:
-        self._counts_modes = counts_modes
+    def __init__(self, summary: Summary, stream: TextIO, as_json: bool, quiet: bool, tally: Tally) -> None:
+        self._tally = tally
+        self._noticed: set[str] = set()
         self._summary, self._stream, self._as_json, self._quiet = summary, stream, as_json, quiet
         self.shows_progress = not quiet and is_terminal(sys.stderr)
         self.counts: Counter[str] = Counter()
@@ -54,7 +55,12 @@ class Report:
             self._bar.update(max(0, min(fraction, 1) - self._bar.n))
 
     def add(self, task: Task, result: Result) -> None:
+        if notices := [each for each in dict.fromkeys(result.notices) if each not in self._noticed]:
+            self._noticed.update(notices)
+            result.warnings += notices
         if task.visit and not result.error:
+            for warning in result.warnings:
+                warn(f"{task.name}: {warning}")
             if task.visit.leaving and task.visit.is_empty and task.relative:
                 self.counts["empty folders"] += 1
             return
@@ -64,7 +70,10 @@ class Report:
         self.counts[outcome] += 1
         if outcome == "done" and "mode" in result.fields:
             self.counts[result.fields["mode"]] += 1
+        if outcome == "done" and result.fields.get("match"):
+            self.counts["compared"] += 1
         if outcome == "skipped" and result.target is None:
+            self.counts["left out"] += not task.is_stray
             self.counts[NOT_AN_IMAGE] += result.skipped == NOT_AN_IMAGE
             self.counts["skipped_bytes"] += task.size_on_disk()
         elif outcome != "failed":  # an output that existed counts as one that was written
@@ -103,7 +112,8 @@ class Report:
             return [] if is_told else [f"{name}: skipped, {result.skipped}{fate}"]
         if self.dry_run:
             output = "standard output" if fields["output"] == STREAM else fields["output"]
-            return [f"{name}: would write {output}{fate}"]
+            mode = f", {fields['mode']}" if "mode" in fields else ""
+            return [f"{name}: would write {output}{mode}{fate}"]
         return (line + fate for line in self._summary({"input": name, **fields}))
 
     def hide_progress(self) -> None:
@@ -116,16 +126,21 @@ class Report:
             return
         counts = self.counts
         parts = [f"{counted(counts['done'], 'file')} {'to do' if self.dry_run else 'done'}"]
-        if self._counts_modes and counts["done"]:
-            parts[0] += f" ({', '.join(f'{counts[mode]} {mode}' for mode in MODES if counts[mode])})"
+        modes = [f"{counts[mode]} {mode}" for mode in MODES if counts[mode]]
+        if modes and self._tally in ("read", "compared"):
+            parts[0] += f" ({', '.join(modes)})"
         if counts["empty folders"]:
             parts.append(counted(counts["empty folders"], "empty folder"))
         if counts["removed"]:
             parts.append(f"{counts['removed']} {'to delete' if self.dry_run else 'deleted'}")
         parts += [f"{counts[outcome]} {outcome}" for outcome in ("skipped", "failed") if counts[outcome]]
+        if modes and self._tally == "written":
+            parts.append(f"{'would write' if self.dry_run else 'wrote'} {' and '.join(modes)}")
         if counts["output_bytes"] and not self.dry_run:
             parts.append(size_change(counts["input_bytes"], counts["output_bytes"]))
-        if counts["skipped_bytes"]:
+        if self._tally == "compared":
+            parts.append(f"{counts['compared']} compared, {counts['left out']} left out")
+        elif counts["skipped_bytes"]:
             cure = " (--exact takes any file)" * bool(counts[NOT_AN_IMAGE])
             parts.append(f"{size_text(counts['skipped_bytes'])} left out{cure}")
         write_line(self._stream, f"Total: {', '.join(parts)}, {time.perf_counter() - self._started:.2f} s")

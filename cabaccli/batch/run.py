@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from typing import Any, Protocol
 
@@ -15,9 +16,10 @@ import click
 from cabaccli.batch.budget import most_processes
 from cabaccli.batch.inputs import Inputs
 from cabaccli.batch.outputs import Outputs
-from cabaccli.batch.report import Report, Summary
+from cabaccli.batch.report import Report, Summary, Tally
 from cabaccli.batch.task import STREAM, Job, Result, Task, perform
 from cabaccli.system import interrupts
+from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.resources import available_cores
 from cabaccli.system.terminal import is_terminal, warn
 
@@ -44,6 +46,7 @@ class InProcess:
 
     def __init__(self, job: Job) -> None:
         self._job = job
+        interrupts.watch()
 
     def submit(self, task: Task) -> None:
         pass
@@ -53,6 +56,11 @@ class InProcess:
 
     def close(self, abandon: bool) -> None:
         pass
+
+
+def is_stream(name: str) -> bool:
+    """Whether the name would mean another file in another process."""
+    return name == STREAM or descriptor_named(name) is not None
 
 
 def _take_files(tasks: Iterator[Task], most: int) -> tuple[list[Task], int]:
@@ -72,31 +80,29 @@ class Batch:
     scheduler: str | None
     as_json: bool
     quiet: bool
-    counts_modes: bool = False
+    tally: Tally = "files"
 
     def run(self, job: Job, summary: Summary, audit: Audit | None = None) -> None:
         """Ends the command, with status 1 if any input failed."""
         self._check_streams()
         data_on_stdout = self.outputs and self.outputs.file == STREAM
         stream = sys.stderr if data_on_stdout else sys.stdout
-        report = Report(summary, stream, self.as_json, self.quiet, self.counts_modes)
+        report = Report(summary, stream, self.as_json, self.quiet, self.tally)
         report.dry_run = bool(self.outputs and self.outputs.dry_run)
-        try:
+        with interrupts.on_stop(partial(self._tell_interrupted, report)):
             self._run_tasks(job, report)
             passed = audit(report) if audit else True
-        except (SystemExit, KeyboardInterrupt):
-            if self.inputs.several:
-                with suppress(OSError):  # after a hang-up there is no terminal
-                    report.total()
-                    report.interrupted(
-                        self.outputs.how_to_resume if self.outputs else "the rest is unchecked"
-                    )
-            raise
         if not audit and not report.counts:
             warn(f"found no file to work on in {', '.join(self.inputs.names)}")
         if self.inputs.several:
             report.total()
         raise click.exceptions.Exit(0 if passed and not report.counts["failed"] else 1)
+
+    def _tell_interrupted(self, report: Report) -> None:
+        report.hide_progress()
+        if self.inputs.several:
+            report.total()
+            report.interrupted(self.outputs.how_to_resume if self.outputs else "the rest is unchecked")
 
     def _run_tasks(self, job: Job, report: Report) -> None:
         cores = self.jobs or available_cores()
@@ -125,7 +131,9 @@ class Batch:
             raise click.UsageError("standard input cannot be one of several inputs; give it alone")
         if piped and is_terminal(sys.stdin):
             raise click.UsageError("standard input is a terminal; pipe a file in, or name one")
-        if self.scheduler and (piped or (self.outputs and self.outputs.streamed)):
+        if self.scheduler and (
+            any(map(is_stream, self.inputs.names)) or (self.outputs and self.outputs.streamed)
+        ):
             raise click.UsageError("workers cannot reach this command's pipes; give --scheduler files")
 
     def _runner(self, job: Job, processes: int) -> Runner:
@@ -134,10 +142,9 @@ class Batch:
 
             return Cluster(job, self.scheduler)
         if processes > 1:
-            # A pool needs POSIX semaphores, which some containers and sandboxes lack.
-            with suppress(ImportError, NotImplementedError, OSError):
-                from cabaccli.batch.processes import Processes
+            from cabaccli.batch.processes import Processes
 
+            with suppress(OSError):  # a container may allow no more processes
                 return Processes(job, processes)
         return InProcess(job)
 
@@ -153,24 +160,25 @@ class Batch:
         # A task is listed before it starts and until its drafts are gone, so that no interruption loses one.
         flying: deque[Task] = deque()
         futures: deque[Any] = deque()
-        try:
+
+        def clear_up() -> None:
+            runner.close(abandon=bool(flying))
+            for task in list(flying):
+                if task.drafts:
+                    task.drafts.discard()
+
+        with interrupts.cleaning_up(clear_up):
             while True:
                 for task in islice(tasks, max(0, runner.window - len(flying))):
                     flying.append(task)
-                    futures.append(None if task.visit else runner.submit(task))
+                    futures.append(runner.submit(task) if task.needs_job else None)
                 if not flying:
                     return
                 task, future = flying[0], futures.popleft()
-                result = task.result if task.visit else runner.result(task, future)
-                interrupts.check()
+                result = runner.result(task, future) if task.needs_job else task.result
                 if self.outputs:
                     self.outputs.settle(task, result)
                 if task.drafts:
                     task.drafts.discard()
                 flying.popleft()
                 report.add(task, result)
-        finally:
-            runner.close(abandon=bool(flying))
-            for task in flying:
-                if task.drafts:
-                    task.drafts.discard()

@@ -11,13 +11,16 @@ from typing import Any, BinaryIO, NamedTuple
 
 from cabaccli.errors import CabacError
 from cabaccli.options import Progress
-from cabaccli.system.atomic import Access, Drafts, Fingerprint, finish, writing
-from cabaccli.system.descriptors import descriptor_named
+from cabaccli.system.atomic import Access, Drafts, Fingerprint, finish, set_time, writing
+from cabaccli.system.descriptors import PatientFile, descriptor_named, open_input
+from cabaccli.system.paths import absolute
 from cabaccli.system.resources import keep_freed_memory
 from cabaccli.system.terminal import explain
 
 STREAM = "-"
 NOT_AN_IMAGE = "not an image"  # a reason to skip an input
+LOST_TIME = "the output's disk does not keep its modification time, and may lose others'"
+LOST_PERMISSIONS = "the output's disk does not keep its permissions, and may lose others'"
 
 
 class Proof(NamedTuple):
@@ -45,10 +48,14 @@ class Result:
     damage: str | None = None
     skipped: str | None = None
     warnings: list[str] = field(default_factory=list)
+    # Warnings that a run gives only once.
+    notices: list[str] = field(default_factory=list)
     # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
     target: str | None = None
     draft: int | None = None
     proof: Proof | None = None
+    # The target exists, and looks like the exact copy of another file.
+    is_taken: bool = False
 
     @property
     def failure(self) -> str | None:
@@ -74,6 +81,10 @@ class Task:
     visit: Visit | None = None
     # Met in a folder, rather than named by the user.
     found: bool = False
+    # The original to compare with, where a walk has paired them.
+    against: str | None = None
+    # Lies in an archive, but stands for no original.
+    is_stray: bool = False
     # The inputs in its folder, itself included, whose names differ only in their suffixes.
     namesakes: tuple[str, ...] = ()
     # The output goes to `output` if the user named it, and otherwise into `folder`.
@@ -105,6 +116,10 @@ class Task:
         """The path that outputs are named after."""
         return self.alias or self.name
 
+    @property
+    def needs_job(self) -> bool:
+        return not (self.visit or self.result.error or self.result.skipped)
+
     def locate(self, path: str) -> str:
         return os.path.join(self.home, path) if self.home else path
 
@@ -118,6 +133,16 @@ class Task:
     def warn(self, message: str) -> None:
         self.result.warnings.append(message)
 
+    def leave_out(self, kind: str) -> None:
+        self.result.skipped = kind
+        self.warn(f"left out, as it is {kind}")
+
+    def stamp(self, file: int, mtime: int | None, access: Access | None) -> None:
+        if access and not access.grant(file):
+            self.result.notices.append(LOST_PERMISSIONS)
+        if mtime is not None and not set_time(file, mtime):
+            self.result.notices.append(LOST_TIME)
+
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
         if self.held is not None:
@@ -125,7 +150,7 @@ class Task:
             yield self.held
             return
         piped = self.name == STREAM
-        with open(0 if piped else self.locate(self.name), "rb", closefd=not piped) as file:
+        with self.open_named(self.name) as file:
             status = os.fstat(file.fileno())
             if stat.S_ISREG(status.st_mode):
                 self.access = Access.of(file.fileno(), status)
@@ -135,6 +160,12 @@ class Task:
                     self.fingerprint = Fingerprint.of(status)
             yield file
 
+    def open_named(self, name: str) -> BinaryIO:
+        if name == STREAM:
+            return open_input(None)
+        path = self.locate(name)
+        return open(path, "rb") if os.path.isfile(path) else open_input(path)
+
     def read(self, file: BinaryIO, head: bytes) -> bytes:
         """The whole input, of which `head` has been read."""
         if self.size is None or self.size <= len(head):
@@ -142,7 +173,7 @@ class Task:
         file.seek(0)
         return file.read(self.size) + file.read()
 
-    def aim(self, name: str) -> None:
+    def aim(self, name: str, mode: str | None = None) -> None:
         """Settles the output, which is called `name` unless the user named it. Call it early."""
         target = self.output or os.path.join(self.folder, name)
         self.result.fields["output"] = target
@@ -151,6 +182,7 @@ class Task:
             if not self.force and os.path.lexists(self.locate(target)):
                 raise TargetExists
         if self.dry_run:
+            self.result.fields |= {"mode": mode} if mode else {}
             raise Planned
 
     def aim_if_named(self) -> None:
@@ -184,15 +216,10 @@ class Task:
                 else:
                     file.write(content)
                 finish(file, self.force and os.path.lexists(self.locate(target)))
+                access = self.access
                 if mode is not None:
-                    access = self.access or Access.of(file.fileno(), os.fstat(file.fileno()))
-                    access.restoring(mode).grant(file.fileno())
-                elif self.access:
-                    self.access.grant(file.fileno())
-                if mtime is not None:
-                    with suppress(OSError, OverflowError):
-                        handle = file.fileno() if os.utime in os.supports_fd else file.name
-                        os.utime(handle, ns=(time.time_ns(), mtime))
+                    access = (access or Access.of(file.fileno(), os.fstat(file.fileno()))).restoring(mode)
+                self.stamp(file.fileno(), mtime, access)
                 size = file.seek(0, os.SEEK_END)
         self.result.draft = attempt
         return size
@@ -205,8 +232,6 @@ def perform(job: Job, task: Task) -> Result:
     """No failure of one input gets past here."""
     keep_freed_memory()
     result = task.result
-    if result.error or result.skipped:
-        return result
     started = time.perf_counter()
     try:
         job(task)
@@ -230,7 +255,7 @@ def _pour(content: bytes | Callable[[BinaryIO], None], target: str, as_it_comes:
         content(buffer)
         content = buffer.getvalue()
     descriptor = 1 if target == STREAM else descriptor_named(target)
-    pipe = _CountedPipe(target if descriptor is None else descriptor, "wb", closefd=descriptor is None)
+    pipe = PatientFile(target if descriptor is None else descriptor, "wb", closefd=descriptor is None)
     with io.BufferedWriter(pipe) as file:
         if callable(content):
             content(file)
@@ -239,19 +264,14 @@ def _pour(content: bytes | Callable[[BinaryIO], None], target: str, as_it_comes:
     return pipe.written
 
 
-class _CountedPipe(io.FileIO):
-    written = 0
-
-    def write(self, data: Any) -> int:
-        count = super().write(data)
-        self.written += count or 0
-        return count
-
-
 def mirror(folder: str, source: str, relative: str) -> None:
     """Makes an output folder and its parents, each no more open than the one it stands for."""
-    if not folder or os.path.isdir(folder):
-        return
-    if relative := os.path.dirname(relative):
-        mirror(os.path.dirname(folder), os.path.dirname(os.path.abspath(source)), relative)
-    os.makedirs(folder, os.stat(source or ".").st_mode & 0o777 | 0o700, exist_ok=True)
+    missing = []
+    while folder and not os.path.isdir(folder):
+        relative = os.path.dirname(relative)
+        missing.append((folder, os.stat(source or os.curdir).st_mode & 0o777 | 0o700))
+        if not relative:
+            break
+        folder, source = os.path.dirname(folder), os.path.dirname(absolute(source))
+    for folder, mode in reversed(missing):
+        os.makedirs(folder, mode, exist_ok=True)

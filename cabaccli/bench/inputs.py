@@ -15,7 +15,7 @@ from cabaccli.bench.report import Report
 from cabaccli.errors import UnsupportedError
 from cabaccli.images import IMAGE_SUFFIXES, is_image, read_picture
 from cabaccli.picture import COLOUR_CHANNELS
-from cabaccli.system.globs import matches, names_of
+from cabaccli.system.globs import matches
 
 TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".dat", ".prn"}
 INTRA, INTER = "-intra", "-inter"  # end the names of a video's two sources
@@ -116,7 +116,7 @@ def _files_in(folder: Path, plan: Plan) -> list[Path]:
 def _is_excluded(folder: Path, file: Path, plan: Plan) -> bool:
     """By its own name, or by that of a folder above it."""
     return any(
-        matches(glob, names_of(str(folder / entry), str(entry)), is_folder=entry != file)
+        matches(glob, str(folder / entry), str(entry), is_folder=entry != file)
         for entry in (file, *file.parents[:-1])
         for glob in plan.exclude
     )

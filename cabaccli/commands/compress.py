@@ -12,6 +12,16 @@ from cabaccli.system.terminal import size_change, warn
 JPEG_QUALITIES = (50, 100)
 
 
+class SchemeName(click.Choice):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value not in self.choices:
+            from cabaccli.bench.plan import BENCH_SCHEMES
+
+            if value in BENCH_SCHEMES or ":" in value:
+                self.fail(f"{value!r} writes no files; it is for cabac bench --scheme {value}", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 @click.command(short_help="Compress images, or with --exact any file.")
 @shared.inputs("INPUT")
 @click.option(
@@ -26,7 +36,7 @@ JPEG_QUALITIES = (50, 100)
 @click.option("--psnr", type=float, metavar="DB", help="Make the smallest file that reaches this quality.")
 @click.option(
     "--scheme",
-    type=click.Choice(options.SCHEMES),
+    type=SchemeName(options.SCHEMES),
     default=options.DEFAULT_SCHEME,
     metavar="NAME",
     help=f"Entropy coder: {', '.join(options.SCHEMES)}.  [default: {options.DEFAULT_SCHEME}]",
@@ -108,7 +118,7 @@ def compress(
             f"-q is a step, not a JPEG quality: larger is coarser, and {q:g} is very coarse; "
             f"the default is {options.DEFAULT_Q:g}, and 4 is finer"
         )
-    Batch(inputs, outputs, jobs, scheduler, as_json, quiet).run(job, summary)
+    Batch(inputs, outputs, jobs, scheduler, as_json, quiet, "written").run(job, summary)
 
 
 def _check_keeps_bytes(given: dict[str, Any], rival: str) -> None:

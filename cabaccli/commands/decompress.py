@@ -65,7 +65,7 @@ def decompress(
     if no_thumbnail and not max_side:
         raise click.UsageError("--no-thumbnail is only for previews; add --max-side N, or drop it")
     inputs = Inputs(names, recursive, is_compressed, find_namesakes=True, exclude=exclude)
-    outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run)
+    outputs = Outputs(inputs, output, force, skip_existing, remove, dry_run, fills_empty=bool(max_side))
     named = format_of_suffix(os.path.splitext(outputs.file or "")[1])
     if format and named and format != named:
         raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")

@@ -1,4 +1,5 @@
 import math
+import os
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -6,6 +7,7 @@ from typing import Any
 import click
 
 from cabaccli.commands import shared
+from cabaccli.system.terminal import warn
 
 
 @click.command(short_help="Check that files decode, and compare them with originals.")
@@ -38,8 +40,9 @@ def verify(
     from cabaccli.batch.inputs import Inputs
     from cabaccli.batch.jobs.verify import verify_file
     from cabaccli.batch.layout import is_compressed
-    from cabaccli.batch.originals import audit_archive
-    from cabaccli.batch.run import Batch
+    from cabaccli.batch.originals import ArchiveAndOriginals, is_populated
+    from cabaccli.batch.report import Report
+    from cabaccli.batch.run import Audit, Batch, is_stream
 
     if against == "":
         raise click.UsageError("--against is empty; name a file or a folder")
@@ -48,11 +51,26 @@ def verify(
     if frame is not None and exact:
         raise click.UsageError("--exact compares whole files, so it contradicts --frame; drop one")
     inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
-    if against == "-" and (inputs.several or "-" in names or running["scheduler"]):
+    if (
+        against
+        and is_stream(against)
+        and (inputs.several or any(map(is_stream, names)) or running["scheduler"])
+    ):
         raise click.UsageError("standard input can be the original of only one named file, on this machine")
+    audit: Audit | None = None
+    if against and against != "-" and os.path.isdir(against) and "-" not in names:
+        if recursive:
+            inputs = ArchiveAndOriginals(names, against, exact, exclude)
+            audit = inputs.conclude
+        elif exact and inputs.several:
+            warn(f"only the named files are compared; add -r to check that they hold all of {against}")
+    elif against and inputs.walks:
+
+        def audit(report: Report) -> bool:
+            return is_populated(names, report.counts["done"] + report.counts["failed"])
+
     job = partial(verify_file, against, exact, frame, max_pixels)
-    audit = partial(audit_archive, inputs, against, exact) if against and inputs.walks else None
-    Batch(inputs, None, counts_modes=True, **running).run(job, summary, audit)
+    Batch(inputs, None, tally="compared" if against else "read", **running).run(job, summary, audit)
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:

@@ -1,17 +1,24 @@
 """Files that appear whole or not at all: written as a hidden draft, then given their name."""
 
 import errno
+import fcntl
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from typing import BinaryIO, NamedTuple
 
 from cabaccli.errors import CabacError
+from cabaccli.system import interrupts
 from cabaccli.system.terminal import explain
 
 DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
+# FAT keeps times to two seconds.
+COARSEST_TIME_NS = 2 * 10**9
+REPLACE_IT = "use -f to replace it, which loses what it holds"
+AT_FDCWD, RENAME_NOREPLACE = -100, 1
 
 
 class Access(NamedTuple):
@@ -35,9 +42,8 @@ class Access(NamedTuple):
         unreadable = (withheld & 0o044) >> 2  # who may not read may not run
         return Access(stored & 0o777 & ~withheld & ~unreadable, self.group)
 
-    def grant(self, descriptor: int) -> None:
-        if not hasattr(os, "fchown"):
-            return
+    def grant(self, descriptor: int) -> bool:
+        """False if the disk does not keep the permissions."""
         mode = self.mode
         if os.fstat(descriptor).st_gid != self.group:
             try:
@@ -50,6 +56,15 @@ class Access(NamedTuple):
             os.removexattr(descriptor, "system.posix_acl_access")  # inherited from the folder
         with suppress(OSError):  # FAT and some network disks have no modes
             os.fchmod(descriptor, mode)
+        return os.fstat(descriptor).st_mode & 0o777 == mode & 0o777
+
+
+def set_time(file: int | str, mtime: int) -> bool:
+    """False if the disk refuses it, or keeps another."""
+    with suppress(OSError, OverflowError):
+        os.utime(file, ns=(time.time_ns(), mtime))
+        return abs(os.stat(file).st_mtime_ns - mtime) <= COARSEST_TIME_NS
+    return False
 
 
 class Fingerprint(NamedTuple):
@@ -99,18 +114,23 @@ class Drafts:
                 break
         return attempt, file
 
-    def publish(self, attempt: int, target: str, replace: bool) -> None:
-        """Without `replace`, fails even if the target appeared a moment ago."""
+    def publish(self, attempt: int, target: str, replace: bool) -> bool:
+        """Without `replace`, False if the target exists, even if it appeared a moment ago."""
         self._last = attempt
         draft = self.path(attempt)
         if not replace:
-            try:
-                os.link(draft, target)
-                return
-            except OSError:  # the target exists, or the disk has no hard links
-                if os.path.lexists(target):
-                    raise exists_error(target) from None
+            return name_exclusively(draft, target)
         os.replace(draft, target)
+        return True
+
+    def pour(self, attempt: int, target: str) -> None:
+        """Copies a small draft into a file that exists."""
+        self._last = attempt
+        with (
+            open(self.path(attempt), "rb") as draft,
+            open(os.open(target, os.O_WRONLY | os.O_NOFOLLOW), "wb") as file,
+        ):
+            file.write(draft.read())
 
     def discard(self) -> None:
         for attempt in count():
@@ -121,12 +141,44 @@ class Drafts:
                     return
 
 
+def name_exclusively(path: str, target: str) -> bool:
+    """Gives a file the name `target`, unless another has it. It may keep its old name too."""
+    try:
+        os.link(path, target)
+    except FileExistsError:
+        return False
+    except OSError:  # the disk may have no hard links
+        return _rename_exclusively(path, target)
+    return True
+
+
+def _rename_exclusively(path: str, target: str) -> bool:
+    import ctypes
+
+    if rename := getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None):
+        if not rename(AT_FDCWD, os.fsencode(path), AT_FDCWD, os.fsencode(target), RENAME_NOREPLACE):
+            return True
+        if ctypes.get_errno() == errno.EEXIST:
+            return False
+    # Many FUSE disks cannot do that either. A lock keeps this machine's other runs out.
+    folder = os.open(os.path.dirname(target) or os.curdir, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            fcntl.flock(folder, fcntl.LOCK_EX)
+        if os.path.lexists(target):
+            return False
+        os.replace(path, target)
+        return True
+    finally:
+        os.close(folder)
+
+
 def is_draft(name: str) -> bool:
     return name.startswith(DRAFT_PREFIX) and name.endswith(DRAFT_SUFFIX)
 
 
 def exists_error(target: str) -> CabacError:
-    return CabacError(f"{target} already exists", "use -f to replace it")
+    return CabacError(f"{target} already exists", "write elsewhere", REPLACE_IT)
 
 
 @contextmanager
@@ -156,8 +208,6 @@ def sync(descriptor: int) -> bool:
             raise
         return False
     if sys.platform == "darwin":  # there, fsync stops at the drive's cache
-        import fcntl
-
         with suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
     return True
@@ -176,12 +226,10 @@ def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
     """Writes one file outside a batch."""
     target = os.fspath(path)
     drafts = Drafts(os.path.dirname(target))
-    try:
-        with writing(target):
-            attempt, file = drafts.create(None)
-            with file:
-                yield file
-                finish(file, os.path.lexists(target))
-            drafts.publish(attempt, target, force)
-    finally:
-        drafts.discard()
+    with interrupts.cleaning_up(drafts.discard), writing(target):
+        attempt, file = drafts.create(None)
+        with file:
+            yield file
+            finish(file, os.path.lexists(target))
+        if not drafts.publish(attempt, target, force):
+            raise exists_error(target)

@@ -1,16 +1,17 @@
 """What the globs of --exclude match."""
 
 import os
-from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 
-def names_of(path: str, relative: str) -> list[str]:
-    """A glob may match a name, the path below the inputs, or the path as typed."""
-    return [os.path.basename(relative), relative, os.path.normpath(path)]
-
-
-def matches(glob: str, names: Iterable[str], is_folder: bool) -> bool:
-    """A glob that ends in / needs a folder."""
-    fits = is_folder or not glob.endswith("/")
-    return fits and any(fnmatchcase(name, os.path.normpath(glob)) for name in names)
+def matches(glob: str, path: str, relative: str, is_folder: bool) -> bool:
+    """By a name, the path below the inputs, or the path as typed. A glob that ends in / needs a folder."""
+    if glob.endswith("/") and not is_folder:
+        return False
+    glob = os.path.normpath(glob)
+    if fnmatchcase(os.path.basename(relative), glob) or fnmatchcase(relative, glob):
+        return True
+    # What the folders above are called must not leave everything out: .* and ../photos, */tmp/* and /tmp.
+    path = os.path.normpath(path)
+    any_name = path.removesuffix(relative) + "\0"
+    return "/" in glob and fnmatchcase(path, glob) and not fnmatchcase(any_name, glob)

@@ -10,6 +10,7 @@ from command_line import FAST, draw, files, spawn
 from trees import LONG, awkward_tree, snapshot
 
 from cabaccli.exact.container import ChunkWriter
+from cabaccli.images.soundness import visible_damage
 
 COMPRESS = ("compress", "-r", "--exact", "in", "-o", "archive", "-j1")
 VERIFY = ("verify", "-r", "--exact", "archive", "--against", "in", "-j1")
@@ -165,3 +166,53 @@ def test_a_dry_run_foretells_the_real_one_and_touches_nothing(cabac, tree):
             (each["output"], each.get("removed")) for each in done
         ]
     cabac("compress", "lossy.png", "--dry-run").refused("already exists")
+
+
+def test_a_time_in_the_far_future_is_kept(cabac):
+    Path("a").write_text("text")
+    os.utime("a", ns=(0, time := 13_569_465_600 * 10**9 + 1))
+    if os.stat("a").st_mtime_ns != time:
+        pytest.skip("this disk cannot hold a time in the year 2400")
+    cabac("compress", "--exact", "--rm", "a")
+    os.utime("a.cabac")
+    assert cabac("decompress", "a.cabac").err == "" and os.stat("a").st_mtime_ns == time
+
+
+def test_a_disk_without_times_or_permissions_is_named_once(cabac, tree, monkeypatch):
+    cabac(*COMPRESS)
+    for name in ("utime", "fchmod"):
+        monkeypatch.setattr(os, name, lambda *_, **__: None)
+    outcome = cabac(*DECOMPRESS)
+    assert (outcome.status, outcome.err.count("\n")) == (0, 2)
+    assert "modification time" in outcome.err and "permissions" in outcome.err
+
+
+@pytest.mark.parametrize("offset", [0, 5_000_001, 12_000_000])
+def test_holes_come_back_as_holes(cabac, offset):
+    with open("a", "wb") as file:
+        file.truncate(12_000_000)
+        os.pwrite(file.fileno(), b"data" * 2000, offset)
+    cabac("compress", "--exact", "--effort=1", "a")
+    cabac("decompress", "a.cabac", "-o", "b")
+    assert Path("b").read_bytes() == Path("a").read_bytes()
+    assert os.stat("b").st_blocks <= os.stat("a").st_blocks + 32
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp", "bmp", "gif", "avif"])
+def test_an_original_that_looks_damaged_is_kept_with_a_warning(cabac, suffix):
+    draw(f"in/sound.{suffix}")
+    data = Path(f"in/sound.{suffix}").read_bytes()
+    broken = {"cut": data[: len(data) * 2 // 3], "zeros": bytes(999), "empty": b"", "page": b"<html>404"}
+    for name, content in broken.items():
+        Path(f"in/{name}.{suffix}").write_bytes(content)
+    records = cabac(*COMPRESS, "--json").records
+    assert all(each["ok"] for each in records)
+    warned = {Path(each["input"]).stem for each in records if "looks damaged" in str(each.get("warnings"))}
+    assert warned == set(broken)
+
+
+def test_no_public_image_that_is_sound_looks_damaged(public_images):
+    for folder in ("files", "test-heic", "test-jpeg", "orientation", "wrapped"):
+        for path in filter(Path.is_file, (public_images / folder).rglob("*")):
+            with path.open("rb") as file:
+                assert visible_damage(path.name, file) is None, path

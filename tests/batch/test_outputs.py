@@ -112,3 +112,21 @@ def test_an_open_descriptor_is_written_through(cabac):
         cabac("compress", "a.jpg", *FAST, "-o", f"/dev/fd/{source.fileno()}").refused("also an input")
     assert Path("log").read_bytes() == b"before" + original and Path("a.jpg").read_bytes() == original
     cabac("decompress", "a.jpg.cabac", "-o", "/dev/fd/987").refused("not open")
+
+
+def test_a_name_that_would_grow_too_long_is_shortened(cabac):
+    for end in "ab":
+        draw(f"in/{'é' * 122}{end}.png", seed=ord(end))
+    cabac("compress", "-r", "in", "-o", "arc", *FAST, "-j1")
+    for flags in ([], ["--max-side", 8]):
+        assert cabac("decompress", "-r", "arc", "-o", "back", "-j1", *flags).status == 0
+    assert len(files("back")) == 4 and all(name.startswith("é" * 100) for name in files("back"))
+
+
+def test_a_preview_goes_into_the_empty_file_that_a_thumbnailer_holds_open(cabac):
+    draw("a.png")
+    cabac("compress", "a.png", *FAST)
+    with open("held", "w+b") as held:
+        assert cabac("decompress", "a.png.cabac", "--max-side", 8, "-f", "-o", "held").status == 0
+        assert held.read().startswith(b"\x89PNG")
+    assert files() == ["a.png", "a.png.cabac", "held"]

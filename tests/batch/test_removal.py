@@ -1,11 +1,13 @@
 """--rm: whatever goes wrong, and whenever, one whole copy remains."""
 
 import errno
+import mmap
 import os
 import resource
 import shutil
 import signal
 import stat
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
@@ -188,3 +190,32 @@ def test_only_exact_files_and_real_paths(cabac):
     assert files() == before
     assert cabac("compress", "--rm", "b.jpg").out.endswith("; deleted\n")
     assert not Path("b.jpg").exists()
+
+
+@pytest.mark.parametrize("hold", ["open", "mapped", "opened late"])
+def test_a_source_that_is_still_being_written(cabac, move, monkeypatch, hold):
+    with ExitStack() as held:
+        if hold == "opened late":
+            place = outputs.Outputs._place
+            monkeypatch.setattr(
+                outputs.Outputs,
+                "_place",
+                lambda *given: (place(*given), held.enter_context(open(move.source, "ab"))),
+            )
+        else:
+            file = held.enter_context(open(move.source, "r+b"))
+        if hold == "mapped":
+            held.enter_context(mmap.mmap(file.fileno(), 0))
+            file.close()
+        cabac(*move.command).refused("open for writing")
+    assert move.has_source()
+
+
+def test_names_that_need_an_annex_come_back_in_place(cabac):
+    for name in ("n" * 252, "sub/.cabac-names/f", "sub/.cabac-names_/deep/g"):
+        Path("in", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("in", name).write_text(name)
+    before = {path: path.is_file() and path.read_text() for path in Path("in").rglob("*")}
+    assert cabac("compress", "-r", "--exact", "--rm", "in", "-j1").status == 0
+    assert cabac("decompress", "-r", "--rm", "in", "-j1").status == 0
+    assert {path: path.is_file() and path.read_text() for path in Path("in").rglob("*")} == before

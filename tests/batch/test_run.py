@@ -4,7 +4,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from command_line import FAST, draw, files
+from command_line import FAST, draw, files, spawn
 
 from cabaccli import api
 from cabaccli.batch.inputs import Inputs, is_uncompressed
@@ -101,16 +101,36 @@ def test_odd_names(cabac, jobs):
     assert files("back") == sorted(names)
 
 
-@pytest.mark.parametrize("error", [OSError(errno.ENOSYS, "no sem_open"), ImportError("no sem_open")])
-def test_without_semaphores_one_process_does_it_all(cabac, monkeypatch, error):
+def test_where_it_cannot_fork_one_process_does_it_all(cabac, monkeypatch):
     def refuse(*_, **__):
-        raise error
+        raise OSError(errno.EAGAIN, "no more processes")
 
-    monkeypatch.setattr("multiprocessing.synchronize.SemLock.__init__", refuse)
+    monkeypatch.setattr("os.fork", refuse)
     draw("a.png")
     draw("b.png")
     outcome = cabac("compress", "a.png", "b.png", *FAST, "-j2")
     assert (outcome.status, outcome.err) == (0, "") and "2 files done" in outcome.out
+
+
+def test_a_batch_needs_no_thread_and_no_semaphore(cabac):
+    prelude = "import threading, _multiprocessing; threading.Thread.start = _multiprocessing.SemLock = None"
+    draw("a.png")
+    draw("b.png")
+    outcome = spawn("compress", "a.png", "b.png", *FAST, "-j2", prelude=prelude)
+    assert (outcome.status, outcome.err) == (0, "") and "2 files done" in outcome.out
+
+
+def test_the_total_and_a_dry_run_count_the_modes(cabac):
+    for name in ("a.tif", "b.tif", "c.jpg"):
+        draw(f"in/{name}")
+    planned = cabac("compress", "-r", "in", *FAST, "-j1", "--dry-run").out
+    assert "in/a.tif.cabac, lossy" in planned and "would write 1 exact and 2 lossy" in planned
+    assert "wrote 1 exact and 2 lossy" in cabac("compress", "-r", "in", *FAST, "-j1").out.splitlines()[-1]
+
+
+@pytest.mark.parametrize("arguments", ["compress /dev/stdin -o k", "verify k --against /dev/fd/0"])
+def test_a_cluster_cannot_read_this_commands_input(cabac, arguments):
+    assert cabac(*arguments.split(), "--scheduler", "tcp://127.0.0.1:1").status == 2
 
 
 def test_the_total_has_the_size_of_what_was_left_out(cabac):

@@ -35,13 +35,12 @@ from cabaccli.picture import Picture
         ("a.jpg", "--lossless --strip", "", "a.png", "png"),
     ],
 )
-def test_names(cabac, monkeypatch, source, compressing, decompressing, restored, format):
+def test_names(cabac, source, compressing, decompressing, restored, format):
     draw(source)
     packed = cabac("compress", source, *FAST, "--json", *compressing.split()).records[0]["output"]
     command = ("decompress", packed, "-o", "out/", "--json", *decompressing.split())
     assert cabac(*command).records[0]["format"] == format
     assert files("out") == [restored]
-    monkeypatch.delattr(api, "decompress")  # resuming finds the same name without decoding
     assert cabac(*command, "--skip-existing").records[0]["skipped"] == f"out/{restored} exists"
 
 

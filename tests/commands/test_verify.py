@@ -107,7 +107,7 @@ def test_an_archive_may_lie_among_its_originals(cabac, output):
     draw("in/deep/a.png")
     cabac("compress", "-r", "in", "-o", output, *FAST)
     outcome = cabac("verify", "-r", output, "--against", "in")
-    assert (outcome.status, outcome.err) == (0, "")
+    assert (outcome.status, "lies inside" in outcome.err) == (0, output != "in")
 
 
 def test_an_empty_archive_fails(cabac):

@@ -1,6 +1,8 @@
 import errno
 import os
 import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -12,11 +14,22 @@ from cabaccli.system import atomic
 
 # Signals the whole process group, as a terminal does, or only its leader, while a draft is open.
 SIGNAL_MID_WRITE = """
-import os, time
+import os, resource, time
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 from cabaccli.batch import task
 leader = os.getpid()
 task.finish = lambda *_: (os.{}(leader, {}), time.sleep(600))
 """
+# A loop in C that no signal ends, as a kernel is.
+SIGNAL_IN_A_KERNEL = """
+import hashlib, os, threading
+from cabaccli.batch import task
+def finish(*_):
+    threading.Timer(0.05, os.kill, (os.getpid(), 15)).start()
+    hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
+task.finish = finish
+"""
+SIGNAL_WHILE_FORKING = "import os; os.register_at_fork(after_in_child=lambda: os.killpg(0, 15))"
 SWALLOW_A_SIGNAL = """
 import contextlib, signal
 from cabaccli.batch import task
@@ -45,18 +58,33 @@ def old_output(cabac):
 
 @pytest.mark.parametrize(
     ("send", "number", "jobs"),
-    [("killpg", signal.SIGINT, "-j1"), ("killpg", signal.SIGINT, "-j2"), ("kill", signal.SIGTERM, "-j2")],
+    [
+        ("killpg", signal.SIGINT, "-j1"),
+        ("killpg", signal.SIGINT, "-j2"),
+        ("kill", signal.SIGTERM, "-j2"),
+        ("killpg", signal.SIGQUIT, "-j2"),
+        ("kill", signal.SIGXCPU, "-j1"),
+    ],
 )
 def test_an_interruption_leaves_no_trace(old_output, send, number, jobs):
     prelude = SIGNAL_MID_WRITE.format(send, int(number))
     outcome = spawn("compress", "a.png", "b.png", *FAST, "-f", jobs, prelude=prelude)
-    assert (outcome.status, outcome.err) == (128 + number, "")
+    assert (outcome.status, outcome.err) == (-number, "")
     assert outcome.out.startswith("Total: 0 files done") and "--skip-existing in place of -f" in outcome.out
     assert files() == ["a.png", "a.png.cabac", "b.png"]
 
 
 def test_an_interruption_that_a_library_swallows_still_counts(old_output):
-    assert spawn("compress", "a.png", "b.png", *FAST, "-f", "-j1", prelude=SWALLOW_A_SIGNAL).status == 130
+    assert spawn("compress", "a.png", "b.png", *FAST, "-f", "-j1", prelude=SWALLOW_A_SIGNAL).status == -2
+    assert files() == ["a.png", "a.png.cabac", "b.png"]
+
+
+@pytest.mark.parametrize(
+    ("prelude", "jobs"), [(SIGNAL_IN_A_KERNEL, "-j1"), (SIGNAL_WHILE_FORKING, "-j2")], ids=["kernel", "fork"]
+)
+def test_a_signal_at_an_awkward_moment(old_output, prelude, jobs):
+    outcome = spawn("compress", "a.png", "b.png", *FAST, "-f", jobs, prelude=prelude, timeout=30)
+    assert (outcome.status, outcome.err) == (-signal.SIGTERM, "")
     assert files() == ["a.png", "a.png.cabac", "b.png"]
 
 
@@ -97,6 +125,23 @@ def test_a_file_that_appears_meanwhile_is_kept(cabac, monkeypatch, hard_links):
         with atomic.whole_file("k", force=False) as inner:
             inner.write(b"first")
     assert files() == ["k"] and Path("k").read_text() == "first"
+
+
+@pytest.mark.parametrize("renames_exclusively", [True, False])
+def test_of_two_runs_on_a_disk_without_hard_links_one_fails(cabac, monkeypatch, renames_exclusively):
+    def slowly(*names, replace=os.replace):
+        time.sleep(0.1)
+        replace(*names)
+
+    monkeypatch.setattr(os, "link", refuse(errno.EPERM))
+    monkeypatch.setattr(os, "replace", slowly)
+    if not renames_exclusively:
+        monkeypatch.setattr(atomic, "RENAME_NOREPLACE", 1 << 30)  # EINVAL, as from a FUSE disk
+    for name in "ab":
+        Path(name).write_text(name)
+    with ThreadPoolExecutor(2) as pool:
+        named = list(pool.map(atomic.name_exclusively, "ab", "kk"))
+    assert sorted(named) == [False, True] and Path("k").read_text() == "ab"[named.index(True)]
 
 
 @pytest.mark.parametrize("mode", [0o400, 0o640, 0o664])

@@ -1,14 +1,12 @@
-import os
 from dataclasses import replace
 from pathlib import Path
 
-from cabaccli import api, images
+from cabaccli import api, images, limits
 from cabaccli.batch.inputs import claims_to_be_image
-from cabaccli.batch.jobs.existing import check_compressed
+from cabaccli.batch.jobs.existing import aim_compressed
 from cabaccli.batch.jobs.geography import has_nodata
-from cabaccli.batch.jobs.stored import Source, file_checksum, file_entries, mtime_entry
-from cabaccli.batch.layout import SUFFIX
-from cabaccli.batch.task import NOT_AN_IMAGE, TargetExists, Task
+from cabaccli.batch.jobs.stored import Source, file_checksum, file_entries, mtime_entry, warn_of_damage
+from cabaccli.batch.task import NOT_AN_IMAGE, Task
 from cabaccli.codec import samples
 from cabaccli.encoder import may_turn_lossless
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
@@ -44,6 +42,8 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
         if not images.is_image(head):
             images.read_picture(head)  # says why not, before an endless stream is read
         exact = images.is_jpeg(head) and _is_exact(options, frame, strip)
+        if images.is_jpeg(head):
+            limits.check_jpeg_bytes(task.size or 0)
         if not exact:
             task.refuse_removal("only a JPEG is exact by default; add --exact")
 
@@ -52,15 +52,12 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
                 images.read_picture(task.read(file, head), frame, options.max_pixels), options
             )
 
-        try:
-            task.aim(os.path.basename(task.name) + SUFFIX)
-        except TargetExists:
-            if task.resuming:
-                mode = "exact" if exact else "lossless" if options.lossless else "lossy"
-                check_compressed(task, mode, could_be_lossless)
-            raise
+        mode = "exact" if exact else "lossless" if options.lossless else "lossy"
+        aim_compressed(task, mode, options.max_pixels, frame, could_be_lossless)
         streamed = not exact and task.size is not None and task.size > HEAD_BYTES
         data = b"" if streamed else task.read(file, head)
+        if exact:
+            warn_of_damage(task, file)
     size = len(data) or task.size or 0
     metadata = file_entries(task) if exact else {} if strip else mtime_entry(task.mtime)
 
@@ -68,7 +65,9 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
         compressed = api.compress_jpeg(data, options, metadata, task.progress)
     else:
         source = Path(task.locate(task.name)) if streamed else data
-        picture = images.read_picture(source, frame=frame, max_pixels=options.max_pixels, warn=task.warn)
+        picture = images.read_picture(
+            source, frame=frame, max_pixels=options.max_pixels, warn=task.warn, cross_check=options.lossless
+        )
         if not options.lossless:
             metadata |= Source(samples.checksum(picture.pixels), file_checksum(source)).entry()
         del data, source

@@ -11,6 +11,7 @@ from cabaccli.batch.task import Job, TargetExists, Task
 from cabaccli.errors import CorruptError, with_salvage_hint
 from cabaccli.exact.picture import first_picture
 from cabaccli.picture import Picture
+from cabaccli.streams import Streams
 
 
 def suggesting_salvage(job: Job, task: Task) -> None:
@@ -46,7 +47,7 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
         except TargetExists:
             if task.resuming:
                 whole = picture is not None and images.can_hold(wish.format, picture)
-                check_restored(task, header, wish.format, whole, max_pixels)
+                check_restored(task, contents, wish.format, whole, max_pixels)
             raise
         return wish.format
 
@@ -59,7 +60,8 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
             aim(names.picture_name(task.nominal, header.mode, sample, asked), sample)
 
     decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
-    del data, contents
+    del data
+    contents.streams, contents.alpha = Streams(), None  # to lower the peak
     mtime = stored_mtime(metadata)
     if isinstance(decoded, api.ExactJpeg) and format == "jpeg":
         written = task.write(decoded.data, mtime, mode=stored_mode(metadata))

@@ -1,18 +1,15 @@
 """The jobs' work on exact files of any kind, all of it as streams."""
 
 import os
-import sys
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import BinaryIO
 
 from cabaccli import images
 from cabaccli.batch.jobs import names
-from cabaccli.batch.jobs.existing import check_compressed, check_restored_file
-from cabaccli.batch.jobs.stored import CONVERTS, file_entries, stored_mode, stored_mtime
-from cabaccli.batch.layout import compressed_name
+from cabaccli.batch.jobs.existing import aim_compressed, check_restored_file
+from cabaccli.batch.jobs.stored import CONVERTS, file_entries, stored_mode, stored_mtime, warn_of_damage
 from cabaccli.batch.task import STREAM, TargetExists, Task
 from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError
@@ -22,6 +19,7 @@ from cabaccli.exact.picture import peek, picture_in
 from cabaccli.exact.unpacking import restore, same_bytes
 from cabaccli.images.formats import FORMATS, reader_of
 from cabaccli.options import Options
+from cabaccli.system.sparse import write_sparsely
 from cabaccli.system.terminal import explain
 
 # What `format` is in the JSON of a file that is restored as it was.
@@ -33,12 +31,8 @@ def compress_exactly(options: Options, task: Task) -> None:
 
     results = []
     with task.open() as file:
-        try:
-            task.aim(compressed_name(task.locate(task.name), task.locate(task.folder)))
-        except TargetExists:
-            if task.resuming:
-                check_compressed(task, "exact", lambda: False)
-            raise
+        aim_compressed(task, "exact", options.max_pixels)
+        warn_of_damage(task, file)
 
         def pack_into(output: BinaryIO) -> None:
             packed = pack_file(
@@ -87,7 +81,7 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
         task.aim(names.name_among_namesakes(task, wish, asked))
     except TargetExists:
         if task.resuming:
-            check_restored_file(task, reader, asked if converts else None, max_pixels)
+            check_restored_file(task, reader, blocks, asked if converts else None, max_pixels)
         raise
     mtime = stored_mtime(reader.metadata)
     if asked and converts:
@@ -97,7 +91,7 @@ def decompress_exactly(reader: ChunkReader, asked: str | None, max_pixels: int, 
         )
     else:
         written = task.write(
-            lambda output: output.writelines(blocks),
+            lambda output: write_sparsely(output, blocks),
             mtime,
             as_it_comes=True,
             mode=stored_mode(reader.metadata),
@@ -128,7 +122,7 @@ def verify_exactly(reader: ChunkReader, against: str | None, task: Task) -> None
         return
     fields["against"] = against
     try:
-        with nullcontext(sys.stdin.buffer) if against == STREAM else open(task.locate(against), "rb") as file:
+        with task.open_named(against) as file:
             is_same = same_bytes(blocks, file)
     except OSError as error:
         raise CabacError(f"cannot compare with {against}: {explain(error)}") from error

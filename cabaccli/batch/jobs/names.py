@@ -12,7 +12,7 @@ from cabaccli import format as container
 from cabaccli import images
 from cabaccli.batch.inputs import APPROXIMATION
 from cabaccli.batch.jobs.geography import is_georeferenced
-from cabaccli.batch.layout import original_name
+from cabaccli.batch.layout import fitted, original_name
 from cabaccli.batch.task import Task
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.images.formats import FORMATS
@@ -94,9 +94,13 @@ def marked_name(task: Task, mark: str, format: str | None) -> str:
     name = original_name(os.path.basename(task.nominal))
     stem, suffix = os.path.splitext(name)
     if format is None:
-        return (name if task.namesakes else stem) + mark + suffix
+        return _fitted(task, name if task.namesakes else stem, mark + suffix)
     is_plain = suffix.lower() in (*images.IMAGE_SUFFIXES, images.suffix_of(format))
-    return (stem if is_plain and not task.namesakes else name) + mark + images.suffix_of(format)
+    return _fitted(task, stem if is_plain and not task.namesakes else name, mark + images.suffix_of(format))
+
+
+def _fitted(task: Task, stem: str, ending: str) -> str:
+    return fitted(stem, ending, task.locate(task.folder))
 
 
 def name_among_namesakes(task: Task, wish: Restored, asked: str | None) -> str:
@@ -105,8 +109,10 @@ def name_among_namesakes(task: Task, wish: Restored, asked: str | None) -> str:
     An original's own name comes first, and then the order of the files' names. Each task works out the whole
     answer, so that it does not depend on which of them run.
     """
-    if not task.namesakes or not wish.ending:
+    if not wish.ending:
         return wish.name
+    if not task.namesakes:
+        return _fitted(task, wish.stem, wish.ending)
     folder, own = os.path.split(task.name)
     wishes = {own: wish}
     for name in task.namesakes:
@@ -120,7 +126,8 @@ def name_among_namesakes(task: Task, wish: Restored, asked: str | None) -> str:
             stems = chain([original_name(name)], (f"{original_name(name)}.{number}" for number in count(2)))
             longer = (stem + wishes[name].ending for stem in stems)
             owners[next(each for each in longer if each not in owners)] = name
-    return next(output for output, owner in owners.items() if owner == own)
+    chosen = next(output for output, owner in owners.items() if owner == own)
+    return _fitted(task, chosen.removesuffix(wish.ending), wish.ending)
 
 
 def _wish_of(path: str, asked: str | None) -> Restored:

@@ -5,15 +5,17 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from cabaccli.batch.task import Task
 from cabaccli.encoder import SOURCE_KEY
 from cabaccli.exact.container import ChunkReader
 from cabaccli.format import HEAD_BYTES, MAGIC, is_streamed
+from cabaccli.images.soundness import visible_damage
 
 MTIME_KEY = "mtime"
-MTIME_BYTES = 8
+# The longer form is for times past the years 1677 to 2262.
+MTIME_BYTES, LONG_MTIME_BYTES = 8, 12
 MODE_KEY = "mode"
 MODE_BYTES = 2
 # Reasons to refuse --rm.
@@ -61,9 +63,10 @@ def open_compressed(task: Task) -> Iterator[bytes | ChunkReader]:
 
 
 def mtime_entry(nanoseconds: int | None) -> dict[str, bytes]:
-    if nanoseconds is None or nanoseconds.bit_length() >= 8 * MTIME_BYTES:
+    if nanoseconds is None:
         return {}
-    return {MTIME_KEY: nanoseconds.to_bytes(MTIME_BYTES, "little", signed=True)}
+    length = MTIME_BYTES if nanoseconds.bit_length() < 8 * MTIME_BYTES else LONG_MTIME_BYTES
+    return {MTIME_KEY: nanoseconds.to_bytes(length, "little", signed=True)}
 
 
 def file_entries(task: Task) -> dict[str, bytes]:
@@ -75,6 +78,12 @@ def file_entries(task: Task) -> dict[str, bytes]:
     return mtime_entry(task.mtime) | {MODE_KEY: (task.mode & 0o777).to_bytes(MODE_BYTES, "little")}
 
 
+def warn_of_damage(task: Task, file: BinaryIO) -> None:
+    """An exact copy of a broken file verifies, just before people delete their other copies."""
+    if task.size is not None and (damage := visible_damage(task.name, file)):
+        task.warn(f"it is kept as it is, but the original looks damaged: {damage}; keep any other copy of it")
+
+
 def stored_mode(metadata: dict[str, bytes]) -> int | None:
     entry = metadata.get(MODE_KEY, b"")
     return int.from_bytes(entry, "little") if len(entry) == MODE_BYTES else None
@@ -82,4 +91,8 @@ def stored_mode(metadata: dict[str, bytes]) -> int | None:
 
 def stored_mtime(metadata: dict[str, bytes]) -> int | None:
     entry = metadata.get(MTIME_KEY, b"")
-    return int.from_bytes(entry, "little", signed=True) if len(entry) == MTIME_BYTES else None
+    return (
+        int.from_bytes(entry, "little", signed=True)
+        if len(entry) in (MTIME_BYTES, LONG_MTIME_BYTES)
+        else None
+    )

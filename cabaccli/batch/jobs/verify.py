@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 
 from cabaccli import api, images
@@ -22,7 +21,9 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
     fields = task.result.fields
     if against:
         fields |= NO_MATCH
-        if against != STREAM and os.path.isdir(task.locate(against)):
+        if task.against:
+            against = task.against
+        elif against != STREAM and os.path.isdir(task.locate(against)):
             against = os.path.join(against, original_name(task.relative))
     with open_compressed(task) as data:
         if not isinstance(data, bytes):
@@ -55,7 +56,9 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
                 raise CabacError("their bytes differ", HINT)
         # What a picture would leave out says nothing about an exact file.
         warn = ignore if header.mode == "exact" else task.warn
-        original = images.read_picture(source, frame=frame, max_pixels=max_pixels, warn=warn)
+        original = images.read_picture(
+            source, frame=frame, max_pixels=max_pixels, warn=warn, cross_check=header.mode == "lossless"
+        )
     except (CabacError, OSError) as error:
         raise CabacError(f"cannot compare with {against}: {explain(error)}") from error
 
@@ -66,7 +69,7 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
         raise CabacError(f"it is {header.mode}, yet differs from {against}", HINT)
     if header.mode == "lossless" and not twins.kept_apart(decoded, original):
         raise CabacError(
-            f"it has the colours of {against}, but not its palette indices", "compress that again"
+            f"it has the colours of {against}, but not its palette indices", "keep that original"
         )
     if isinstance(header, container.PictureHeader) and not comparison.is_equal:
         comparison.check_approximation(header, curve, source)
@@ -77,12 +80,15 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
 
 def _check_is_exact(mode: str) -> None:
     if mode != "exact":
-        raise CabacError(f"it is {mode}, so it lacks its original's bytes", "compress that with --exact -f")
+        raise CabacError(
+            f"it is {mode}, so it lacks its original's bytes",
+            "keep that, and compress it to another folder with --exact",
+        )
 
 
 def _opened(against: str, task: Task) -> bytes | Path:
     """A pipe can be read only once, so it gives its bytes."""
-    if against == STREAM:
-        return sys.stdin.buffer.read()
-    path = Path(task.locate(against))
-    return path if path.is_file() else path.read_bytes()
+    if against != STREAM and (path := Path(task.locate(against))).is_file():
+        return path
+    with task.open_named(against) as file:
+        return file.read()
