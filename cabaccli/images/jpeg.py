@@ -140,7 +140,7 @@ def check_scans(data: bytes) -> None:
     if any(islice(scans, MAX_DECODED_SCANS, None)):
         raise LimitError(
             f"the JPEG has more than the limit of {MAX_DECODED_SCANS} scans, so its picture is not decoded",
-            "rewrite it with jpegtran",
+            "make a plainer copy with jpegtran",
         )
 
 

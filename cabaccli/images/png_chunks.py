@@ -64,7 +64,9 @@ def _inflate(compressed: bytes) -> bytes:
     inflater = zlib.decompressobj()
     content = inflater.decompress(compressed, MAX_INFLATED_BYTES + 1)
     if len(content) > MAX_INFLATED_BYTES:
-        raise LimitError(f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB", "remove it", USE_EXACT)
+        raise LimitError(
+            f"a PNG chunk swells past {MAX_INFLATED_BYTES >> 20} MiB", "remove it from a copy", USE_EXACT
+        )
     if not inflater.eof:
         raise ValueError("cut short")
     return content

@@ -9,6 +9,7 @@ import click
 
 from cabaccli.errors import CabacError
 
+UNMAPPED = "failed to map segment"
 REMEDIES = {
     errno.ENOENT: "check the name",
     errno.ENOTDIR: "check the name",
@@ -67,7 +68,8 @@ def explain(error: BaseException) -> str:
     """Any failure as its cause and remedy."""
     if isinstance(error, CabacError):
         return str(error)
-    if isinstance(error, MemoryError):
+    # The loader says no more than this of a library that does not fit.
+    if isinstance(error, MemoryError) or (isinstance(error, ImportError) and UNMAPPED in str(error)):
         return "out of memory; close other programs, or lower -j"
     if isinstance(error, OSError):
         cause = (error.strerror or str(error) or "input or output failed").lower()
