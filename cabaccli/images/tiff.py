@@ -86,6 +86,8 @@ def _colour_of(page: Any) -> Colour:
     colour = _COLOURS[page.photometric]
     if page.samplesperpixel - COLOUR_CHANNELS[colour] not in (0, 1):
         raise channels_error(page.samplesperpixel, colour)
+    if page.samplesperpixel > 1 and page.planarconfig not in (1, 2):  # tifffile would leave planes unfilled
+        raise ValueError(f"its planar configuration is {page.planarconfig}")
     if colour == "lab" and page.bitspersample not in (8, 16):
         raise ValueError(f"Lab has no depth of {page.bitspersample} bits")
     return colour

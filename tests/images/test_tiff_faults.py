@@ -106,6 +106,13 @@ def test_a_plain_stack_has_no_trailer_until_one_is_added(options):
     assert "16 bytes that follow" in read_with_loss(data + b"sixteen of these", frame=1)[1]
 
 
+def test_an_unknown_planar_configuration_is_refused():
+    data = tiff("<", False, "rgb", 8, False, "tiles", True, 5, 1, 1).data
+    data = data.replace(struct.pack("<HHIH", 284, 3, 1, 2), struct.pack("<HHIH", 284, 3, 1, 85))
+    with pytest.raises(UnsupportedError, match="planar configuration is 85"):
+        read(data)
+
+
 def test_samples_on_which_libtiff_disagrees_are_refused():
     # tifffile believes the stream's JFIF marker, and libtiff the tag.
     data = jpeg_in_tiff("<", "ycbcr", False, "strip", False).data
