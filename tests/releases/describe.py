@@ -4,10 +4,11 @@ To record a release, run this with that release's build on PYTHONPATH, into VERS
 """
 
 import inspect
+import io
 import json
-import subprocess
-import sys
 import tempfile
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -15,7 +16,7 @@ import numpy as np
 from PIL import Image
 
 import cabaccli
-from cabaccli.__main__ import cabac
+from cabaccli.__main__ import cabac, run
 
 # Run in order. Each gives objects with other fields.
 JSON_COMMANDS = [
@@ -35,9 +36,32 @@ JSON_COMMANDS = [
     "info lossy --codebooks",
     "info lossless",
     "info exact",
+    "compress a.png --exact -o file",
+    "compress a.png --exact -o unwritten --dry-run",
+    "decompress file -o d.png --rm",
+    "compress d.png --exact -o file --rm",
+    "verify file --exact --against a.png",
+    "info file",
+    "info array",
+    "decompress array -o array.npy",
+    "info lossy --bits",
+    "decompress exact --max-side 16 -o small.png",
+    "decompress flipped --salvage -o mended",
+    "info flipped",
+    "bench a.png --suite codecs --exact --peer xz",
     "bench symbols.txt --seeds 0 --scheme ueg",
     "bench a.png --suite codecs --lossless --peer png",
 ]
+
+# What can be imported besides the package's own names. None stands for a module's __all__.
+MODULES = {
+    "cabaccli.api": None,
+    "cabaccli.options": ["Options"],
+    "cabaccli.picture": ["Picture"],
+    "cabaccli.pillow": [],
+    "cabaccli.plugins.numcodecs": ["Cabac"],
+    "cabaccli.plugins.zarr": ["CabacCodec"],
+}
 
 
 def parameters(function):
@@ -57,6 +81,9 @@ def described(value):
     if issubclass(value, Exception):
         return {"bases": bases}
     names = {name for name in [*dir(value), *inspect.get_annotations(value)] if not name.startswith("_")}
+    names -= {
+        name for base in value.__mro__ if not base.__module__.startswith("cabaccli") for name in dir(base)
+    }
     members = {name: getattr(value, name, None) for name in sorted(names)}
     methods = {name: described(each) if inspect.isfunction(each) else {} for name, each in members.items()}
     return {"parameters": parameters(value), "members": methods}
@@ -88,21 +115,29 @@ def json_fields():
         for name in ("a.png", "a.jpg"):
             image.save(Path(folder, name))
         Path(folder, "symbols.txt").write_text("\n".join(map(str, noise.ravel())))
-        home = str(Path(cabaccli.__file__).parent.parent)
-        script = f"import sys; sys.path.insert(0, {home!r}); from cabaccli.__main__ import main; main()"
+        Path(folder, "array").write_bytes(cabaccli.encode_array(noise))
+        packed = bytearray(cabaccli.pack(noise.tobytes()))
+        packed[len(packed) // 2] ^= 1
+        Path(folder, "flipped").write_bytes(packed)
         for line in JSON_COMMANDS:
-            command = [sys.executable, "-c", script, *line.split(), "--json"]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            record = json.loads(done.stdout.splitlines()[0])
+            with chdir(folder), redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()):
+                run([*line.split(), "--json"])
+            record = json.loads(out.getvalue().splitlines()[0])
             fields[line] = {key: type(value).__name__ for key, value in record.items()}
     return fields
+
+
+def names_in(module_name, names):
+    module = import_module(module_name)
+    return {name: described(getattr(module, name)) for name in (module.__all__ if names is None else names)}
 
 
 def interface():
     context = click.Context(cabac)
     commands = {name: cabac.get_command(context, name) for name in cabac.list_commands(context)}
     return {
-        "python": {name: described(getattr(cabaccli, name)) for name in cabaccli.__all__},
+        "python": names_in("cabaccli", None),
+        "modules": {module: names_in(module, names) for module, names in MODULES.items()},
         "flags": {name: flags(command) for name, command in {"cabac": cabac, **commands}.items()},
         "json": json_fields(),
     }

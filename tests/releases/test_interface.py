@@ -1,12 +1,13 @@
 """All that a release offered is still there. describe.py recorded that from the release's own build."""
 
 import json
+from importlib.metadata import distribution
 from pathlib import Path
 
 import pytest
 from releases.describe import interface
 
-RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+RECORDS = sorted(Path(__file__).parent.glob("[0-9]*.json"))
 
 
 def lacks(old, new, path=""):
@@ -31,9 +32,18 @@ def lacking_parameters(old, new, path):
 
 
 def test_every_release_keeps_its_functions_arguments_flags_and_json_fields():
-    assert "1.0" in [path.stem for path in RECORDS]
+    assert {"1.0", "1.1"} <= {path.stem for path in RECORDS}
     now = interface()
     assert [each for path in RECORDS for each in lacks(json.loads(path.read_text()), now, path.stem)] == []
+
+
+def test_the_entry_points_and_codec_ids_stay():
+    found = {(each.group, each.name): each.value for each in distribution("cabaccli").entry_points}
+    assert found == {
+        ("console_scripts", "cabac"): "cabaccli.__main__:main",
+        ("numcodecs.codecs", "cabac"): "cabaccli.plugins.numcodecs:Cabac",
+        ("zarr.codecs", "cabac"): "cabaccli.plugins.zarr:CabacCodec",
+    }
 
 
 A, B = ["a", "POSITIONAL_OR_KEYWORD", "required"], ["b", "POSITIONAL_OR_KEYWORD", "1"]
