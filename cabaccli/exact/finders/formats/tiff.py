@@ -151,7 +151,7 @@ def _pages(original: Original) -> Iterator[Page]:
 
 
 def _walk(pages: Any, levels: int, seen: set[int]) -> Iterator[Any]:
-    """Each directory once. A list of sub-directories ends at the first that is `seen`."""
+    """Each directory once. A chain ends at the first whose offset is `seen`."""
     for index in itertools.count():
         try:
             with _quiet():
@@ -159,13 +159,12 @@ def _walk(pages: Any, levels: int, seen: set[int]) -> Iterator[Any]:
                 children = page.pages if levels and page.subifds else None
         except Exception:  # the last page, or one that is damaged
             return
-        if page.offset not in seen:
-            seen.add(page.offset)
-            yield page
-            if children:
-                yield from _walk(children, levels - 1, seen)
-        elif levels < MAX_SUB_LEVELS:
+        if page.offset in seen:
             return
+        seen.add(page.offset)
+        yield page
+        if children:
+            yield from _walk(children, levels - 1, seen)
 
 
 def _page_of(page: Any, tiff: Any) -> Page | None:
