@@ -14,6 +14,7 @@ from cabaccli.exact.recipes import Lzw, Raster
 from cabaccli.exact.recipes.raster import GIF_INTERLACE, PROGRESSIVE
 
 SIGNATURE = rb"GIF8[79]a"
+MALFORMED = (IndexError, ValueError)  # it is cut
 EXTENSION, IMAGE = b"!", b","
 HAS_COLOUR_TABLE, IS_INTERLACED = 0x80, 0x40
 

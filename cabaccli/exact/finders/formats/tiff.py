@@ -20,6 +20,7 @@ from cabaccli.exact.recipes import BitOrder, Ccitt, Lzw, PackBits, Predictor, Ra
 from cabaccli.exact.recipes.ccitt import GROUP_4, ONE_DIMENSIONAL, TWO_DIMENSIONAL_PERIODS
 
 SIGNATURE = rb"II[*+]\0|MM\0[*+]|IIR[OS]|MMOR"
+MALFORMED = (ValueError,)  # a tag points outside the file
 # TIFF 6.0 and its technical notes.
 NONE, MODIFIED_HUFFMAN, GROUP_3_FAX, GROUP_4_FAX, LZW, JPEG, PACKBITS = 1, 2, 3, 4, 5, 7, 32773
 DEFLATE = (8, 32946)
