@@ -21,6 +21,7 @@ from cabaccli.codec.learned import model
 from cabaccli.codec.pipeline import Workers
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
+from cabaccli.exact import finders
 from fuzz import arrays, exact, salvage
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
@@ -40,6 +41,7 @@ class Target(NamedTuple):
 def adjust_checks() -> None:
     general.FREE_BYTES = MAX_JPEG_BYTES
     exact.lower_limits()
+    finders.RAISES_BUGS = True
     # A forger can end a segment properly and a mutation cannot, so let nonsense on to the later kernels.
     check_end = model.check_end
     for name, module in sys.modules.items():

@@ -82,13 +82,15 @@ def measure(original: Original, start: int, stop: int) -> tuple[int, int]:
             continue
         if marker in MODELLED_FRAMES and len(segment) == 9:
             height, width = struct.unpack_from(">HH", segment, 5)
+            if not 0 < height * width <= limits.MAX_JPEG_PIXELS:  # before its scans are read
+                break
             pixels = height * width
         elif marker not in TABLES_AND_METADATA and not (marker == SOS and pixels):
             break
         position += 2 + int.from_bytes(segment[2:4])
         if marker == SOS:
             position = end = _scan_end(original, position, stop)
-    return end, pixels if end and pixels <= limits.MAX_JPEG_PIXELS else 0
+    return end, pixels if end else 0
 
 
 def _scan_end(original: Original, start: int, stop: int) -> int:

@@ -21,6 +21,8 @@ def plain_rasters(
     recipes: tuple[Recipe, ...] = (),
 ) -> Iterator[Proposal]:
     """For the bytes from `start`, or as many whole rows of them as lie before `stop`."""
+    if min(*raster.shape, raster.bits) <= 0:
+        return
     row_bytes = raster.passes[0].row_bytes
     row_weight = max(row_bytes, raster.width * raster.channels * canvas.sample_bytes)
     if row_weight > PIECE_BYTES:

@@ -1,5 +1,6 @@
 """Proposals for zlib streams. A long one is cut between blocks, into parts that decode on their own."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,15 +21,17 @@ PART_BYTES = PIECE_BYTES * 3 // 4
 MIN_STREAM_BYTES = 256
 FIRST_READ_BYTES = 1 << 16
 ZLIB_HEADER_DIVISOR = 31  # RFC 1950
+# Each stream that gives nothing has cost an inflation, so a search takes only so many in a block.
+MAX_FALSE_STREAMS = 16
 
 
 def deflated_bytes(original: Original, start: int, stop: int) -> Iterator[Proposal]:
     """For a stream of unknown content that ends by `stop`."""
+    if stop - start < MIN_STREAM_BYTES or not _starts_as_zlib(original.read(start, MIN_STREAM_BYTES)):
+        return
     count, plain = FIRST_READ_BYTES, np.empty(PIECE_BYTES // 2, np.uint8)
     while True:
         stream = np.frombuffer(original.read(start, min(count, stop - start)), np.uint8)
-        if len(stream) < MIN_STREAM_BYTES or int.from_bytes(bytes(stream[:2])) % ZLIB_HEADER_DIVISOR:
-            return
         end_bit, size, _ = inflate(stream, ZLIB_HEADER_BITS, plain, 0, len(plain))
         # A block that was cut short leaves no trace, so the end counts only if much was left to read.
         if len(stream) < count or count >= len(plain) or (size and end_bit // 8 < count // 2):
@@ -39,10 +42,21 @@ def deflated_bytes(original: Original, start: int, stop: int) -> Iterator[Propos
         yield Proposal([(start, start + length)], Bytes(size), (Deflate(),))
 
 
+def _starts_as_zlib(head: bytes) -> bool:
+    """`inflate` cannot tell a false stream from a long first block, which is worth reading on for."""
+    try:
+        zlib.decompressobj(-zlib.MAX_WBITS).decompress(head[ZLIB_HEADER_BITS // 8 :])
+    except zlib.error:
+        return False
+    return int.from_bytes(head[:2]) % ZLIB_HEADER_DIVISOR == 0
+
+
 def deflated_raster(original: Original, whole: Proposal) -> Iterator[Proposal]:
     """`whole` has the recipes up to Deflate, without it."""
     raster = whole.raster
     assert raster and whole.canvas
+    if min(raster.shape) <= 0 or not whole.extents:
+        return
     row_weight = max(raster.passes[0].row_bytes, raster.width * raster.channels * whole.canvas.sample_bytes)
     if raster.height * row_weight <= PIECE_BYTES or raster.interlace != PROGRESSIVE or raster.slices > 1:
         yield replace(whole, recipes=(*whole.recipes, Deflate()))

@@ -1,5 +1,6 @@
 # The door to deflate/. Each function takes a stream's plain bytes from `start`, after those of its history.
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.limits cimport INT_MAX
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
@@ -21,6 +22,7 @@ from cabaccli.exact.kernels.deflate.writing cimport write_block
 cdef enum:
     MAX_PLAIN_BYTES = 1 << 30
     TRIAL_STEP = 256  # tokens between looks at a trial's cost
+    SIGNAL_STEP = 1 << 18  # plain bytes between looks for a signal
 
 
 globals().update(
@@ -57,6 +59,15 @@ def inflate(const uint8_t[::1] stream, int64_t first_bit, uint8_t[::1] plain, Py
             if block.final:
                 break
     return end_bit, end, first_tokens
+
+
+cdef int heed_signals(Py_ssize_t position, Py_ssize_t* heeded_at) except -1 nogil:
+    """With long chains, matching a stream takes many seconds."""
+    if position - heeded_at[0] >= SIGNAL_STEP:
+        heeded_at[0] = position
+        with gil:
+            PyErr_CheckSignals()
+    return 0
 
 
 cdef bint are_sound(const Settings* settings) noexcept:
@@ -99,10 +110,12 @@ cdef class Corrections(Coder):
         cdef Inflater inflater
         cdef Block block
         cdef bint sound = True
+        cdef Py_ssize_t heeded_at = 0
         memset(&block, 0, sizeof(block))
         self.open_stream(&inflater, stream, first_bit)
         with nogil:
             while sound and inflater.position < inflater.stop:
+                heed_signals(inflater.position, &heeded_at)
                 sound = read_block(&inflater, &block) and code_block(
                     &self.coder, self.model, &block, self.tokens, inflater.position == inflater.stop
                 )
@@ -135,6 +148,7 @@ cdef class Corrections(Coder):
         cdef Block block
         cdef const uint8_t* plain
         cdef bint sound = True
+        cdef Py_ssize_t heeded_at = 0
         require(not self.coder.encoding and self.model != NULL and len(out) > 0, "to be decoding")
         require(0 <= lead_bits <= 16 and 0 <= lead < 1 << lead_bits, "a lead of up to 16 bits")
         memset(&block, 0, sizeof(block))
@@ -142,6 +156,7 @@ cdef class Corrections(Coder):
         with nogil:
             put_lsb(&writer, lead, lead_bits)
             while sound and self.model.position < self.model.stop:
+                heed_signals(self.model.position, &heeded_at)
                 plain = self.plain + self.model.position
                 sound = (
                     code_block(&self.coder, self.model, &block, self.tokens, False)

@@ -31,7 +31,9 @@ def find(original: Original) -> Iterator[Proposal]:
             (fields[tag],) = struct.unpack(order + "H", original.read(start, 2))
         elif tag == PIXEL_DATA or tag in FLOAT_PIXEL_DATA:
             bits, channels = fields[BITS_ALLOCATED], 1 if fields[PLANAR] else fields[SAMPLES]
-            frames = -(-8 * length // (fields[ROWS] * fields[COLUMNS] * channels * bits))
+            if not (frame_bits := fields[ROWS] * fields[COLUMNS] * channels * bits):
+                return
+            frames = -(-8 * length // frame_bits)
             raster = Raster(frames, fields[ROWS], fields[COLUMNS], channels, bits, order == ">")
             kind = "f" if tag != PIXEL_DATA else "i" if fields[IS_SIGNED] else "u"
             stop = min(start + length, original.size)
@@ -45,6 +47,8 @@ def _elements(original: Original) -> Iterator[tuple[int, int, int, str]]:
     data_order, depth = "<", 0
     for _ in range(MAX_ELEMENTS):
         head = original.read(position, 12)
+        if not any(head):  # padding, which would read as empty elements
+            return
         order = "<" if head[:2] == META_GROUP.to_bytes(2, "little") else data_order
         group, element, length = struct.unpack_from(order + "HHI", head)
         tag, position = group << 16 | element, position + 8

@@ -10,6 +10,7 @@ from cabaccli.exact.original import Original
 from cabaccli.exact.recipes import Raster
 
 SIGNATURE = rb"SIMPLE  = "
+MALFORMED = (KeyError, ValueError)  # a card is missing, or is no number
 BLOCK_BYTES, CARD_BYTES, KEYWORD_BYTES = 2880, 80, 8
 MAX_HEADER_BLOCKS = 1 << 10
 

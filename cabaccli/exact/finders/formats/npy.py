@@ -18,6 +18,8 @@ def find(original: Original) -> Iterator[Proposal]:
     header = io.BytesIO(original.read(0, MAX_HEADER_BYTES))
     read = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
     shape, is_fortran, dtype = read(header)
+    if dtype.kind not in KINDS:
+        return
     parts = 2 if dtype.kind == "c" else 1
     bits = 8 * dtype.itemsize // parts
     raster = raster_of((*(shape[::-1] if is_fortran else shape), parts), bits, dtype.str[0] == ">")

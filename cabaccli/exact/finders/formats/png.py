@@ -7,7 +7,12 @@ from itertools import groupby, islice
 from typing import NamedTuple
 
 from cabaccli.exact.finders.proposal import Canvas, Proposal, sample_type
-from cabaccli.exact.finders.streams import deflated_bytes, deflated_raster
+from cabaccli.exact.finders.streams import (
+    MAX_FALSE_STREAMS,
+    MIN_STREAM_BYTES,
+    deflated_bytes,
+    deflated_raster,
+)
 from cabaccli.exact.original import Original
 from cabaccli.exact.recipes import PngFilter, Raster
 from cabaccli.exact.recipes.raster import ADAM7, PROGRESSIVE
@@ -29,7 +34,9 @@ class Chunk(NamedTuple):
 def find(original: Original) -> Iterator[Proposal]:
     width, height, bits, colour, _, _, interlaced = struct.unpack_from(">IIBBBBB", original.head, 16)
     frames: Counter[tuple[int, int]] = Counter()
-    palette = b""
+    if colour not in CHANNELS or not bits:
+        return
+    palette, false_streams = b"", 0
     for kind, group in groupby(islice(_chunks(original), MAX_CHUNKS), lambda chunk: chunk.kind):
         chunks = list(group)
         if kind == b"fcTL":
@@ -38,8 +45,11 @@ def find(original: Original) -> Iterator[Proposal]:
             palette = original.read(chunks[0].start, min(chunks[0].stop - chunks[0].start, MAX_PALETTE_BYTES))
         elif kind in (b"iCCP", b"zTXt"):
             for chunk in chunks:
-                keyword = original.read(chunk.start, MAX_KEYWORD_BYTES).partition(b"\0")[0]
-                yield from deflated_bytes(original, chunk.start + len(keyword) + 2, chunk.stop)
+                if chunk.stop - chunk.start > MIN_STREAM_BYTES and false_streams < MAX_FALSE_STREAMS:
+                    keyword = original.read(chunk.start, MAX_KEYWORD_BYTES).partition(b"\0")[0]
+                    found = list(deflated_bytes(original, chunk.start + len(keyword) + 2, chunk.stop))
+                    false_streams += not found
+                    yield from found
         elif kind in (b"IDAT", b"fdAT"):
             skipped = SEQUENCE_BYTES * (kind == b"fdAT")
             extents = [
@@ -58,7 +68,7 @@ def _chunks(original: Original) -> Iterator[Chunk]:
     position = 8
     while position + 8 < original.size:
         length, kind = struct.unpack(">I4s", original.read(position, 8))
-        if kind == b"IEND":
+        if kind == b"IEND" or not kind.isalpha():
             return
         yield Chunk(kind, position + 8, min(position + 8 + length, original.size))
         position += 12 + length

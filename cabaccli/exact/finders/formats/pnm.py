@@ -10,6 +10,7 @@ from cabaccli.exact.original import Original
 from cabaccli.exact.recipes import Raster
 
 SIGNATURE = rb"P[4-7Ff][\s#]"
+MALFORMED = (KeyError, ValueError)  # a field is missing, or is no number
 MAX_HEADER_BYTES = 1 << 14
 _WORD = rb"(?:\s|#[^\r\n]*+)++([^\s#]++)"
 BITMAP = re.compile(rb"P4" + 2 * _WORD + rb"\s")
@@ -22,6 +23,8 @@ def find(original: Original) -> Iterator[Proposal]:
     images: Counter[Raster] = Counter()
     while found := _header(original.read(position, MAX_HEADER_BYTES)):
         length, raster, kind = found
+        if min(raster.shape) <= 0:
+            return
         canvas = Canvas(sample_type(kind, raster.bits), raster)
         yield from plain_rasters(position + length, original.size, raster, canvas, (images[raster], 0, 0, 0))
         images[raster] += 1
