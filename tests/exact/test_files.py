@@ -257,7 +257,7 @@ def test_every_cut_and_flipped_bit_is_refused():
 
 
 def test_an_altered_plan_is_refused_or_harmless():
-    random = np.random.default_rng(5)
+    random, harmless = np.random.default_rng(5), 0
     for name in ("png-adam7-2-bit", "tiff-tiles", "gif", "tiff-packbits", "fax-group-3", "tiff-jpeg"):
         data, ((kind, body),) = CASES[name](), pieces_of(packed_case(name))
         fields = unpacking.FieldReader(body)
@@ -271,6 +271,8 @@ def test_an_altered_plan_is_refused_or_harmless():
             except CabacError:
                 continue
             assert restored == data
+            harmless += 1
+    assert harmless  # or else the file is rebuilt wrongly, and is refused whatever its plan
 
 
 def test_nothing_past_the_declared_size_is_written():

@@ -3,6 +3,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from block_cases import FACTORS, KINDS, STEPS, listed, planes_of
+from damage import flipped
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import swath as plain
@@ -82,17 +83,19 @@ def test_a_payload_has_one_length():
             decoded(wrong, planes)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_damage_is_refused_or_gives_levels_that_the_specification_gives_too(seed):
-    planes, random = planes16(size=(1, 2)), np.random.default_rng(seed)
-    payload = bytearray(encode_swaths(planes, MODEL, SMALL))
-    payload[random.integers(len(payload))] ^= 1 << random.integers(8)
-    ours = theirs = None
-    with suppress(CorruptError):
-        ours = decoded(bytes(payload), planes)
-    with suppress(ValueError):
-        theirs = specified(bytes(payload), planes)
-    assert ours == theirs
+def test_damage_is_refused_or_gives_levels_that_the_specification_gives_too():
+    planes, random = planes16(size=(1, 2)), np.random.default_rng(0)
+    sound, outcomes = encode_swaths(planes, MODEL, SMALL), []
+    for bit in [None, *random.integers(8 * len(sound), size=20).tolist()]:
+        payload = sound if bit is None else flipped(sound, bit)
+        ours = theirs = None
+        with suppress(CorruptError):
+            ours = decoded(payload, planes)
+        with suppress(ValueError):
+            theirs = specified(payload, planes)
+        assert ours == theirs, bit
+        outcomes.append(ours)
+    assert outcomes[0] == listed(planes) and None in outcomes
 
 
 def test_an_unknown_model_or_network():
