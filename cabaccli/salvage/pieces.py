@@ -21,6 +21,7 @@ from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import nothing_left
 
 PACKBITS_NO_OP = b"\x80"
+PACKBITS_STEP = 1 << 12  # the encoder takes time by the square of a run's length
 
 
 def readable_pieces(remains: Remains, slots: list[Slot]) -> Iterator[Piece | Buffer]:
@@ -101,7 +102,8 @@ def _redo_freely(recipe: Recipe, plain: np.ndarray, room: int, raster: Raster) -
             raise nothing_left("a part of its one long Deflate stream is lost")
         return np.frombuffer(zlib.compress(plain.data), np.uint8)
     if isinstance(recipe, PackBits):
-        packets = bytes(imagecodecs.packbits_encode(plain.tobytes()))
+        parts = (plain[at : at + PACKBITS_STEP].tobytes() for at in range(0, len(plain), PACKBITS_STEP))
+        packets = b"".join(map(imagecodecs.packbits_encode, parts))
         return np.frombuffer(packets.ljust(room, PACKBITS_NO_OP), np.uint8)
     if isinstance(recipe, Lzw) and recipe.is_tiff:
         return np.frombuffer(imagecodecs.lzw_encode(plain.tobytes()), np.uint8)
