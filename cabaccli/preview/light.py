@@ -20,6 +20,7 @@ from cabaccli.images.colour_space import (
     colour_chunks_in,
 )
 from cabaccli.images.samples import strips
+from cabaccli.lossy.curve import srgb_light
 from cabaccli.lossy.gamma import GAMA_UNITS, LEAST_GAMMA
 
 Transfer = Callable[[np.ndarray], np.ndarray]  # a signal of 0 to 1 -> light, in which white is 1
@@ -44,10 +45,6 @@ _PRIMARIES: dict[int, Chromaticities] = {
     22: (*D65, 0.630, 0.340, 0.295, 0.605, 0.155, 0.077),
 }
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
-
-
-def srgb_light(signal: np.ndarray) -> np.ndarray:
-    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
 
 
 def _pq_light(signal: np.ndarray) -> np.ndarray:

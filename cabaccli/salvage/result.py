@@ -12,7 +12,6 @@ from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 Span = tuple[int, int]  # the first and the last
 MAX_NAMED_SPANS = 8
-# A whole block of lost bytes is this very object, so that a file can have a hole in its place.
 ZEROS = bytes(1 << 20)
 
 

@@ -1,10 +1,8 @@
 """decompress --salvage, and info on a damaged file."""
 
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import BinaryIO
 
 import numpy as np
 
@@ -16,7 +14,6 @@ from cabaccli.batch.jobs.spooling import rereadable, starts_like_cabac
 from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Job, Task
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.original import Original
 from cabaccli.exact.picture import peek, picture_in
 from cabaccli.images.npy import write_array
@@ -27,7 +24,8 @@ from cabaccli.salvage.description import describe_remains
 from cabaccli.salvage.evidence import LIKELY_BYTES
 from cabaccli.salvage.framing import ends_as_exact
 from cabaccli.salvage.remains import Remains
-from cabaccli.salvage.result import ZEROS, OriginalBytes, Salvaged
+from cabaccli.salvage.result import OriginalBytes, Salvaged
+from cabaccli.system.sparse import write_sparsely
 
 
 def with_salvage(job: Job, asked: str | None, max_side: int | None, max_pixels: int, task: Task) -> None:
@@ -118,19 +116,6 @@ def _wants_picture(asked: str | None, max_side: int | None, head: bytes) -> bool
     return bool(max_side or (asked and not is_in_format(head, asked)))
 
 
-def _write_with_holes(blocks: Iterable[Buffer], task: Task, output: BinaryIO) -> None:
-    """A cut file may have lost far more than it has."""
-    if not task.drafts:
-        output.writelines(blocks)
-        return
-    for block in blocks:
-        if block is ZEROS:
-            output.seek(len(block), os.SEEK_CUR)
-        else:
-            output.write(block)
-    output.truncate()
-
-
 def _write(
     salvaged: Salvaged, asked: str | None, max_side: int | None, max_pixels: int, task: Task
 ) -> tuple[str, int]:
@@ -145,7 +130,7 @@ def _write(
         head, blocks = peek(content.blocks)
         if not _wants_picture(asked, max_side, head):
             task.aim(names.marked_name(task, names.SALVAGED, None))
-            written = task.write(partial(_write_with_holes, blocks, task), None, as_it_comes=True)
+            written = task.write(lambda output: write_sparsely(output, blocks), None, as_it_comes=True)
             return asked or ORIGINAL_FORMAT, written
         content = picture_in(blocks, content.size, max_pixels, task.warn)
     return _write_picture(content, asked, max_side, task)
