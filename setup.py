@@ -45,9 +45,14 @@ WANTED_SETS = [only] if only else list(INSTRUCTION_SETS)
 # Memoryviews bring in more code than most kernels have of their own. This module holds it for all of them.
 SHARED_MODULE = "cabaccli._cython"
 # These run once a call, not in a loop, so they are not worth optimizing hard.
-GLUE = {SHARED_MODULE, "cabaccli.codec._checks", "cabaccli.codec.learned._engine", "cabaccli.codec.simd._cpu"}
+GLUE = {
+    SHARED_MODULE,
+    "cabaccli.codec.core._checks",
+    "cabaccli.codec.engines.learned._engine",
+    "cabaccli.codec.simd._cpu",
+}
 # These are all branches, so -O3 would double their compile time for little gain.
-BRANCHY = {"cabaccli.codec.schemes._residual", "cabaccli.codec.schemes._neighbours"}
+BRANCHY = {"cabaccli.codec.schemes.research._residual", "cabaccli.codec.schemes.research._neighbours"}
 
 CHECKED = os.environ.get("CABAC_CHECKED") == "1"
 DIRECTIVES = {
@@ -61,6 +66,15 @@ DIRECTIVES = {
 }
 # Checked builds have folders of their own, so that switching never mixes the two.
 BUILD = Path("build", "checked") if CHECKED else Path("build")
+
+
+def check_names() -> None:
+    """A name that matches no kernel would silently change how the others are built."""
+    sources = list(Path("cabaccli").rglob("*.pyx"))
+    known = {SHARED_MODULE, *(".".join(source.with_suffix("").parts) for source in sources)}
+    known |= {part for source in sources for part in (source.parent.name, source.stem)}
+    if unknown := (GLUE | BRANCHY | SIMD["FOLDERS"] | SIMD["AVX512_KERNELS"]) - known:
+        sys.exit(f"no kernel or folder of kernels is called {', '.join(sorted(unknown))}")
 
 
 def compiler_flags(name: str) -> list[str]:
@@ -111,6 +125,7 @@ def builds_of(translated: Extension) -> list[Extension]:
 
 
 def all_builds() -> list[Extension]:
+    check_names()
     wanted = re.compile(os.environ.get("CABAC_KERNELS", ""))
     sources = [
         source for source in sorted(Path("cabaccli").rglob("*.pyx")) if wanted.search(source.as_posix())

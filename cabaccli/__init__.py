@@ -26,9 +26,9 @@ if TYPE_CHECKING:
         unpack_jpeg,
     )
     from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
-    from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
-    from cabaccli.codec.schemes.neighbours import NeighbourScheme
-    from cabaccli.codec.schemes.template import Neighbours, Offset
+    from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme
+    from cabaccli.codec.schemes.research.neighbours import NeighbourScheme
+    from cabaccli.codec.schemes.research.template import Neighbours, Offset
 
 __version__ = "1.1.0"
 __all__ = [
@@ -61,9 +61,9 @@ _LAZY = {
     **dict.fromkeys(("decode", "encode", "pack_jpeg", "unpack_jpeg"), "api"),
     **dict.fromkeys(("decode_array", "encode_array", "info", "pack", "unpack"), "api"),
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
-    **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.custom"),
-    **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.template"),
-    "NeighbourScheme": "codec.schemes.neighbours",
+    **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.research.custom"),
+    **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.research.template"),
+    "NeighbourScheme": "codec.schemes.research.neighbours",
 }
 
 

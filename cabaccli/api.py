@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cabaccli.caller import warn_caller
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.samples import psnr
-from cabaccli.decoder import ExactJpeg, decompress, describe
-from cabaccli.encoder import Compressed, compress_jpeg, compress_picture, luma_of
+from cabaccli.base.caller import warn_caller
+from cabaccli.codec.core.measures import psnr
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import OptionError, UnsupportedError, out_of_memory
+from cabaccli.files.encoding import Compressed, compress_jpeg, compress_picture, luma_of
+from cabaccli.files.picture_file import ExactJpeg, decompress, describe
 from cabaccli.format import is_streamed
 from cabaccli.options import (
     DEFAULT_EFFORT,
@@ -101,14 +101,16 @@ def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
 def picture_in(data: bytes, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
     options = Options(threads=threads, max_pixels=max_pixels)
     if is_streamed(data):
-        from cabaccli.exact import container, picture, unpacking
+        from cabaccli.container import streaming
+        from cabaccli.exact import unpacking
+        from cabaccli.files import held_picture
 
-        reader = container.ChunkReader(BytesIO(data))
+        reader = streaming.ChunkReader(BytesIO(data))
         blocks = unpacking.restore(reader, Workers(options.threads))
-        return picture.picture_in(blocks, reader.size, options.max_pixels, if_several=_warn_of_others)
+        return held_picture.picture_in(blocks, reader.size, options.max_pixels, if_several=_warn_of_others)
     result = decompress(data, threads, max_pixels)
     if isinstance(result, ExactJpeg):
-        from cabaccli.exact.picture import first_picture
+        from cabaccli.files.held_picture import first_picture
 
         return first_picture(result.data, options.max_pixels, if_several=_warn_of_others)
     return result
@@ -156,7 +158,7 @@ def encode_array(
     max_bytes: int = DEFAULT_MAX_ARRAY_BYTES,
 ) -> bytes:
     """Compresses an array of bool, integers or floats, of any shape, so that every bit comes back."""
-    from cabaccli.array_file import compress_array
+    from cabaccli.files.array_file import compress_array
 
     options = Options(effort=effort, threads=threads)
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)
@@ -173,7 +175,7 @@ def decode_array(
     data: Buffer, *, threads: int | None = None, max_bytes: int = DEFAULT_MAX_ARRAY_BYTES
 ) -> np.ndarray:
     """The array that `encode_array` was given, in C order."""
-    from cabaccli.array_file import decompress_array
+    from cabaccli.files.array_file import decompress_array
 
     threads = Options(threads=threads).threads
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)

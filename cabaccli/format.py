@@ -7,8 +7,10 @@ from typing import Any
 
 import construct as c
 
-from cabaccli import limits
-from cabaccli.chunks import (  # noqa: F401  (this module is the container's one door)
+from cabaccli.base import limits
+from cabaccli.base.fields import Reader, varints
+from cabaccli.base.streams import Streams
+from cabaccli.container.chunks import (  # noqa: F401  (this module is the container's one door)
     ALPHA,
     ARRAY_CODING,
     CURVE,
@@ -32,12 +34,10 @@ from cabaccli.chunks import (  # noqa: F401  (this module is the container's one
     split_chunks,
     version_of,
 )
+from cabaccli.container.metadata import pack_metadata, read_metadata, unpack_metadata  # noqa: F401
 from cabaccli.errors import UnsupportedError, damaged, newer_version
-from cabaccli.fields import Reader, varints
-from cabaccli.metadata_chunk import pack_metadata, read_metadata, unpack_metadata  # noqa: F401
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
 from cabaccli.picture import COLOUR_CHANNELS, Colour
-from cabaccli.streams import Streams
 
 # A name's position here, and in SCHEMES, is its code in the file.
 CODINGS = ("dct8", "adaptive", "lossless", "exact")

@@ -10,17 +10,22 @@ import numpy as np
 from PIL import Image, ImageFile, ImagePalette
 
 from cabaccli import api, images
-from cabaccli.caller import warn_caller
+from cabaccli.base.caller import warn_caller
+from cabaccli.base.streams import Streams
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.format import MAGIC, JpegHeader, is_streamed, read
-from cabaccli.images import bridge
-from cabaccli.images.orientation import orientation_of, turn_upright, upright_metadata, upright_regions
-from cabaccli.images.palette import Palette, index_as_before, palette_of
-from cabaccli.images.samples import flip_lab_signs, look_up, widened, with_straight_alpha
+from cabaccli.images.core import bridge
+from cabaccli.images.core.conversions import flip_lab_signs, look_up, widened, with_straight_alpha
+from cabaccli.images.core.palette import Palette, index_as_before, palette_of
+from cabaccli.images.metadata.orientation import (
+    orientation_of,
+    turn_upright,
+    upright_metadata,
+    upright_regions,
+)
 from cabaccli.options import DEFAULT_MAX_PIXELS, Options
 from cabaccli.picture import Picture
 from cabaccli.plugins.pillow_info import drop_unfit_profile, own_info
-from cabaccli.streams import Streams
 
 FORMAT = "CABAC"
 _OPTIONS = frozenset(field.name for field in dataclasses.fields(Options))
@@ -100,11 +105,12 @@ class CabacImageFile(ImageFile.ImageFile):
     def _open_jpeg(self, streams: Streams, size: int) -> dict[str, bytes]:
         """A JPEG has its metadata inside it, and with that its orientation and upright size."""
         from cabaccli.codec.jpeg import unpack_outline
-        from cabaccli.images import jpeg, orientation
+        from cabaccli.images.formats.jpeg import jpeg_picture
+        from cabaccli.images.metadata import orientation
 
         outline = unpack_outline(streams, size)
         try:
-            header = jpeg.read_header(outline)
+            header = jpeg_picture.read_header(outline)
             colour = {1: "grey", 3: "rgb", 4: "cmyk"}[header.channels]
         except (ValueError, KeyError) as error:
             raise UnsupportedError("the stored JPEG has no readable picture", "use unpack_jpeg") from error

@@ -6,8 +6,8 @@ import numpy as np
 import reference.adaptive
 from pictures import textured
 
-from cabaccli.codec import adaptive
-from cabaccli.codec.pipeline import Settings, Workers
+from cabaccli.codec.core.pipeline import Settings, Workers
+from cabaccli.codec.lossy import adaptive
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 

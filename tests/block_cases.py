@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pictures import textured
 from scipy.fft import dctn
 
-from cabaccli.codec.grid import MAX_LEVEL, GridPlane
+from cabaccli.codec.engines.grid import MAX_LEVEL, GridPlane
 
 FACTORS = st.tuples(st.integers(1, 4), st.integers(1, 4))
 STEPS = {

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from cabaccli.codec import pipeline
+from cabaccli.codec.core import pipeline
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from hashlib import sha256
 from io import BytesIO
 
 from cabaccli import api, format
-from cabaccli.exact.container import ChunkReader
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.picture import Picture
 
 

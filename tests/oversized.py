@@ -10,7 +10,8 @@ from jpeg_cases import photo, resized, saved
 from pictures import chunks_of, compressed, textured, with_header, with_streams
 
 import cabaccli
-from cabaccli import format, limits
+from cabaccli import format
+from cabaccli.base import limits
 from cabaccli.codec.jpeg import general, skeleton
 from cabaccli.codec.jpeg.syntax.images import MAX_SCANS
 

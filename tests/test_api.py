@@ -2,6 +2,7 @@ import math
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ from pictures import compressed, textured
 from PIL import Image
 
 import cabaccli
-from cabaccli import api, encoder
-from cabaccli.codec import predictive, samples
+from cabaccli import api
+from cabaccli.codec.core import measures
+from cabaccli.codec.lossless import predictive
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import CabacError, LimitError, OptionError, UnsupportedError
+from cabaccli.files import encoding as encoder
 from cabaccli.options import Options
 from cabaccli.picture import Picture
 
@@ -41,8 +44,9 @@ cabaccli.encode(numpy.zeros((8, 8), "u1"), scheme="huffpos")
 print(*sys.modules)
 """
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert "cabaccli.codec.dct8" in loaded
-    unused = {f"cabaccli.codec.{name}" for name in ("learned", "adaptive", "jpeg", "predictive")}
+    assert "cabaccli.codec.lossy.dct8" in loaded
+    unused = {f"cabaccli.codec.{name}" for name in ("engines.learned", "lossy.adaptive", "jpeg", "lossless")}
+    assert all(map(find_spec, unused))
     assert not loaded & {"scipy", "PIL", *unused}
 
 
@@ -164,9 +168,9 @@ def test_a_faulty_encoder_is_caught_unless_verify_is_off(lossless, monkeypatch):
 
 
 def test_only_graphics_look_flat():
-    assert samples.looks_flat(stripes().pixels)
-    assert not samples.looks_flat(textured(64, 64).pixels)
-    assert not samples.looks_flat(textured(64, 64, "grey").pixels)
+    assert measures.looks_flat(stripes().pixels)
+    assert not measures.looks_flat(textured(64, 64).pixels)
+    assert not measures.looks_flat(textured(64, 64, "grey").pixels)
 
 
 def test_a_flat_graphic_is_lossless_when_that_is_smaller():

@@ -7,10 +7,11 @@ import reference
 from pictures import chunks_of, compressed, textured, with_header, with_streams
 
 import cabaccli
-from cabaccli import api, format, limits
+from cabaccli import api, format
+from cabaccli.base import limits
+from cabaccli.base.streams import Streams
 from cabaccli.errors import CorruptError, LimitError, NewerVersionError
 from cabaccli.options import SCHEMES, Options
-from cabaccli.streams import Streams
 
 MTIME = {"mtime": bytes(range(8))}
 

@@ -10,16 +10,19 @@ import pytest
 import reference
 from golden_files import content_hash, fingerprint
 
-from cabaccli import array_file, errors, format
-from cabaccli.codec import lossless, pixels
-from cabaccli.codec.arrays import tiles
+from cabaccli import errors, format
+from cabaccli.codec.engines.learned import model
 from cabaccli.codec.jpeg import general
-from cabaccli.codec.learned import model
+from cabaccli.codec.lossless import pictures, pixels
+from cabaccli.codec.lossless.arrays import tiles
+from cabaccli.codec.lossless.wavefront.model import NETWORKS
 from cabaccli.codec.simd._cpu import instruction_sets
-from cabaccli.codec.wavefront.model import NETWORKS
-from cabaccli.exact import container, recipes, samples
+from cabaccli.container import streaming
+from cabaccli.exact import array as samples
 from cabaccli.exact import general as any_bytes
+from cabaccli.exact import recipes
 from cabaccli.exact.piece import Piece
+from cabaccli.files import array_file
 from cabaccli.options import SCHEMES
 
 FOLDER = Path(os.environ.get("CABAC_GOLDEN", Path(__file__).with_name("golden")))
@@ -72,12 +75,12 @@ def test_every_coding_is_covered_in_every_scheme_colour_and_depth():
 
 
 def test_every_piece_source_and_recipe_of_exact_files_is_covered():
-    readers = [container.ChunkReader(BytesIO(FILES[name])) for name in GOOD if name.startswith("file-")]
+    readers = [streaming.ChunkReader(BytesIO(FILES[name])) for name in GOOD if name.startswith("file-")]
     chunks = [chunk for reader in readers for chunk in reader.pieces]
-    assert {kind for kind, _ in chunks} == {container.STORED, container.GENERAL, container.MODELLED}
-    compressors = {body[0] for kind, body in chunks if kind != container.STORED}
+    assert {kind for kind, _ in chunks} == {streaming.STORED, streaming.GENERAL, streaming.MODELLED}
+    compressors = {body[0] for kind, body in chunks if kind != streaming.STORED}
     assert compressors == {any_bytes.STORED, any_bytes.LZMA, any_bytes.ZSTD}
-    pieces = [Piece.from_bytes(body) for kind, body in chunks if kind == container.MODELLED]
+    pieces = [Piece.from_bytes(body) for kind, body in chunks if kind == streaming.MODELLED]
     assert {array.method for piece in pieces for array in piece.arrays} == set(range(samples.AS_BYTES + 1))
     regions = [region for piece in pieces for region in piece.regions]
     assert {type(region.source) for region in regions} == set(recipes.SOURCES)
@@ -99,7 +102,7 @@ def test_every_array_type_tile_method_network_and_style_is_covered():
         file = format.read(data)
         curved |= {file.header.coding} if file.curve else set()
         if (file.header.coding, file.header.scheme) == ("lossless", "learned"):
-            if file.streams.parameters.startswith(lossless.TILED):
+            if file.streams.parameters.startswith(pictures.TILED):
                 tiled += file.streams.segments
             else:
                 styles |= {segment[0] for segment in file.streams.segments}

@@ -18,17 +18,19 @@ import numpy as np
 from PIL import Image
 
 from cabaccli import api, format
-from cabaccli.codec import arrays, pipeline
-from cabaccli.codec.adaptive.models import GRAPHICS, LARGE, QUICK, Models
+from cabaccli.codec.core import pipeline
+from cabaccli.codec.lossless import arrays
+from cabaccli.codec.lossy.adaptive.models import GRAPHICS, LARGE, QUICK, Models
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
-from cabaccli.exact import container, general
+from cabaccli.exact import general
 from cabaccli.exact.cutting import spans_of
 from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
 from cabaccli.exact.packing import pack_file
 from cabaccli.images import read_picture
-from cabaccli.images.png_chunks import colour_chunks
+from cabaccli.images.metadata.png_chunks import colour_chunks
 from cabaccli.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
 from cabaccli.picture import Picture
 
@@ -91,7 +93,7 @@ def photo(height: int = 19, width: int = 21, step: int = 4) -> Picture:
 
 def coded(picture: Picture, **options: object) -> bytes:
     # Small pictures look flat, and would be written losslessly.
-    with patch("cabaccli.codec.samples.looks_flat", return_value=False):
+    with patch("cabaccli.codec.core.measures.looks_flat", return_value=False):
         return api.compress_picture(picture, Options(**options)).data
 
 
@@ -112,7 +114,7 @@ def in_swaths(jpeg: bytes, effort: int = DEFAULT_EFFORT) -> bytes:
 
 
 def with_models(models: Models, picture: Picture, **options: object) -> bytes:
-    with patch("cabaccli.codec.adaptive.models_for", return_value=models):
+    with patch("cabaccli.codec.lossy.adaptive.models_for", return_value=models):
         return coded(picture, **options)
 
 
@@ -235,7 +237,7 @@ def png_in_parts() -> bytes:
     compressor = general.Compressor.for_file(data, len(data), MIN_EFFORT)
     piece = model(span, data, compressor, pipeline.Workers(1), check_each=True)
     assert piece
-    return with_piece(container.MODELLED, piece.to_bytes(compressor), data)
+    return with_piece(streaming.MODELLED, piece.to_bytes(compressor), data)
 
 
 def with_patches(recipe: Recipe, module: object, **values: object) -> bytes:
@@ -271,7 +273,7 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
 def with_piece(kind: bytes, body: bytes, original: bytes = b"x") -> bytes:
     """An exact file that claims to hold `original`."""
     file = io.BytesIO()
-    writer = container.ChunkWriter(file.write, len(original), {})
+    writer = streaming.ChunkWriter(file.write, len(original), {})
     writer.chunk(kind, body)
     writer.end(zlib.crc32(original))
     return file.getvalue()
@@ -318,9 +320,9 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
         yield f"unknown-{name}", partial(with_parameter, good[source], offset), NewerVersionError
     yield "file-unknown-piece", partial(with_piece, b"Z", b"x"), NewerVersionError
     unknown_method = b"\x7e" + general.stored(b"x")[1:]
-    yield "file-unknown-compressor", partial(with_piece, container.GENERAL, unknown_method), NewerVersionError
-    yield "file-wrong-content-checksum", partial(with_piece, container.STORED, b"y"), CorruptError
-    yield "file-cut-short", lambda: with_piece(container.STORED, b"x")[:-10], CorruptError
+    yield "file-unknown-compressor", partial(with_piece, streaming.GENERAL, unknown_method), NewerVersionError
+    yield "file-wrong-content-checksum", partial(with_piece, streaming.STORED, b"y"), CorruptError
+    yield "file-cut-short", lambda: with_piece(streaming.STORED, b"x")[:-10], CorruptError
     yield "cut-short", lambda: plain()[:-1], CorruptError
     yield "trailing-byte", lambda: plain() + b"\0", CorruptError
     yield "wrong-crc", lambda: plain()[:-4] + bytes(4), CorruptError

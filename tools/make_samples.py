@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from cabaccli.bench.sources import procedural_image
+from cabaccli.bench.study.sources import procedural_image
 from cabaccli.images import write_picture
 from cabaccli.picture import Picture
 

@@ -1,11 +1,11 @@
 """Where a picture's bits go: by plane, syntax element and place."""
 
 from cabaccli import format
-from cabaccli.analysis.blocks import meter_adaptive, meter_dct8
-from cabaccli.analysis.jpeg import meter_jpeg
+from cabaccli.analysis.jpeg_bits import meter_jpeg
 from cabaccli.analysis.ledger import Ledger
-from cabaccli.analysis.samples import meter_lossless
-from cabaccli.codec.pipeline import Settings
+from cabaccli.analysis.lossless_bits import meter_lossless
+from cabaccli.analysis.lossy_bits import meter_adaptive, meter_dct8
+from cabaccli.codec.core.pipeline import Settings
 from cabaccli.options import DEFAULT_Q
 from cabaccli.picture import COLOUR_CHANNELS
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.analysis.blocks import charge_grid, charge_levels, describe_grid
 from cabaccli.analysis.ledger import Ledger, Place
-from cabaccli.codec import tables
+from cabaccli.analysis.lossy_bits import charge_grid, charge_levels, describe_grid
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.meter import metering
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import modelling, symbols, unpacking
 from cabaccli.codec.jpeg.syntax.images import Image
-from cabaccli.codec.meter import metering
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.schemes import table_planes
 from cabaccli.format import JpegHeader
-from cabaccli.streams import Streams
 
 
 class Part(NamedTuple):
@@ -64,7 +64,7 @@ def _parts(ledger: Ledger, image: Image, bands: list[slice]) -> Iterator[Part]:
             yield Part(band, index, f"component {index}", levels.shape, place)
 
 
-def _charge_symbols(ledger: Ledger, reader: tables.Reader, part: Part) -> None:
+def _charge_symbols(ledger: Ledger, reader: table_planes.Reader, part: Part) -> None:
     plane = symbols.PLANES * part.component
     ends = np.empty(part.shape[:2], np.int32)
     ledger.charge(part.name, "last position", reader.meter(part.band, plane, ends), part.place)

@@ -3,15 +3,16 @@
 import numpy as np
 
 from cabaccli.analysis.ledger import Ledger, Place
-from cabaccli.codec import arrays, lossless, pixels, predictive, tables
-from cabaccli.codec.arrays import graphics, tiles
-from cabaccli.codec.meter import metering
-from cabaccli.codec.pipeline import Settings, Workers, segment_rows
-from cabaccli.codec.pixels.memory import _pixels
-from cabaccli.codec.wavefront.kernels import _wavefront
-from cabaccli.fields import Reader
+from cabaccli.base.fields import Reader
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.meter import metering
+from cabaccli.codec.core.pipeline import Settings, Workers, segment_rows
+from cabaccli.codec.lossless import arrays, pictures, pixels, predictive
+from cabaccli.codec.lossless.arrays import graphics, tiles
+from cabaccli.codec.lossless.pixels.memory import _pixels
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
+from cabaccli.codec.schemes import table_planes
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 
 def meter_lossless(
@@ -21,7 +22,7 @@ def meter_lossless(
         _meter_residuals(ledger, streams, scheme, colour, names)
         return
     out = np.empty((ledger.height, ledger.width, len(names)), np.min_scalar_type(max_value))
-    if streams.parameters.startswith(lossless.TILED):
+    if streams.parameters.startswith(pictures.TILED):
         _meter_tiles(ledger, Streams(streams.parameters[1:], [], streams.segments), out, names)
         return
     with metering() as pages:
@@ -47,7 +48,7 @@ def _meter_residuals(ledger: Ledger, streams: Streams, scheme: str, colour: Colo
         )
         for element in (("high bits of residuals", "low bits of residuals") if low_bits else ("residuals",))
     ]
-    reader = tables.Reader(streams, scheme, len(planes))
+    reader = table_planes.Reader(streams, scheme, len(planes))
     for band, rows in enumerate(segment_rows(ledger.height, 1, reader.bands)):
         symbols = np.empty((rows.stop - rows.start, ledger.width), np.int32)
         for plane, (name, element) in enumerate(planes):

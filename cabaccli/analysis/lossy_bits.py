@@ -3,17 +3,17 @@
 import numpy as np
 
 from cabaccli.analysis.ledger import Ledger, Place
-from cabaccli.codec import tables
-from cabaccli.codec.adaptive import segment
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.parameters import Parameters
-from cabaccli.codec.dct8 import learned
-from cabaccli.codec.dct8.transform import BLOCK
-from cabaccli.codec.learned._engine import BLOCK_ELEMENTS
-from cabaccli.codec.meter import metering
-from cabaccli.codec.pipeline import Settings, segment_rows
-from cabaccli.streams import Streams
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.meter import metering
+from cabaccli.codec.core.pipeline import Settings, segment_rows
+from cabaccli.codec.engines.learned._engine import BLOCK_ELEMENTS
+from cabaccli.codec.lossy.adaptive import segment
+from cabaccli.codec.lossy.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.parameters import Parameters
+from cabaccli.codec.lossy.dct8 import learned
+from cabaccli.codec.lossy.dct8.transform import BLOCK
+from cabaccli.codec.schemes import table_planes
 
 ADAPTIVE_STEP_ONE = 256
 
@@ -56,7 +56,9 @@ def _charge_tree(
 
 
 def meter_dct8(ledger: Ledger, streams: Streams, settings: Settings, names: list[str]) -> None:
-    reader = None if settings.scheme == "learned" else tables.Reader(streams, settings.scheme, len(names))
+    reader = (
+        None if settings.scheme == "learned" else table_planes.Reader(streams, settings.scheme, len(names))
+    )
     bands = segment_rows(ledger.height, BLOCK, reader.bands if reader else len(streams.segments))
     for band, rows in enumerate(bands):
         shape = -(-(rows.stop - rows.start) // BLOCK), -(-ledger.width // BLOCK)

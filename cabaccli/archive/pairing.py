@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cabaccli.batch.entries import FILE, FOLDER, Entry, is_excluded, listing
-from cabaccli.batch.layout import ANNEX, is_compressed, original_folder, original_name
+from cabaccli.archive.entries import FILE, FOLDER, Entry, is_excluded, listing
+from cabaccli.archive.layout import ANNEX, is_compressed, original_folder, original_name
 
 
 class Pair(NamedTuple):

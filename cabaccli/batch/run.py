@@ -14,10 +14,10 @@ from typing import Any, Protocol
 import click
 
 from cabaccli.batch.budget import most_processes
-from cabaccli.batch.inputs import Inputs
-from cabaccli.batch.outputs import Outputs
 from cabaccli.batch.report import Report, Summary, Tally
 from cabaccli.batch.task import STREAM, Job, Result, Task, perform
+from cabaccli.commands.plans.inputs import Inputs
+from cabaccli.commands.plans.outputs import Outputs
 from cabaccli.system import interrupts
 from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.resources import available_cores

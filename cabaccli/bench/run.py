@@ -19,7 +19,7 @@ def run_suite(plan: Plan) -> Report:
         from cabaccli.bench.codecs.suite import run_codecs
 
         return run_codecs(plan)
-    from cabaccli.bench.study import run_study
+    from cabaccli.bench.study.sweep import run_study
 
     return run_study(plan)
 

@@ -5,9 +5,9 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Encoded, Settings, Workers
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 
 class Pipeline(Protocol):
@@ -29,8 +29,8 @@ class Pipeline(Protocol):
 def pipeline_for(coding: str, scheme: str) -> Pipeline:
     """`coding` is "lossless" or the name of a lossy transform."""
     modules = {
-        "dct8": "dct8",
-        "adaptive": "adaptive",
-        "lossless": "lossless" if scheme == "learned" else "predictive",
+        "dct8": "lossy.dct8",
+        "adaptive": "lossy.adaptive",
+        "lossless": "lossless.pictures" if scheme == "learned" else "lossless.predictive",
     }
     return cast(Pipeline, import_module(f"cabaccli.codec.{modules[coding]}"))

@@ -89,9 +89,9 @@ def compress(
     A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
     is given. With --exact, any file is kept byte for byte. An INPUT of - is standard input.
     """
-    from cabaccli.batch.inputs import Inputs, any_file, is_uncompressed
-    from cabaccli.batch.outputs import Outputs
     from cabaccli.batch.run import Batch
+    from cabaccli.commands.plans.inputs import Inputs, any_file, is_uncompressed
+    from cabaccli.commands.plans.outputs import Outputs
 
     if remove and no_verify:
         raise click.UsageError("--rm deletes only what is verified, so it contradicts --no-verify; drop one")
@@ -100,15 +100,15 @@ def compress(
     if exact or remove:
         _check_keeps_bytes(coding | {"frame": frame, "strip": strip}, "--exact" if exact else "--rm")
     if exact:
-        from cabaccli.batch.jobs.exact import compress_exactly
+        from cabaccli.commands.jobs.compress_exactly import compress_exactly
 
         job = partial(compress_exactly, options.Options(verify=not no_verify, **coding))
     else:
-        from cabaccli.batch.jobs.compress import compress_file
+        from cabaccli.commands.jobs.compress import compress_file
 
         job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
     if remove:
-        from cabaccli.batch.removal import with_proof
+        from cabaccli.commands.plans.removal import with_proof
 
         job = partial(with_proof, job, True, coding["max_pixels"])
     inputs = Inputs(names, recursive, any_file if exact else is_uncompressed, exclude=exclude)

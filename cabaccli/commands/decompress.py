@@ -53,11 +53,11 @@ def decompress(
     Exact and lossless files get their name back. A lossy photo.png.cabac becomes photo.decoded.png.
     A FILE of - is standard input.
     """
-    from cabaccli.batch.inputs import Inputs
-    from cabaccli.batch.jobs.decompress import decompress_file, suggesting_salvage
-    from cabaccli.batch.layout import is_compressed
-    from cabaccli.batch.outputs import Outputs
+    from cabaccli.archive.layout import is_compressed
     from cabaccli.batch.run import Batch
+    from cabaccli.commands.jobs.decompress import decompress_file, suggesting_salvage
+    from cabaccli.commands.plans.inputs import Inputs
+    from cabaccli.commands.plans.outputs import Outputs
 
     if remove and (max_side or salvage):
         flag = "--max-side" if max_side else "--salvage"
@@ -71,17 +71,17 @@ def decompress(
         raise click.UsageError(f"--format {format} contradicts the suffix of {output}; drop one")
     job = partial(decompress_file, format or named, max_pixels)
     if max_side:
-        from cabaccli.batch.jobs.preview import preview_file
+        from cabaccli.commands.jobs.preview import preview_file
 
         job = partial(preview_file, format or named, max_side, not no_thumbnail, max_pixels)
     if salvage:
-        from cabaccli.batch.jobs.salvage import with_salvage
+        from cabaccli.commands.jobs.salvage import with_salvage
 
         job = partial(with_salvage, job, format or named, max_side, max_pixels)
     else:
         job = partial(suggesting_salvage, job)
     if remove:
-        from cabaccli.batch.removal import with_proof
+        from cabaccli.commands.plans.removal import with_proof
 
         job = partial(with_proof, job, False, max_pixels)
     Batch(inputs, outputs, **running).run(job, summary)

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import click
 
-from cabaccli.batch.layout import is_compressed
+from cabaccli.archive.layout import is_compressed
 
 # Never suggested: a user who tries a suggestion must lose nothing by it.
 DESTRUCTIVE = {"--rm", "--force", "-f"}

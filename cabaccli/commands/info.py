@@ -38,11 +38,11 @@ def info(
     as_json: bool,
 ) -> None:
     """Show what files hold, and where their bytes went. Only --bits and --report decode them."""
-    from cabaccli.batch.inputs import Inputs
-    from cabaccli.batch.jobs.info import analyse_file, describe_file
-    from cabaccli.batch.layout import is_compressed
-    from cabaccli.batch.outputs import Outputs
+    from cabaccli.archive.layout import is_compressed
     from cabaccli.batch.run import Batch
+    from cabaccli.commands.jobs.info import analyse_file, describe_file
+    from cabaccli.commands.plans.inputs import Inputs
+    from cabaccli.commands.plans.outputs import Outputs
 
     inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
     outputs = None
@@ -57,7 +57,7 @@ def info(
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:
-    from cabaccli.batch.jobs.info import coding_in_words
+    from cabaccli.commands.jobs.info import coding_in_words
 
     yield fields["input"]
     yield f"  coding    {coding_in_words(fields)}; format version {fields['format_version']}"

@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import construct as c
 
-from cabaccli import limits
+from cabaccli.base import limits
+from cabaccli.base.fields import Reader, varints
 from cabaccli.errors import CorruptError, UnsupportedError, damaged, newer_version
-from cabaccli.fields import Reader, varints
 
 MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
 VERSION = 2  # the latest; a file has the first version that can hold it

@@ -4,8 +4,8 @@ import zlib
 
 import construct as c
 
-from cabaccli import limits
-from cabaccli.chunks import NUMBER, Number
+from cabaccli.base import limits
+from cabaccli.container.chunks import NUMBER, Number
 from cabaccli.errors import damaged
 
 _BLOB = c.Prefixed(NUMBER, c.GreedyBytes)

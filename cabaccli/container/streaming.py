@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import IO, cast
 
 from cabaccli import format
-from cabaccli import limits as file_limits
+from cabaccli.base import limits as file_limits
 from cabaccli.errors import CabacError, damaged, newer_version
 from cabaccli.exact import limits
 from cabaccli.exact.fields import Buffer, FieldReader, varint

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general
 from cabaccli.exact.fields import Coded, FieldReader
@@ -65,7 +65,7 @@ class Array:
         rival: general.Compressor | None,
     ) -> "Array":
         """`palette` has the RGB colours that the samples stand for, if any. `rival` may take the bytes."""
-        from cabaccli.codec import arrays
+        from cabaccli.codec.lossless import arrays
 
         method, table = MODELLED, b""
         if palette:
@@ -86,7 +86,7 @@ class Array:
         )
 
     def decode(self, workers: Workers) -> np.ndarray:
-        from cabaccli.codec import arrays
+        from cabaccli.codec.lossless import arrays
 
         dtype = SAMPLE_TYPES[self.sample_type]
         if self.method == AS_BYTES:

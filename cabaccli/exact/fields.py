@@ -5,9 +5,9 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, NewType, TypeVar, cast, get_args, get_origin
 
+from cabaccli.base.fields import Reader, signed_varints, varints
 from cabaccli.errors import damaged
 from cabaccli.exact import limits
-from cabaccli.fields import Reader, signed_varints, varints
 from cabaccli.format import MAX_VARINT_BYTES
 
 Buffer = bytes | bytearray | memoryview

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
+from cabaccli.exact.array import Array
 from cabaccli.exact.cutting import Span
 from cabaccli.exact.finders.proposal import Bytes, JpegStream, Proposal, split_extents, swells
 from cabaccli.exact.general import Compressor
@@ -23,7 +24,6 @@ from cabaccli.exact.piece import (
 )
 from cabaccli.exact.recipes import Jpeg, Literal, Raster, Recipe, Source
 from cabaccli.exact.recipes.base import UnfitError, expect
-from cabaccli.exact.samples import Array
 
 # Tuning gives up on a group after this many of its largest regions turn out unfit.
 TUNING_TRIES = 3

@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container import streaming
+from cabaccli.container.streaming import CHUNK_OVERHEAD, ChunkWriter, Write
 from cabaccli.errors import CabacError, out_of_memory
-from cabaccli.exact import container, limits
-from cabaccli.exact.container import CHUNK_OVERHEAD, ChunkWriter, Write
+from cabaccli.exact import limits
 from cabaccli.exact.cutting import Span, spans_of
-from cabaccli.exact.finders.jpeg import count_starts
+from cabaccli.exact.finders.jpeg_streams import count_starts
 from cabaccli.exact.finders.proposal import PIECE_BYTES
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.modelling import model
@@ -69,7 +70,7 @@ def _pack_jpeg(
     if not original.head.startswith(b"\xff\xd8\xff") or original.size > MAX_PLAIN_JPEG_BYTES:
         return None
     from cabaccli.codec.jpeg.syntax.images import MAX_IMAGES
-    from cabaccli.encoder import compress_jpeg
+    from cabaccli.files.encoding import compress_jpeg
 
     if count_starts(original) > MAX_IMAGES:  # Motion JPEG without a container
         return None
@@ -110,7 +111,7 @@ class _Packer:
             self._store_up_to(span.start)
             self._chunks.chunk(*chunk)
             self._kinds.update(kinds_in(*chunk))
-            self._position, self._checksum = span.stop, container.crc32(data, self._checksum)
+            self._position, self._checksum = span.stop, streaming.crc32(data, self._checksum)
         elif self._position - self._chunks.written >= CHUNK_OVERHEAD:
             # Earlier savings pay for a chunk. Without any, stored bytes wait to share one.
             self._store_up_to(span.stop)
@@ -120,12 +121,12 @@ class _Packer:
         most = len(data) - LEAST_SAVING
         chunk = None
         if span.proposals and (body := self._modelled(span, data, workers)) and len(body) <= most:
-            chunk, most = (container.MODELLED, body), len(body) - 1
+            chunk, most = (streaming.MODELLED, body), len(body) - 1
             if not self._compressor.may_beat(data, len(body)):
                 return chunk
         body = self._compressor.compress(data)
-        if body and len(body) <= most and self._restores(container.GENERAL, body, data, Workers(1)):
-            return container.GENERAL, body
+        if body and len(body) <= most and self._restores(streaming.GENERAL, body, data, Workers(1)):
+            return streaming.GENERAL, body
         return chunk
 
     def _modelled(self, span: Span, data: bytes, workers: Workers) -> bytes | None:
@@ -138,7 +139,7 @@ class _Packer:
                     return None
                 body = piece.to_bytes(self._compressor)
                 del piece
-                if self._restores(container.MODELLED, body, data, workers.within(middle, 1.0)):
+                if self._restores(streaming.MODELLED, body, data, workers.within(middle, 1.0)):
                     return body
         return None
 
@@ -155,10 +156,10 @@ class _Packer:
             return
 
         def counted(block: bytes) -> bytes:
-            self._checksum = container.crc32(block, self._checksum)
+            self._checksum = streaming.crc32(block, self._checksum)
             return block
 
         blocks = map(counted, self._original.blocks(self._position, stop))
-        self._chunks.long_chunk(container.STORED, stop - self._position, blocks)
+        self._chunks.long_chunk(streaming.STORED, stop - self._position, blocks)
         self._kinds[STORED_KIND] += stop - self._position
         self._position = stop

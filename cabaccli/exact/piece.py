@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general, limits
+from cabaccli.exact.array import Array
 from cabaccli.exact.fields import Buffer, FieldReader, FieldWriter, varint
 from cabaccli.exact.recipes import RECIPES, SOURCES, Jpeg, Raster, Recipe, Source
-from cabaccli.exact.samples import Array
 
 MAX_CHAIN = 3
 # The share of a piece's progress that its arrays take.

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from cabaccli import format
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container import streaming
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import UnsupportedError, damaged, out_of_memory
-from cabaccli.exact import container, general, limits
-from cabaccli.exact.container import ChunkReader
+from cabaccli.exact import general, limits
 from cabaccli.exact.fields import Buffer, FieldReader
 from cabaccli.options import DEFAULT_MAX_PIXELS
 
@@ -31,7 +32,7 @@ def restore(reader: ChunkReader, workers: Workers) -> Iterator[Buffer]:
             span = _progress_span(done, reader.size)
             block = restore_piece(kind, body, reader.size - done, workers.within(*span))
             del body
-            done, checksum = done + len(block), container.crc32(block, checksum)
+            done, checksum = done + len(block), streaming.crc32(block, checksum)
             yield block
             del block  # before the next is made
             workers.report(done / max(reader.size, 1))
@@ -56,14 +57,14 @@ def outline_of(piece: "Piece | Buffer") -> Buffer:
 
 def open_piece(kind: bytes, body: bytes, most: int) -> "Piece | Buffer":
     """A modelled piece as its plan, with nothing decoded yet. Any other as its bytes."""
-    if kind == container.MODELLED:
+    if kind == streaming.MODELLED:
         from cabaccli.exact.piece import Piece
 
         piece = Piece.from_bytes(body)
         _check_size(piece.size, most)
         return piece
     _check_size(sum(kinds_in(kind, body).values()), most)
-    return body if kind == container.STORED else general.decompress(FieldReader(body))
+    return body if kind == streaming.STORED else general.decompress(FieldReader(body))
 
 
 def _check_size(size: int, most: int) -> None:
@@ -73,9 +74,9 @@ def _check_size(size: int, most: int) -> None:
 
 def kinds_in(kind: bytes, body: bytes) -> Counter[str]:
     """How many of the original's bytes a piece keeps in each way."""
-    if kind == container.STORED:
+    if kind == streaming.STORED:
         return Counter({STORED_KIND: len(body)})
-    if kind == container.GENERAL:
+    if kind == streaming.GENERAL:
         fields = FieldReader(body)
         _, size, _ = general.read_sizes(fields)
         if fields.left:
@@ -98,7 +99,7 @@ def restore_file(
     if format.is_streamed(head):
         yield from restore(ChunkReader(file, head), workers)
         return
-    from cabaccli.decoder import ExactJpeg, decompress
+    from cabaccli.files.picture_file import ExactJpeg, decompress
 
     contents = format.read(head + file.read() if head.startswith(format.MAGIC) else head)
     if not isinstance(contents.header, format.JpegHeader):
@@ -113,8 +114,8 @@ def same_bytes(blocks: Iterable[Buffer], file: IO[bytes]) -> bool:
     is_same = True
     for block in blocks:
         view = memoryview(block)
-        for start in range(0, len(view) if is_same else 0, container.BLOCK_BYTES):
-            part = bytes(view[start : start + container.BLOCK_BYTES])
+        for start in range(0, len(view) if is_same else 0, streaming.BLOCK_BYTES):
+            part = bytes(view[start : start + streaming.BLOCK_BYTES])
             is_same = is_same and file.read(len(part)) == part
         del block, view
     return is_same and not file.read(1)
@@ -129,7 +130,7 @@ def describe(reader: ChunkReader, codebooks: bool = False) -> dict[str, Any]:
     for kind, body in reader.pieces:
         kinds.update(kinds_in(kind, body))
         payload += len(body)
-        pieces += not kind == previous == container.STORED
+        pieces += not kind == previous == streaming.STORED
         previous = kind
     if kinds.total() != reader.size:
         raise damaged("its pieces do not add up to its size")

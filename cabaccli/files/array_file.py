@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cabaccli import format, limits
-from cabaccli.codec import arrays
-from cabaccli.codec.pipeline import Workers
+from cabaccli import format
+from cabaccli.base import limits
+from cabaccli.base.fields import Reader, varints
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.lossless import arrays
 from cabaccli.errors import CabacError, UnsupportedError, damaged, newer_version, out_of_memory
-from cabaccli.fields import Reader, varints
 from cabaccli.options import SCHEMES
-from cabaccli.streams import Streams
 
 # A type's place here is its code in the file. A complex number is coded as two channels.
 TYPES = ("b1", "u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", "c8", "c16")

@@ -7,15 +7,15 @@ import numpy as np
 
 from cabaccli import api
 from cabaccli import format as container
-from cabaccli.batch.jobs.stored import Source, file_checksum
 from cabaccli.batch.task import Task
-from cabaccli.codec import samples
-from cabaccli.encoder import LOSSLESS_METADATA
+from cabaccli.codec.core import measures
+from cabaccli.commands.jobs.stored import Source, file_checksum
 from cabaccli.errors import CabacError
-from cabaccli.images.metadata import DESCRIPTIONS
-from cabaccli.images.samples import widened
-from cabaccli.lossy.likeness import could_be_original
-from cabaccli.lossy.scale import Scale
+from cabaccli.files.encoding import LOSSLESS_METADATA
+from cabaccli.files.quality.likeness import could_be_original
+from cabaccli.files.quality.scale import Scale
+from cabaccli.images.core.conversions import widened
+from cabaccli.images.core.metadata_keys import DESCRIPTIONS
 from cabaccli.picture import Picture
 
 HINT = "check that --against names its original"
@@ -37,11 +37,11 @@ class Comparison:
         if _kind(decoded) != _kind(original):
             raise CabacError(f"it holds {_kind(decoded)}, but {against} is {_kind(original)}", HINT)
         self._original = original
-        ours = samples.colour_channels(decoded)
-        self.is_equal = samples.identical(ours, samples.colour_channels(original))
+        ours = measures.colour_channels(decoded)
+        self.is_equal = measures.identical(ours, measures.colour_channels(original))
         self._psnr = math.inf if self.is_equal else Scale.of(original).psnr(ours, decoded.max_value)
         task.result.fields["psnr"] = self._psnr
-        if decoded.has_alpha and not samples.identical(decoded.pixels[..., -1:], original.pixels[..., -1:]):
+        if decoded.has_alpha and not measures.identical(decoded.pixels[..., -1:], original.pixels[..., -1:]):
             raise CabacError(f"its alpha differs from that of {against}", HINT)
 
     def check_approximation(
@@ -49,11 +49,11 @@ class Comparison:
     ) -> None:
         decoded, original = self._as_decoded, self._original
         source = Source.stored_in(decoded.metadata)
-        if source and source.samples == samples.checksum(self._as_read.pixels):
+        if source and source.samples == measures.checksum(self._as_read.pixels):
             return
         if original.max_value != decoded.max_value:
             original = _narrowed(original, decoded.max_value)
-            if source and source.samples == samples.checksum(original.pixels):
+            if source and source.samples == measures.checksum(original.pixels):
                 return
         # The same file can give other samples, as another version of a library rounds a JPEG differently.
         is_candidate = not source or source.file == file_checksum(file)
@@ -84,7 +84,7 @@ def _named(keys: list[str]) -> str:
 def _narrowed(picture: Picture, max_value: int) -> Picture:
     """The reverse of `widened`."""
     table = np.rint(np.linspace(0, max_value, picture.max_value + 1)).astype(np.min_scalar_type(max_value))
-    pixels = samples.look_up(table, picture.pixels, np.empty(picture.pixels.shape, table.dtype))
+    pixels = measures.look_up(table, picture.pixels, np.empty(picture.pixels.shape, table.dtype))
     return Picture(pixels, picture.colour, max_value)
 
 

@@ -8,19 +8,20 @@ from itertools import count
 
 import numpy as np
 
-from cabaccli import format, limits
-from cabaccli.codec import samples
-from cabaccli.codec.pipeline import Encoded, Settings, Workers
+from cabaccli import format
+from cabaccli.base import limits
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core import measures
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
-from cabaccli.lossy.curve import from_coded
-from cabaccli.lossy.grey_profile import grey_profile
-from cabaccli.lossy.steps import Steps
-from cabaccli.lossy.transparency import limit_to_alpha
+from cabaccli.files.quality.curve import from_coded
+from cabaccli.files.quality.grey_profile import grey_profile
+from cabaccli.files.quality.search import Goal, search
+from cabaccli.files.quality.steps import Steps
+from cabaccli.files.quality.transparency import limit_to_alpha
 from cabaccli.options import DEFAULT_Q, MIN_Q, Q_UNITS, Options, Progress
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
-from cabaccli.search import Goal, search
-from cabaccli.streams import Streams
 
 MAX_SIZE_SHORTFALL = 0.03
 # Measured on photographs: log size and PSNR against log q.
@@ -106,7 +107,7 @@ def luma_of(picture: Picture) -> Picture:
     metadata = _without(picture.metadata, COLOUR_METADATA)
     if "icc" in picture.metadata and (profile := grey_profile(picture.metadata["icc"])):
         metadata["icc"] = profile
-    return Picture(samples.luma(picture.pixels), "grey", picture.max_value, metadata)
+    return Picture(measures.luma(picture.pixels), "grey", picture.max_value, metadata)
 
 
 def _without(metadata: dict[str, bytes], keys: tuple[str, ...]) -> dict[str, bytes]:
@@ -147,7 +148,7 @@ class _PictureEncoder:
 
     def could_turn_lossless(self) -> bool:
         options = self.options
-        if self.may_turn_lossless and (options.size is not None or samples.looks_flat(self.colour_pixels)):
+        if self.may_turn_lossless and (options.size is not None or measures.looks_flat(self.colour_pixels)):
             return True
         return self._is_too_fine(MIN_Q if options.psnr or options.size else options.q or DEFAULT_Q)
 
@@ -159,11 +160,11 @@ class _PictureEncoder:
         # Before the file is assembled, so that it and the restored image are not in memory together.
         if sum(map(len, encoded.streams.segments)) <= at_most:
             self._verify(encoded.streams, pixels, colour, workers.within(middle, 1.0))
-        return self._wrap("lossless", None, encoded, samples.checksum(pixels), None)
+        return self._wrap("lossless", None, encoded, measures.checksum(pixels), None)
 
     def lossy(self, workers: Workers) -> Compressed:
         options = self.options
-        flat = self.may_turn_lossless and samples.looks_flat(self.colour_pixels)
+        flat = self.may_turn_lossless and measures.looks_flat(self.colour_pixels)
         if options.size is not None:
             return self._within_size(options.size, flat, workers)
         lossy_workers = workers.within(0.0, 0.5) if flat else workers
@@ -246,7 +247,7 @@ class _PictureEncoder:
         decoded = scale.pixels if encoded.decoded is None else encoded.decoded
         if scale.curve:
             decoded = from_coded(decoded, scale.curve, picture.max_value, np.empty_like(self.colour_pixels))
-        checksum = samples.checksum(decoded, self.alpha_pixels) if alpha else samples.checksum(decoded)
+        checksum = measures.checksum(decoded, self.alpha_pixels) if alpha else measures.checksum(decoded)
         limit_to_alpha(decoded, picture)
         psnr = scale.psnr(decoded, picture.max_value, workers.threads)
         encoded.decoded = None
@@ -279,15 +280,15 @@ class _PictureEncoder:
     def _decodes_to(self, streams: Streams, pixels: np.ndarray, colour: Colour, workers: Workers) -> bool:
         settings = Settings(self.options.scheme)
         if settings.scheme == "learned":
-            from cabaccli.codec import arrays, lossless
+            from cabaccli.codec.lossless import arrays, pictures
 
-            if streams.parameters.startswith(lossless.TILED):
-                tiles = replace(streams, parameters=streams.parameters.removeprefix(lossless.TILED))
+            if streams.parameters.startswith(pictures.TILED):
+                tiles = replace(streams, parameters=streams.parameters.removeprefix(pictures.TILED))
                 return arrays.decodes_to(tiles, pixels[np.newaxis], workers)
         restored = np.empty(pixels.shape, pixels.dtype)
         pipeline = pipeline_for("lossless", settings.scheme)
         pipeline.decode(streams, restored, colour, self.picture.max_value, settings, workers)
-        return samples.identical(restored, pixels)
+        return measures.identical(restored, pixels)
 
     def _wrap(
         self, coding: str, lossy: Settings | None, encoded: Encoded, checksum: int, alpha: Streams | None

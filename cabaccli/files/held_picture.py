@@ -10,8 +10,8 @@ from cabaccli import images
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.limits import MAX_PIECE_BYTES
-from cabaccli.images.formats import SIGNATURE_BYTES
-from cabaccli.images.request import Warn, ignore
+from cabaccli.images.catalogue import SIGNATURE_BYTES
+from cabaccli.images.core.request import Warn, ignore
 from cabaccli.picture import Picture
 
 MAX_BYTES_A_PIXEL = 16

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cabaccli import format, limits
-from cabaccli.codec import samples
-from cabaccli.codec.pipeline import Settings, Workers
+from cabaccli import format
+from cabaccli.base import limits
+from cabaccli.codec.core import measures
+from cabaccli.codec.core.pipeline import Settings, Workers
 from cabaccli.codec.still import pipeline_for
 from cabaccli.errors import damaged, out_of_memory
-from cabaccli.lossy.curve import from_coded
-from cabaccli.lossy.transparency import limit_to_alpha
+from cabaccli.files.quality.curve import from_coded
+from cabaccli.files.quality.transparency import limit_to_alpha
 from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
 from cabaccli.picture import Picture
 
@@ -42,7 +43,7 @@ def decompress(
         return ExactJpeg(original, contents.metadata)
     limits.check_pixels(header.width, header.height, options.max_pixels)
     pixels = decode_pixels(header, contents, workers)
-    _check_content(samples.checksum(pixels) == header.checksum)
+    _check_content(measures.checksum(pixels) == header.checksum)
     return finished_picture(pixels, header, contents.metadata)
 
 
@@ -50,7 +51,7 @@ def finished_picture(pixels: np.ndarray, header: format.PictureHeader, metadata:
     """May change `pixels`, so it comes after their checksum."""
     picture = Picture(pixels, header.colour, header.max_value, metadata)
     if header.mode == "lossy":
-        limit_to_alpha(samples.colour_channels(picture), picture)
+        limit_to_alpha(measures.colour_channels(picture), picture)
     return picture
 
 
@@ -83,13 +84,14 @@ def _check_content(matches: bool) -> None:
 def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
     """What `cabac info` shows. Checks the chunks' checksums, but decodes nothing."""
     if format.holds_array(data):
-        from cabaccli.array_file import describe_array
+        from cabaccli.files.array_file import describe_array
 
         return describe_array(data) | ({"codebooks": []} if codebooks else {})
     if format.is_streamed(data):
-        from cabaccli.exact import container, unpacking
+        from cabaccli.container import streaming
+        from cabaccli.exact import unpacking
 
-        return unpacking.describe(container.ChunkReader(BytesIO(data)), codebooks)
+        return unpacking.describe(streaming.ChunkReader(BytesIO(data)), codebooks)
     return describe_contents(format.read(data), data, codebooks)
 
 

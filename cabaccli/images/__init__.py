@@ -1,6 +1,6 @@
 """Other image formats, to and from `Picture`. NumPy and each format's library load on first use."""
 
-from cabaccli.images.formats import (
+from cabaccli.images.catalogue import (
     IMAGE_SUFFIXES,
     OUTPUT_FORMATS,
     default_format,
@@ -9,8 +9,8 @@ from cabaccli.images.formats import (
     is_jpeg,
     suffix_of,
 )
+from cabaccli.images.metadata.stripping import strip
 from cabaccli.images.reading import read_picture
-from cabaccli.images.stripping import strip
 from cabaccli.images.writing import can_hold, write_picture
 
 __all__ = [

@@ -39,6 +39,13 @@ SIGNATURES = {
     "gif": rb"GIF8[79]a",
     "pnm": rb"P[1-7Ff][\s#]",
 }
+# Where in formats/ a reader or writer is, unless that is under its own name.
+_MODULES = {
+    **{name: f"{name}.{name}_reader" for name in ("png", "tiff", "bmp")},
+    **{f"{name}_writer": f"{name}.{name}_writer" for name in ("png", "tiff", "bmp")},
+    **{name: f"{name}.{name}_picture" for name in ("jpeg", "gif")},
+    **{name: f"heif.{name}" for name in ("avif", "heic")},
+}
 
 
 class Format(NamedTuple):
@@ -96,7 +103,7 @@ IMAGE_SUFFIXES = frozenset(
 
 
 def module_named(name: str) -> ModuleType:
-    return import_module(f"{__package__}.{name}")
+    return import_module(f"{__package__}.formats.{_MODULES.get(name, name)}")
 
 
 def reader_of(start: bytes) -> str | None:

@@ -7,9 +7,9 @@ import os
 from typing import TYPE_CHECKING, BinaryIO
 
 from cabaccli.errors import USE_EXACT, CabacError, LimitError, UnsupportedError
-from cabaccli.images.formats import SIGNATURE_BYTES, module_named, reader_of
-from cabaccli.images.quiet import quiet_pillow
-from cabaccli.images.request import Request, Warn, ignore, one_line
+from cabaccli.images.catalogue import SIGNATURE_BYTES, module_named, reader_of
+from cabaccli.images.core.quiet import quiet_pillow
+from cabaccli.images.core.request import Request, Warn, ignore, one_line
 from cabaccli.options import DEFAULT_MAX_PIXELS
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def read_picture(
 def _read(file: BinaryIO, request: Request) -> Picture:
     from PIL.Image import DecompressionBombError
 
-    from cabaccli.images.orientation import turn_upright
+    from cabaccli.images.metadata.orientation import turn_upright
 
     file.seek(0)
     start = file.read(SIGNATURE_BYTES)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
-from cabaccli.images.formats import IMAGE_SUFFIXES, SIGNATURE_BYTES, reader_of
+from cabaccli.images.catalogue import IMAGE_SUFFIXES, SIGNATURE_BYTES, reader_of
 
 # Formats with many signatures, of which none is one byte over and over.
 OTHER_MEDIA_SUFFIXES = frozenset(
@@ -113,7 +113,7 @@ def _boxes_are_cut(file: BinaryIO, size: int) -> bool:
 
 
 def _tiff_is_cut(file: BinaryIO, size: int) -> bool:
-    from cabaccli.images.directories import TiffStructure, numbers_of
+    from cabaccli.images.metadata.directories import TiffStructure, numbers_of
 
     with suppress(ValueError):
         structure = TiffStructure(file)

@@ -13,10 +13,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
 
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.images.formats import FORMATS, default_format, format_named, module_named
-from cabaccli.images.metadata import DESCRIPTIONS, resolution_of
-from cabaccli.images.quiet import quiet_pillow
-from cabaccli.images.request import Warn, ignore, one_line
+from cabaccli.images.catalogue import FORMATS, default_format, format_named, module_named
+from cabaccli.images.core.metadata_keys import DESCRIPTIONS, resolution_of
+from cabaccli.images.core.quiet import quiet_pillow
+from cabaccli.images.core.request import Warn, ignore, one_line
 
 if TYPE_CHECKING:
     from cabaccli.picture import Picture
@@ -96,7 +96,7 @@ def _holds(picture: Picture, format: str, key: str) -> bool:
 
 def _exif_has_resolution(metadata: dict[str, bytes]) -> bool:
     """One that gives pixels the same shape, at least."""
-    from cabaccli.images.exif import exif_resolution
+    from cabaccli.images.metadata.exif import exif_resolution
 
     ours = resolution_of(metadata)
     theirs = resolution_of({"resolution": exif_resolution(metadata.get("exif", b""))})
@@ -105,7 +105,7 @@ def _exif_has_resolution(metadata: dict[str, bytes]) -> bool:
 
 def _adapted(picture: Picture, format: str, warn: Warn) -> Picture:
     """`picture` with only the sample range and the metadata that `format` has."""
-    from cabaccli.images.samples import widened, with_straight_alpha
+    from cabaccli.images.core.conversions import widened, with_straight_alpha
 
     if format == "npy":  # the bare array is what was asked for
         return picture

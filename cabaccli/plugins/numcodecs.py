@@ -7,7 +7,7 @@ from numcodecs.abc import Codec
 from numcodecs.compat import ensure_bytes, ensure_ndarray, ndarray_copy
 
 from cabaccli.api import decode_array, encode_array
-from cabaccli.chunks import MAGIC, join_chunks, split_chunks
+from cabaccli.container.chunks import MAGIC, join_chunks, split_chunks
 from cabaccli.options import DEFAULT_EFFORT, Options
 
 # The optional chunk that marks the transpose of a Fortran-ordered array.

@@ -5,9 +5,9 @@ from typing import Any
 
 from PIL import Image
 
-from cabaccli.images.exif import exif_resolution
-from cabaccli.images.metadata import EXIF_PREFIX
-from cabaccli.images.request import Warn, one_line
+from cabaccli.images.core.metadata_keys import EXIF_PREFIX
+from cabaccli.images.core.request import Warn, one_line
+from cabaccli.images.metadata.exif import exif_resolution
 from cabaccli.picture import Picture
 
 # ImageMagick's PNG text chunks, which Pillow leaves as text.

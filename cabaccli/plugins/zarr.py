@@ -11,8 +11,8 @@ from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer, NDBuffer
 
 from cabaccli.api import decode_array, encode_array
-from cabaccli.array_file import check_type
 from cabaccli.errors import OptionError, UnsupportedError, damaged
+from cabaccli.files.array_file import check_type
 from cabaccli.options import DEFAULT_EFFORT, Options
 
 NAME = "cabac"

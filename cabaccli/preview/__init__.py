@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cabaccli import format
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.samples import luma
-from cabaccli.decoder import ExactJpeg, decompress
+from cabaccli.codec.core.measures import luma
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import NoPictureError, out_of_memory
-from cabaccli.exact.container import ChunkReader
-from cabaccli.exact.picture import first_picture
+from cabaccli.files.held_picture import first_picture
+from cabaccli.files.picture_file import ExactJpeg, decompress
 from cabaccli.picture import Picture
 from cabaccli.preview import thumbnails
 from cabaccli.preview.display import reduced, shown_size
@@ -28,7 +28,7 @@ def preview_of(
 ) -> Preview:
     """Upright, and within `max_side` on both sides."""
     if isinstance(file, ChunkReader):
-        from cabaccli.preview.exact import exact_preview
+        from cabaccli.preview.held_file import exact_preview
 
         picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels, use_thumbnail)
         return Preview(picture, file.mode, from_thumbnail, file.metadata)

@@ -4,10 +4,10 @@ import re
 import struct
 from contextlib import suppress
 
-from cabaccli.images import directories
-from cabaccli.images.directories import EXIF_DIRECTORY, HEADER_BYTES, LONG, Directory, Entry
-from cabaccli.images.exif import open_exif
-from cabaccli.images.png_chunks import pack_chunks, unpack_chunks
+from cabaccli.images.metadata import directories
+from cabaccli.images.metadata.directories import EXIF_DIRECTORY, HEADER_BYTES, LONG, Directory, Entry
+from cabaccli.images.metadata.exif import open_exif
+from cabaccli.images.metadata.png_chunks import pack_chunks, unpack_chunks
 
 _ASCII, _CHANGED, _TAKEN, _ZONE_TAKEN = 2, 306, 36867, 36881
 # When it was taken and digitized, and then the time zones and fractions of a second.

@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 from PIL import Image, ImageCms
 
-from cabaccli.images.bridge import array_of, image_of
-from cabaccli.images.colour_space import in_full_range, profile_of
-from cabaccli.images.metadata import resolution_of
-from cabaccli.images.samples import flip_lab_signs, look_up, picture_of, with_straight_alpha
-from cabaccli.lossy.scale import Scale
+from cabaccli.files.quality.scale import Scale
+from cabaccli.images.core.bridge import array_of, image_of
+from cabaccli.images.core.conversions import flip_lab_signs, look_up, picture_of, with_straight_alpha
+from cabaccli.images.core.metadata_keys import resolution_of
+from cabaccli.images.metadata.colour_space import in_full_range, profile_of
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 from cabaccli.preview.dates import dates_in
 from cabaccli.preview.light import SRGB, Space, as_srgb, primaries_in, space_in_chunks

@@ -5,17 +5,17 @@ from tempfile import SpooledTemporaryFile
 from typing import BinaryIO, cast
 
 from cabaccli import images
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import NoPictureError
 from cabaccli.exact import unpacking
-from cabaccli.exact.container import ChunkReader
 from cabaccli.exact.limits import MAX_PIECE_BYTES
-from cabaccli.exact.picture import MAX_BYTES_A_PIXEL, RESTORE_IT, first_picture, picture_in
 from cabaccli.exact.piece import Piece
 from cabaccli.exact.recipes import Jpeg
 from cabaccli.exact.recipes.jpeg import SCHEME
-from cabaccli.images.directories import TiffStructure, numbers_of
-from cabaccli.images.formats import SIGNATURE_BYTES, reader_of
+from cabaccli.files.held_picture import MAX_BYTES_A_PIXEL, RESTORE_IT, first_picture, picture_in
+from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
+from cabaccli.images.metadata.directories import TiffStructure, numbers_of
 from cabaccli.picture import Picture
 from cabaccli.preview.display import reduced
 from cabaccli.preview.on_demand import OnDemand

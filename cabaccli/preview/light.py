@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from PIL import ImageCms
 
-from cabaccli.images.colour_space import (
+from cabaccli.files.quality.curve import srgb_light
+from cabaccli.files.quality.gamma import GAMA_UNITS, LEAST_GAMMA
+from cabaccli.images.core.conversions import strips
+from cabaccli.images.metadata.colour_space import (
     D65,
     HLG,
     PQ,
@@ -19,9 +22,6 @@ from cabaccli.images.colour_space import (
     code_points_of,
     colour_chunks_in,
 )
-from cabaccli.images.samples import strips
-from cabaccli.lossy.curve import srgb_light
-from cabaccli.lossy.gamma import GAMA_UNITS, LEAST_GAMMA
 
 Transfer = Callable[[np.ndarray], np.ndarray]  # a signal of 0 to 1 -> light, in which white is 1
 

@@ -9,14 +9,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import LimitError, damaged
 from cabaccli.exact import unpacking
+from cabaccli.exact.array import Array
 from cabaccli.exact.fields import Buffer
-from cabaccli.exact.picture import RESTORE_IT
 from cabaccli.exact.piece import Piece
 from cabaccli.exact.recipes import Raster
-from cabaccli.exact.samples import Array
+from cabaccli.files.held_picture import RESTORE_IT
 
 
 class _Chunk(NamedTuple):

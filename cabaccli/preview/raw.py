@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import partial
 from typing import BinaryIO
 
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import unpack_outline
-from cabaccli.codec.pipeline import Workers
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region
 from cabaccli.exact.recipes import Jpeg
 from cabaccli.exact.unpacking import outline_of
-from cabaccli.images.exif import exif_orientation, open_exif
-from cabaccli.images.formats import SIGNATURE_BYTES, reader_of
-from cabaccli.images.jpeg import read_header
-from cabaccli.images.orientation import orientation_of, turned
+from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
+from cabaccli.images.formats.jpeg.jpeg_picture import read_header
+from cabaccli.images.metadata.exif import exif_orientation, open_exif
+from cabaccli.images.metadata.orientation import orientation_of, turned
 from cabaccli.picture import Picture
 from cabaccli.preview.thumbnails import Thumbnail, best_of, size_of, standing_for
 
@@ -24,10 +24,10 @@ def is_camera_raw(file: BinaryIO) -> bool:
     file.seek(0)
     if (reader := reader_of(file.read(SIGNATURE_BYTES))) != "tiff":
         return reader == "raw"
-    from cabaccli.images import tiff
+    from cabaccli.images.formats.tiff import tiff_reader
 
     file.seek(0)
-    return tiff.is_camera_raw(file)
+    return tiff_reader.is_camera_raw(file)
 
 
 def raw_preview(

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from PIL import JpegImagePlugin, MpoImagePlugin
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.images import read_picture
-from cabaccli.images.colour_space import profile_of
-from cabaccli.images.exif import exif_thumbnail
-from cabaccli.images.jpeg import APP2, Header, read_header
-from cabaccli.images.orientation import orientation_of, turned
-from cabaccli.images.quiet import quiet_pillow
+from cabaccli.images.core.quiet import quiet_pillow
+from cabaccli.images.formats.jpeg.jpeg_picture import APP2, Header, read_header
+from cabaccli.images.metadata.colour_space import profile_of
+from cabaccli.images.metadata.exif import exif_thumbnail
+from cabaccli.images.metadata.orientation import orientation_of, turned
 from cabaccli.picture import Picture
 from cabaccli.preview.dates import dates_in
 from cabaccli.preview.display import Size, fitted, reduced, shown_size
-from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
     from cabaccli.codec.jpeg.partial import PackedJpeg

@@ -8,18 +8,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from cabaccli import format, limits
-from cabaccli.array_file import ArrayHeader
-from cabaccli.decoder import ExactJpeg, decompress
+from cabaccli import format
+from cabaccli.base import limits
 from cabaccli.errors import CabacError, out_of_memory
 from cabaccli.exact.original import Original
+from cabaccli.files.array_file import ArrayHeader
+from cabaccli.files.picture_file import ExactJpeg, decompress
 from cabaccli.options import DEFAULT_MAX_ARRAY_BYTES, DEFAULT_MAX_PIXELS
 from cabaccli.salvage.evidence import passes_into
-from cabaccli.salvage.exact import WantsPicture, salvage_exact
-from cabaccli.salvage.jpeg import salvage_jpeg
+from cabaccli.salvage.exact_bytes import WantsPicture, salvage_exact
+from cabaccli.salvage.jpeg_bands import salvage_jpeg
+from cabaccli.salvage.pictures_and_arrays import salvage_array, salvage_picture
 from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import OriginalBytes, Salvaged, nothing_left
-from cabaccli.salvage.samples import salvage_array, salvage_picture
 
 
 @out_of_memory()

@@ -4,10 +4,11 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any
 
-from cabaccli import array_file
-from cabaccli.decoder import describe_contents
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, unpacking
+from cabaccli.exact import unpacking
+from cabaccli.files import array_file
+from cabaccli.files.picture_file import describe_contents
 from cabaccli.salvage.layout import padded_body, piece_chunks, stated_size
 from cabaccli.salvage.remains import Remains, header_is_lost
 
@@ -28,7 +29,7 @@ def _describe_exact(remains: Remains) -> dict[str, Any]:
     chunks = piece_chunks(remains)
     kinds: Counter[str] = Counter()
     for chunk in chunks:
-        if chunk.kind == container.STORED:
+        if chunk.kind == streaming.STORED:
             kinds[unpacking.STORED_KIND] += chunk.size
             continue
         with suppress(CabacError):

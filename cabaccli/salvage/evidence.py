@@ -7,7 +7,7 @@ and agrees with any false match.
 
 from collections.abc import Iterable
 
-from cabaccli.exact.container import BLOCK_BYTES
+from cabaccli.container.streaming import BLOCK_BYTES
 from cabaccli.exact.fields import Buffer
 from cabaccli.salvage.mended_file import MendedFile
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cabaccli import images
-from cabaccli.exact import container
+from cabaccli.container import streaming
 from cabaccli.salvage import exact_picture, restoring
 from cabaccli.salvage.layout import Slot, slots_of
 from cabaccli.salvage.remains import Remains, header_is_lost
@@ -36,10 +36,10 @@ def salvage_exact(remains: Remains, threads: int, max_pixels: int, wants_picture
 def _bytes_of(remains: Remains, slots: list[Slot], threads: int) -> Salvaged:
     """They are whole by the content's checksum, or where that is lost by the CRCs of all the pieces."""
     size, found = sum(slot.size for slot in slots), restoring.survey(remains, slots, threads)
-    end = remains.chunk(container.END)
+    end = remains.chunk(streaming.END)
     guessed, doubtful = found.provable + found.unprovable, found.doubtful
     if end and end.is_sound and not found.lost:
-        if found.checksum == remains.file.number(end.start, container.CRC_BYTES):
+        if found.checksum == remains.file.number(end.start, streaming.CRC_BYTES):
             guessed, doubtful = found.unprovable, []
         else:
             guessed, doubtful = [], doubtful + guessed or [(0, size - 1)]
@@ -56,7 +56,7 @@ def _bytes_of(remains: Remains, slots: list[Slot], threads: int) -> Salvaged:
     )
     start = 0
     for slot in slots:
-        if (chunk := slot.chunk) and chunk.kind == container.STORED:
+        if (chunk := slot.chunk) and chunk.kind == streaming.STORED:
             shift = 8 * (start - chunk.start)
             salvaged.suspect_bits += [bit + shift for bit in chunk.suspects if bit >= 8 * chunk.start]
             if chunk.is_guessed and chunk.mended_bit is not None:

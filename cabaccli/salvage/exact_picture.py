@@ -9,14 +9,14 @@ from tempfile import NamedTemporaryFile
 from cabaccli import images
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.exact import limits, unpacking
-from cabaccli.exact.picture import MAX_BYTES_A_PIXEL, picture_in
 from cabaccli.exact.piece import Piece
 from cabaccli.exact.recipes import Jpeg
 from cabaccli.exact.recipes.jpeg import SCHEME
-from cabaccli.images.formats import SIGNATURE_BYTES
+from cabaccli.files.held_picture import MAX_BYTES_A_PIXEL, picture_in
+from cabaccli.images.catalogue import SIGNATURE_BYTES
 from cabaccli.picture import Picture
-from cabaccli.salvage import pieces, png
-from cabaccli.salvage.jpeg import salvage_jpeg
+from cabaccli.salvage import pieces, png_rows
+from cabaccli.salvage.jpeg_bands import salvage_jpeg
 from cabaccli.salvage.layout import Slot
 from cabaccli.salvage.remains import Remains
 from cabaccli.salvage.result import Salvaged, greyed, nothing_left
@@ -49,7 +49,7 @@ def only_picture(remains: Remains, slots: list[Slot], threads: int, max_pixels: 
         if isinstance(piece, Piece):
             has_model = True
             jpegs += sum(isinstance(region.source, Jpeg) for region in piece.regions)
-            if any(array.slices > 1 for array in piece.arrays) or png.is_animated(head, piece):
+            if any(array.slices > 1 for array in piece.arrays) or png_rows.is_animated(head, piece):
                 return None
     if size > limits.MAX_PIECE_BYTES + has_model * MAX_BYTES_A_PIXEL * max_pixels:
         return None
@@ -59,7 +59,9 @@ def only_picture(remains: Remains, slots: list[Slot], threads: int, max_pixels: 
     picture_with, picture = partial(_picture_with, remains, slots, threads, max_pixels), None
     with suppress(CabacError):
         picture = (
-            picture_with(0) if head.startswith(png.SIGNATURE) else _sole(remains, slots, threads, max_pixels)
+            picture_with(0)
+            if head.startswith(png_rows.SIGNATURE)
+            else _sole(remains, slots, threads, max_pixels)
         )
     if picture is None or size > 2 * picture.pixels.nbytes + METADATA_BYTES:
         return None
@@ -76,8 +78,10 @@ def _sole(remains: Remains, slots: list[Slot], threads: int, max_pixels: int) ->
 
 def _picture_with(remains: Remains, slots: list[Slot], threads: int, max_pixels: int, fill: int) -> Picture:
     try:
-        if head_of(remains, slots).startswith(png.SIGNATURE):
-            return images.read_picture(png.stand_in(remains, slots, fill, threads, max_pixels), 0, max_pixels)
+        if head_of(remains, slots).startswith(png_rows.SIGNATURE):
+            return images.read_picture(
+                png_rows.stand_in(remains, slots, fill, threads, max_pixels), 0, max_pixels
+            )
         size = sum(slot.size for slot in slots)
         return picture_in(pieces.stand_in(remains, slots, fill, threads), size, max_pixels)
     except UnsupportedError as error:

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cabaccli import format
+from cabaccli.container.streaming import BLOCK_BYTES, CRC_BYTES, END, GENERAL, MODELLED, STORED
 from cabaccli.errors import CorruptError
-from cabaccli.exact.container import BLOCK_BYTES, CRC_BYTES, END, GENERAL, MODELLED, STORED
 from cabaccli.exact.fields import FieldReader, varint
 from cabaccli.exact.original import Original
 from cabaccli.salvage.evidence import PROVEN_BYTES, has_blank_sector

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg.partial import PackedJpeg
-from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CorruptError, NewerVersionError, UnsupportedError
 from cabaccli.images import read_picture
-from cabaccli.images.exif import exif_thumbnail, with_thumbnail
-from cabaccli.images.jpeg import read_header
-from cabaccli.images.orientation import orientation_of, turned
+from cabaccli.images.formats.jpeg.jpeg_picture import read_header
+from cabaccli.images.metadata.exif import exif_thumbnail, with_thumbnail
+from cabaccli.images.metadata.orientation import orientation_of, turned
 from cabaccli.salvage.losses import Losses
 from cabaccli.salvage.result import Salvaged, greyed, nothing_left
-from cabaccli.streams import Streams
 
 
 def salvage_jpeg(streams: Streams, scheme: str, size: int, threads: int, max_pixels: int) -> Salvaged:

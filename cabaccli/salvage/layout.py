@@ -3,8 +3,9 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, general, limits
+from cabaccli.exact import general, limits
 from cabaccli.exact.fields import FieldReader, varint
 from cabaccli.exact.piece import Extent, Piece
 from cabaccli.salvage.framing import END_BYTES, PIECE_KINDS, UNKNOWN, Chunk
@@ -76,7 +77,7 @@ def slots_of(remains: Remains) -> list[Slot]:
     first, last = unsure[0], unsure[-1]
     if first == last:
         return _filled(known[:first], chunks[first], known[last + 1 :], size)
-    if chunks[first].kind == container.STORED and last == first + 1 and chunks[last].kind == UNKNOWN:
+    if chunks[first].kind == streaming.STORED and last == first + 1 and chunks[last].kind == UNKNOWN:
         return _filled(known[:last], chunks[last], known[last + 1 :], size)
     return _filled(known[:first], None, known[last + 1 :], size)
 
@@ -88,13 +89,13 @@ def _has_every_piece(remains: Remains) -> bool:
 
 
 def _size_of(remains: Remains, chunk: Chunk) -> int | None:
-    if chunk.kind == container.STORED:
+    if chunk.kind == streaming.STORED:
         return chunk.size
     if chunk.kind == UNKNOWN:
         return 0 if chunk is remains.chunks[-1] and _has_every_piece(remains) else None
     body = padded_body(remains, chunk)
     with suppress(CabacError):
-        if chunk.kind == container.GENERAL:
+        if chunk.kind == streaming.GENERAL:
             return general.read_sizes(FieldReader(body))[1]
         return damaged_piece(body)[0].size
     return None
@@ -103,14 +104,14 @@ def _size_of(remains: Remains, chunk: Chunk) -> int | None:
 def _as_stored(slot: Slot) -> Slot:
     """A stretch as if it were one stored chunk, whose type and length are lost."""
     chunk = slot.chunk
-    if not chunk or chunk.kind != UNKNOWN or chunk.size < container.CHUNK_OVERHEAD:
+    if not chunk or chunk.kind != UNKNOWN or chunk.size < streaming.CHUNK_OVERHEAD:
         return Slot(None, 0)
     size = chunk.size - 1 - len(varint(chunk.size - 1 - len(varint(chunk.size))))
     return Slot(_stored_tail(chunk, size), size)
 
 
 def _stored_tail(chunk: Chunk, size: int) -> Chunk:
-    return replace(chunk, kind=container.STORED, start=chunk.stop - size, size=size)
+    return replace(chunk, kind=streaming.STORED, start=chunk.stop - size, size=size)
 
 
 def _filled(front: list[Slot], between: Chunk | None, back: list[Slot], size: int) -> list[Slot]:
@@ -125,7 +126,7 @@ def _filled(front: list[Slot], between: Chunk | None, back: list[Slot], size: in
             taken.append(slot)
             room -= slot.size
     middle = [Slot(None, room)]
-    if between and between.kind in (UNKNOWN, container.STORED) and between.size >= STORED_SHARE * room:
+    if between and between.kind in (UNKNOWN, streaming.STORED) and between.size >= STORED_SHARE * room:
         kept = min(between.size, room)
         middle = [Slot(None, room - kept), Slot(_stored_tail(between, kept), kept)]
     return [slot for slot in (*before, *middle, *reversed(after)) if slot.size]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cabaccli.exact.container import BLOCK_BYTES, crc32
+from cabaccli.container.streaming import BLOCK_BYTES, crc32
 from cabaccli.exact.original import Original
 
 

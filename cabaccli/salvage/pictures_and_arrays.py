@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from cabaccli import format, limits
-from cabaccli.array_file import ArrayHeader, decode_unchecked
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.samples import checksum
-from cabaccli.decoder import decode_pixels, finished_picture
+from cabaccli import format
+from cabaccli.base import limits
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.measures import checksum
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
+from cabaccli.files.array_file import ArrayHeader, decode_unchecked
+from cabaccli.files.picture_file import decode_pixels, finished_picture
 from cabaccli.picture import Picture
 from cabaccli.salvage.losses import Losses
 from cabaccli.salvage.result import Salvaged, greyed, nothing_left, spans_along
-from cabaccli.streams import Streams
 
 
 def salvage_picture(header: format.PictureHeader, contents: format.Contents, threads: int) -> Salvaged:

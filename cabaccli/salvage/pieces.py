@@ -8,13 +8,14 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, unpacking
+from cabaccli.exact import unpacking
+from cabaccli.exact.array import SAMPLE_TYPES, Array
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region, window_of
 from cabaccli.exact.recipes import Deflate, Jpeg, Lzw, PackBits, Raster, Recipe
-from cabaccli.exact.samples import SAMPLE_TYPES, Array
 from cabaccli.salvage.layout import Slot, padded_body
 from cabaccli.salvage.losses import Losses
 from cabaccli.salvage.remains import Remains
@@ -29,7 +30,7 @@ def readable_pieces(remains: Remains, slots: list[Slot]) -> Iterator[Piece | Buf
     for slot in slots:
         if not (chunk := slot.chunk):
             return
-        if chunk.kind == container.STORED:
+        if chunk.kind == streaming.STORED:
             yield from remains.file.blocks(chunk.start, chunk.stop)
             continue
         body = padded_body(remains, chunk)
@@ -59,8 +60,8 @@ def stand_in(remains: Remains, slots: list[Slot], fill: int, threads: int) -> It
         block = _filled_piece(piece, fill, threads) if isinstance(piece, Piece) else piece
         size -= len(block)
         yield block
-    for done in range(0, size, container.BLOCK_BYTES):
-        yield bytes([fill]) * min(container.BLOCK_BYTES, size - done)
+    for done in range(0, size, streaming.BLOCK_BYTES):
+        yield bytes([fill]) * min(streaming.BLOCK_BYTES, size - done)
 
 
 def _filled_piece(piece: Piece, fill: int, threads: int) -> memoryview:

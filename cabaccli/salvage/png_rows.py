@@ -8,13 +8,13 @@ from io import BytesIO
 
 import numpy as np
 
-from cabaccli import limits
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base import limits
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, window_of
 from cabaccli.exact.recipes import Deflate, Raster
-from cabaccli.images.png_chunks import framed
+from cabaccli.images.metadata.png_chunks import framed
 from cabaccli.salvage.layout import Slot
 from cabaccli.salvage.pieces import filled_array, readable_pieces
 from cabaccli.salvage.remains import Remains

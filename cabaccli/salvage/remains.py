@@ -6,11 +6,11 @@ from io import BytesIO
 import construct as c
 
 from cabaccli import format
+from cabaccli.base.limits import check_metadata_bytes
+from cabaccli.base.streams import Streams
 from cabaccli.errors import CabacError, CorruptError, damaged
 from cabaccli.exact.original import Original
-from cabaccli.limits import check_metadata_bytes
 from cabaccli.salvage.framing import SIGNATURE_BYTES, Chunk, Framing
-from cabaccli.streams import Streams
 
 
 def header_is_lost() -> CorruptError:

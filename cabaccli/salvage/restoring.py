@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, limits, unpacking
+from cabaccli.exact import limits, unpacking
 from cabaccli.exact.fields import Buffer, FieldReader
 from cabaccli.exact.piece import Extent, Piece, Region, gaps_between, window_of
 from cabaccli.exact.recipes import Raster
@@ -46,9 +47,9 @@ def survey(remains: Remains, slots: list[Slot], threads: int) -> Survey:
     for slot in slots:
         chunk, span = slot.chunk, (start, start + slot.size - 1)
         blocks, lost, is_sound = _restored(remains, slot, threads)
-        is_provable = bool(chunk and chunk.kind != container.STORED and chunk.is_guessed)
+        is_provable = bool(chunk and chunk.kind != streaming.STORED and chunk.is_guessed)
         for block in blocks if lost != [(0, slot.size)] else ():
-            found.checksum = container.crc32(block, found.checksum)
+            found.checksum = streaming.crc32(block, found.checksum)
             if is_provable:
                 assert chunk and chunk.mended_bit is not None
                 is_provable = not passes_into([block], remains.file, chunk.mended_bit)
@@ -71,7 +72,7 @@ def blocks_of(remains: Remains, slots: list[Slot], threads: int) -> Iterator[Buf
 def drop_false_mends(remains: Remains, threads: int) -> None:
     """A piece that fails once it is mended had other damage, and the bit may have spoilt a sound segment."""
     for chunk in remains.chunks:
-        if chunk.is_guessed and chunk.kind in (container.GENERAL, container.MODELLED):
+        if chunk.is_guessed and chunk.kind in (streaming.GENERAL, streaming.MODELLED):
             body = padded_body(remains, chunk)
             try:
                 unpacking.restore_piece(chunk.kind, body, limits.MAX_PIECE_BYTES, _workers(threads))
@@ -85,7 +86,7 @@ def _workers(threads: int) -> Workers:
 
 def _restored(remains: Remains, slot: Slot, threads: int) -> _Restored:
     if chunk := slot.chunk:
-        if chunk.kind == container.STORED:
+        if chunk.kind == streaming.STORED:
             return _Restored(remains.file.blocks(chunk.start, chunk.stop), [], chunk.is_sound)
         body = padded_body(remains, chunk)
         if chunk.is_sound:
@@ -100,7 +101,7 @@ def _restored(remains: Remains, slot: Slot, threads: int) -> _Restored:
 
 
 def _what_is_left(chunk: Chunk, body: bytes, threads: int) -> Text:
-    if chunk.kind == container.GENERAL:
+    if chunk.kind == streaming.GENERAL:
         return salvage_text(FieldReader(body))
     piece, lost_of_skeleton = damaged_piece(body)
     out = piece.outline()

@@ -9,7 +9,7 @@ import cabaccli
 from cabaccli import format
 from cabaccli.analysis import analyse, ledger
 from cabaccli.analysis.ledger import OVERHEAD
-from cabaccli.codec import lossless
+from cabaccli.codec.lossless import pictures
 from cabaccli.options import DEFAULT_MAX_PIXELS
 
 GOLDEN = Path(__file__).parents[1] / "golden"
@@ -50,7 +50,7 @@ def test_the_meters_leave_only_the_ends_of_segments_unexplained(name):
     contents = format.read((GOLDEN / f"{name}.cabac").read_bytes())
     segments = contents.streams.segments + (contents.alpha.segments if contents.alpha else [])
     # Five bytes, or 32 of rANS states. A tile also has a predictor for each channel.
-    tiled = "tiles" in name or (contents.alpha and contents.alpha.parameters.startswith(lossless.TILED))
+    tiled = "tiles" in name or (contents.alpha and contents.alpha.parameters.startswith(pictures.TILED))
     most = 8 * (36 + 48 * contents.header.channels if tiled else 32 if "swath" in name else 5)
     assert -8 <= analyse(contents, DEFAULT_MAX_PIXELS).totals()[OVERHEAD] / len(segments) <= most
 

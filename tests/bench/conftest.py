@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from cabaccli.__main__ import run
-from cabaccli.bench.sources import procedural_image
+from cabaccli.bench.study.sources import procedural_image
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import shutil
 import pytest
 from reference import mcoder
 
-from cabaccli.bench import primer, published
 from cabaccli.bench.plan import BENCH_SCHEMES, Plan
-from cabaccli.bench.study import run_study
+from cabaccli.bench.study import primer, published
+from cabaccli.bench.study.sweep import run_study
 from cabaccli.codec.schemes import Histogram, scheme_named
 
 QUICK = ("--seeds", 0, "-q", 8)

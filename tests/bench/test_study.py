@@ -11,8 +11,9 @@ import pytest
 from PIL import Image
 
 from cabaccli import encode_symbols
-from cabaccli.bench import extended, output, sources, study
-from cabaccli.bench.samples import Sample
+from cabaccli.bench import output
+from cabaccli.bench.study import extended, sources, sweep
+from cabaccli.bench.study.samples import Sample
 from cabaccli.options import SCHEMES
 
 QUICK = ("--seeds", 0, "-q", 8)
@@ -60,9 +61,9 @@ def test_statistics_of_a_known_array(bench, tmp_path):
 
 
 def test_one_mismatch_fails_the_run(bench, photos, monkeypatch):
-    sound = study.entrant_named("ueg")
+    sound = sweep.entrant_named("ueg")
     faulty = dataclasses.replace(sound, decode=lambda coded: np.roll(sound.decode(coded), 1))
-    monkeypatch.setattr(study, "entrant_named", lambda spec: faulty)
+    monkeypatch.setattr(sweep, "entrant_named", lambda spec: faulty)
     result = bench(photos / "0.png", *QUICK, "--scheme", "ueg")
     assert result.status == 1
     assert "0 of 1 trials passed" in result.out

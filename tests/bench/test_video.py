@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from cabaccli.bench.motion import motion_residual
+from cabaccli.bench.study.motion import motion_residual
 
 QUICK = ("--seeds", 0, "-q", 8, "--scheme", "hevc")
 SCENE = np.random.default_rng(2).integers(0, 256, (80, 90), np.uint8)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from reference import learned as plain
 
-from cabaccli.codec import grid, pixels
+from cabaccli.codec.engines import grid
+from cabaccli.codec.lossless import pixels
 from cabaccli.codec.simd._cpu import instruction_sets
 
 NONSENSE_BYTES = 200_000

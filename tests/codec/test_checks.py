@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from cabaccli.codec import grid
-from cabaccli.codec.adaptive.kernels import _colour
-from cabaccli.codec.memory import structs
+from cabaccli.codec.core.memory import structs
+from cabaccli.codec.engines import grid
+from cabaccli.codec.lossy.adaptive.kernels import _colour
 
 PIXELS = np.zeros((4, 6, 3), np.uint8)
 AXIS = np.ones(3, np.float32)

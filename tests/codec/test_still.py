@@ -6,7 +6,7 @@ import reference
 from pictures import compressed, textured, with_streams
 
 from cabaccli import api, format
-from cabaccli.codec import pipeline
+from cabaccli.codec.core import pipeline
 from cabaccli.codec.schemes import scheme_named
 from cabaccli.errors import CorruptError
 

@@ -5,8 +5,8 @@ from threading import Event
 
 import pytest
 
-from cabaccli.codec import threads
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core import threads
+from cabaccli.codec.core.pipeline import Workers
 
 
 def test_a_slow_job_does_not_hold_up_those_behind_it():

@@ -9,7 +9,7 @@ import pytest
 from command_line import FAST, draw, files, spawn
 from trees import LONG, awkward_tree, snapshot
 
-from cabaccli.exact.container import ChunkWriter
+from cabaccli.container.streaming import ChunkWriter
 from cabaccli.images.soundness import visible_damage
 
 COMPRESS = ("compress", "-r", "--exact", "in", "-o", "archive", "-j1")

@@ -6,7 +6,7 @@ import pytest
 from command_line import FAST, draw, files, pixels_of, spawn
 from PIL import Image, PngImagePlugin
 
-from cabaccli.batch.jobs.compress import HEAD_BYTES
+from cabaccli.commands.jobs.compress import HEAD_BYTES
 from cabaccli.commands.shared import ByteCount
 
 

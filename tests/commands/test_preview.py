@@ -18,12 +18,12 @@ from image_files import ODD_PROFILE, adobe_rgb_exif, camera_exif, tiff_of, tool,
 from PIL import Image, ImageOps
 
 import cabaccli
-from cabaccli.codec import grid
-from cabaccli.codec.arrays import tiles
+from cabaccli.codec.engines import grid
+from cabaccli.codec.lossless.arrays import tiles
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.exact import cutting
-from cabaccli.exact.container import ChunkReader
-from cabaccli.images.png_chunks import colour_chunks, pack_chunks
-from cabaccli.images.samples import picture_of
+from cabaccli.images.core.conversions import picture_of
+from cabaccli.images.metadata.png_chunks import colour_chunks, pack_chunks
 from cabaccli.picture import Picture
 from cabaccli.preview.display import reduced
 from cabaccli.preview.on_demand import OnDemand

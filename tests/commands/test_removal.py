@@ -17,7 +17,8 @@ from command_line import FAST, draw, files, spawn
 
 import cabaccli
 from cabaccli.__main__ import run
-from cabaccli.batch import outputs, removal, task
+from cabaccli.batch import task
+from cabaccli.commands.plans import outputs, removal
 
 DATA = np.random.default_rng(0).bytes(20_000)
 # Every call by which a command changes the disk.

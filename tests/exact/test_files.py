@@ -17,10 +17,11 @@ from PIL import Image
 import cabaccli
 import cabaccli.pillow
 from cabaccli import api, format
-from cabaccli.codec import arrays
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.lossless import arrays
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError, UnsupportedError
-from cabaccli.exact import container, cutting, general, packing, unpacking
+from cabaccli.exact import cutting, general, packing, unpacking
 from cabaccli.exact.fields import varint
 from cabaccli.exact.finders import rasters, streams
 from cabaccli.exact.modelling import model
@@ -47,12 +48,12 @@ def packed_case(name):
 
 
 def pieces_of(packed):
-    return list(container.ChunkReader(io.BytesIO(packed)).pieces)
+    return list(streaming.ChunkReader(io.BytesIO(packed)).pieces)
 
 
 def file_of(pieces, size, checksum=0):
     file = io.BytesIO()
-    writer = container.ChunkWriter(file.write, size, {})
+    writer = streaming.ChunkWriter(file.write, size, {})
     for piece in pieces:
         writer.chunk(*piece)
     writer.end(checksum)
@@ -168,7 +169,7 @@ def test_a_long_file_is_cut_into_pieces_that_all_have_a_model(kind, small_pieces
     }[kind]()
     packed = cabaccli.pack(data, verify=False)
     assert cabaccli.unpack(packed) == data
-    pieces = [Piece.from_bytes(body) for kind, body in pieces_of(packed) if kind == container.MODELLED]
+    pieces = [Piece.from_bytes(body) for kind, body in pieces_of(packed) if kind == streaming.MODELLED]
     assert len(pieces) >= 3 and sum(len(piece.skeleton) for piece in pieces) < len(data) / 20
 
 
@@ -180,7 +181,7 @@ def test_the_reference_decoder_joins_the_parts_of_a_stream(monkeypatch, quick_sa
     compressor = general.Compressor.for_file(data, len(data), effort=1)
     piece = model(span, data, compressor, Workers(1), check_each=False)
     assert len(piece.regions) == 3 and all(region.recipes[-1].history for region in piece.regions[1:])
-    packed = file_of([(container.MODELLED, piece.to_bytes(compressor))], len(data), zlib.crc32(data))
+    packed = file_of([(streaming.MODELLED, piece.to_bytes(compressor))], len(data), zlib.crc32(data))
     assert reference.decode(packed) == cabaccli.unpack(packed) == data
 
 
@@ -276,7 +277,7 @@ def test_an_altered_plan_is_refused_or_harmless():
 
 
 def test_nothing_past_the_declared_size_is_written():
-    reader = container.ChunkReader(io.BytesIO(file_of(pieces_of(cabaccli.pack(bytes(9000))) * 3, 10_000)))
+    reader = streaming.ChunkReader(io.BytesIO(file_of(pieces_of(cabaccli.pack(bytes(9000))) * 3, 10_000)))
     blocks = unpacking.restore(reader, Workers(1))
     assert len(next(blocks)) == 9000
     with pytest.raises(CorruptError, match="more than its header declares"):
@@ -290,9 +291,9 @@ def test_limits_are_checked_before_allocating():
         replace(piece, arrays=[replace(piece.arrays[0], slices=1 << 30)]).check_limits()
     with pytest.raises(LimitError, match="bytes in a piece"):
         cabaccli.unpack(
-            file_of([(container.GENERAL, bytes([general.ZSTD]) + varint(1 << 40) + b"\0")], 1 << 40)
+            file_of([(streaming.GENERAL, bytes([general.ZSTD]) + varint(1 << 40) + b"\0")], 1 << 40)
         )
-    for piece in [(b"Q", b""), (container.GENERAL, b"\x09\x01\x01x"), (kind, general.stored(b"\0\1\x7f"))]:
+    for piece in [(b"Q", b""), (streaming.GENERAL, b"\x09\x01\x01x"), (kind, general.stored(b"\0\1\x7f"))]:
         with pytest.raises(NewerVersionError):
             cabaccli.unpack(file_of([piece], 1))
 

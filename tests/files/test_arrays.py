@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import cabaccli
-from cabaccli.codec.arrays import mosaic, tiles
+from cabaccli.codec.lossless.arrays import mosaic, tiles
 from cabaccli.codec.simd._cpu import instruction_sets
 
 CASES = cases(70)

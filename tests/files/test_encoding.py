@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cabaccli
-from cabaccli.codec import arrays
+from cabaccli.codec.lossless import arrays
 from cabaccli.errors import CabacError
 
 

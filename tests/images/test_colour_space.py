@@ -9,9 +9,9 @@ from image_files import ODD_PROFILE, adobe_rgb_exif, opened, read, saved, tool, 
 from PIL import Image, ImageCms
 
 from cabaccli import images
-from cabaccli.images.colour_description import of_av1
-from cabaccli.images.heif_boxes import Heif
-from cabaccli.images.png_chunks import pack_chunks
+from cabaccli.images.formats.heif.heif_boxes import Heif
+from cabaccli.images.metadata.colour_description import of_av1
+from cabaccli.images.metadata.png_chunks import pack_chunks
 from cabaccli.picture import Picture
 
 GREEN = np.full((16, 16, 3), (108, 168, 80), np.uint8)

@@ -6,7 +6,7 @@ from image_files import ODD_PROFILE, SRGB, XMP, camera_exif, noise, opened, read
 from PIL import Image, ImageOps, PngImagePlugin
 
 from cabaccli import UnsupportedError, api, images
-from cabaccli.images.metadata import DESCRIPTIONS, Unit, pack_resolution
+from cabaccli.images.core.metadata_keys import DESCRIPTIONS, Unit, pack_resolution
 from cabaccli.options import Options
 from cabaccli.picture import Picture
 

@@ -9,7 +9,7 @@ from image_files import camera_exif, noise, opened, read, read_with_loss, saved,
 from PIL import Image
 
 from cabaccli import CabacError, LimitError, api, images
-from cabaccli.images import png_chunks
+from cabaccli.images.metadata import png_chunks
 from cabaccli.options import Options
 from cabaccli.picture import Picture
 

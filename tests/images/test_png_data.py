@@ -9,7 +9,8 @@ import png
 import pytest
 from PIL import Image
 
-from cabaccli.images import png_data, write_picture
+from cabaccli.images import write_picture
+from cabaccli.images.formats.png import png_data
 from cabaccli.picture import Picture
 
 

@@ -10,7 +10,7 @@ from image_files import camera_exif, noise, opened, read, saved, through_cabac, 
 from PIL import Image
 
 from cabaccli import UnsupportedError, api, images
-from cabaccli.images import twins
+from cabaccli.images.core import twins
 from cabaccli.options import Options
 
 TWINS = [9, 9, 9, 5, 6, 7, 9, 9, 9, 9, 9, 9, 5, 6, 7, 1, 2, 3]

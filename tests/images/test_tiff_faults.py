@@ -13,7 +13,7 @@ from PIL import Image
 
 from cabaccli import UnsupportedError, api
 from cabaccli.errors import USE_EXACT
-from cabaccli.images.directories import TiffStructure
+from cabaccli.images.metadata.directories import TiffStructure
 
 FAX = np.kron(noise(1, 1, 24, 16)[..., 0], np.ones((2, 5), np.uint8))
 
@@ -124,7 +124,7 @@ def test_samples_on_which_libtiff_disagrees_are_refused():
 
 
 def test_a_mistake_of_the_first_reader_is_caught(monkeypatch):
-    monkeypatch.setattr("cabaccli.images.tiff_samples._WITHOUT_PREDICTOR", ())
+    monkeypatch.setattr("cabaccli.images.formats.tiff.tiff_samples._WITHOUT_PREDICTOR", ())
     with pytest.raises(UnsupportedError, match="disagree"):
         read(tiff("<", False, "rgb", 8, False, "strip", False, 1, 2, 1).data, cross_check=True)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from reference.container import require
 
-MODELS = Path(__file__).parents[2] / "cabaccli" / "codec" / "learned" / "models"
+MODELS = Path(__file__).parents[2] / "cabaccli" / "codec" / "engines" / "learned" / "models"
 
 
 def clamp(x, low, high):

@@ -15,13 +15,14 @@ from PIL import Image, ImageOps
 
 import cabaccli
 from cabaccli import format
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg.partial import PackedJpeg
-from cabaccli.codec.pipeline import Workers
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError
-from cabaccli.exact import container, cutting, packing
+from cabaccli.exact import cutting, packing
 from cabaccli.exact.finders import rasters, streams
 from cabaccli.images import read_picture
-from cabaccli.images.png_chunks import colour_chunks
+from cabaccli.images.metadata.png_chunks import colour_chunks
 from cabaccli.options import DEFAULT_MAX_PIXELS
 from cabaccli.salvage import salvage
 
@@ -188,7 +189,7 @@ def test_a_png_of_several_pieces(monkeypatch):
     monkeypatch.setattr(streams, "PART_BYTES", 150_000)
     pixels = scene(height=1000, width=200)
     data = cabaccli.pack(saved(pixels, "PNG"), effort=1)
-    first, second, *_ = (body for _, body in container.ChunkReader(io.BytesIO(data)).pieces)
+    first, second, *_ = (body for _, body in streaming.ChunkReader(io.BytesIO(data)).pieces)
     ((top, bottom),) = check(salvage(spoilt_in(data, second)), pixels)
     assert 0 < top < bottom < 999
     ((cut_at, bottom),) = check(salvage(data[: data.index(first) + len(first) + 9]), pixels)

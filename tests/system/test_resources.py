@@ -9,7 +9,7 @@ from command_line import FAST, draw
 
 from cabaccli.batch import budget, processes
 from cabaccli.batch.task import Task
-from cabaccli.codec import pipeline
+from cabaccli.codec.core import pipeline
 from cabaccli.system.resources import cgroup_cores, cgroup_memory
 
 VERSION_2 = {

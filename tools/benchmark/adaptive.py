@@ -18,9 +18,9 @@ from measure import folder_argument, png_files, read_rgb
 
 import cabaccli
 from cabaccli.bench.codecs.curves import Curve, bd_rate
-from cabaccli.codec.adaptive import colour_axes, models, parameters, tuning
-from cabaccli.codec.learned.model import load_arrays
-from cabaccli.codec.samples import psnr
+from cabaccli.codec.core.measures import psnr
+from cabaccli.codec.engines.learned.model import load_arrays
+from cabaccli.codec.lossy.adaptive import colour_axes, models, parameters, tuning
 
 EFFORT = 4
 STEPS = (30, 15, 8, 4.5)

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from cabaccli import api, format
-from cabaccli.codec import pipeline
+from cabaccli.codec.core import pipeline
 from cabaccli.errors import CorruptError
 from cabaccli.salvage import salvage
 

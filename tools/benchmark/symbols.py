@@ -10,10 +10,10 @@ import numpy as np
 from measure import Report, fastest, folder_argument, png_files, read_rgb, repeats_option, require
 
 from cabaccli import decode_symbols, encode_symbols
-from cabaccli.codec.dct8.transform import Transform
-from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.core.zigzag import ZIGZAG
+from cabaccli.codec.lossy.dct8.transform import Transform
 from cabaccli.codec.schemes import TABLE_SCHEMES
-from cabaccli.codec.zigzag import ZIGZAG
 
 ECB_SCHEMES = ("ecb", "ecb-interleaved")
 

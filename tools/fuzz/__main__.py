@@ -21,7 +21,8 @@ with (
     redirect_stderr(StringIO()),
     atheris.instrument_imports(include=["cabaccli"], enable_loader_override=False),
 ):
-    from cabaccli import codec, decoder, exact, preview, salvage  # noqa: F401
+    from cabaccli import codec, exact, preview, salvage
+    from cabaccli.files import picture_file  # noqa: F401
 
     # The package imports these on first use, which would be too late to follow their coverage.
     for found in pkgutil.walk_packages(codec.__path__, "cabaccli.codec."):

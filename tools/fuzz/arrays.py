@@ -6,7 +6,7 @@ import numpy as np
 
 import cabaccli
 from cabaccli import format
-from cabaccli.array_file import TYPES
+from cabaccli.files.array_file import TYPES
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_streams
 
 MAX_BYTES = 1 << 17

@@ -8,9 +8,10 @@ import exact_cases
 import numpy as np
 
 from cabaccli import api, format
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container import streaming
 from cabaccli.errors import CabacError
-from cabaccli.exact import container, general, limits, unpacking
+from cabaccli.exact import general, limits, unpacking
 from cabaccli.exact.fields import FieldReader, varint
 from cabaccli.exact.recipes import Ccitt, Deflate, Lzw, PackBits, Raster
 from cabaccli.exact.recipes.base import UnfitError
@@ -51,7 +52,7 @@ def stream_seeds(files: list[bytes]) -> list[bytes]:
 
 def unpack_file(data: bytes) -> None:
     api.describe(data)
-    reader = container.ChunkReader(BytesIO(data))
+    reader = streaming.ChunkReader(BytesIO(data))
     written = 0
     for block in unpacking.restore(reader, Workers(1)):
         written += len(block)
@@ -85,7 +86,7 @@ def undo_and_redo(data: bytes) -> None:
 def mutate_file(data: bytes, random: Random) -> bytes:
     """Keeps the framing and CRCs right, and stores a plan as it is, since few mutations survive LZMA."""
     try:
-        reader = container.ChunkReader(BytesIO(data))
+        reader = streaming.ChunkReader(BytesIO(data))
         pieces = list(reader.pieces)
     except CabacError:
         pieces = []
@@ -95,7 +96,7 @@ def mutate_file(data: bytes, random: Random) -> bytes:
     kind, body = pieces[index]
     pieces[index] = kind, _mutate_piece(kind, body, random)
     out = BytesIO()
-    writer = container.ChunkWriter(out.write, random.choice([reader.size, MAX_BYTES]), {})
+    writer = streaming.ChunkWriter(out.write, random.choice([reader.size, MAX_BYTES]), {})
     for kind, body in pieces:
         writer.chunk(kind, body)
     writer.end(reader.checksum)
@@ -103,7 +104,7 @@ def mutate_file(data: bytes, random: Random) -> bytes:
 
 
 def _mutate_piece(kind: bytes, body: bytes, random: Random) -> bytes:
-    if kind == container.MODELLED and random.random() < 0.9:
+    if kind == streaming.MODELLED and random.random() < 0.9:
         with suppress(CabacError):
             fields = FieldReader(body)
             text, payload = bytes(general.decompress(fields)), bytes(fields.take(fields.left))

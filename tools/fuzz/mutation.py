@@ -7,10 +7,10 @@ from random import Random
 import atheris
 
 from cabaccli import format
+from cabaccli.base.streams import Streams
 from cabaccli.codec.jpeg import general
 from cabaccli.errors import CabacError
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS
-from cabaccli.streams import Streams
 
 MAX_GROWTH = 64
 MAX_SKELETON_BYTES = 1 << 14

@@ -5,9 +5,9 @@ from io import BytesIO
 from random import Random
 
 from cabaccli import format
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import CabacError
-from cabaccli.exact.container import ChunkReader
 from cabaccli.preview import preview_of
 from cabaccli.salvage import salvage
 from cabaccli.salvage.description import describe_remains

@@ -12,13 +12,13 @@ from make_golden import detail
 
 from cabaccli import api, format
 from cabaccli.codec import jpeg
-from cabaccli.codec.adaptive import segment
-from cabaccli.codec.adaptive.blocks import blank_planes
-from cabaccli.codec.adaptive.output import BandEnds, Output
-from cabaccli.codec.adaptive.segment import Band
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.engines.learned import model
 from cabaccli.codec.jpeg import general
-from cabaccli.codec.learned import model
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.lossy.adaptive import segment
+from cabaccli.codec.lossy.adaptive.blocks import blank_planes
+from cabaccli.codec.lossy.adaptive.output import BandEnds, Output
+from cabaccli.codec.lossy.adaptive.segment import Band
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
 from cabaccli.exact import finders

@@ -1,1 +1,1 @@
-"""Trains the models in cabaccli/codec/learned/models. Run `python -m tools.training --help`."""
+"""Trains the models in cabaccli/codec/engines/learned/models. Run `python -m tools.training --help`."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 import torch
 
-from cabaccli.codec.learned.model import model_path
+from cabaccli.codec.engines.learned.model import model_path
 from tools.training import adaptive, blocks, grid, pixels, postfilter, swath, wavefront
 
 STEPS = {

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.models import QUICK
-from cabaccli.codec.adaptive.parameters import FAMILY, Parameters
-from cabaccli.codec.adaptive.rdo import encode_segment
-from cabaccli.codec.adaptive.segment import Band
-from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
-from cabaccli.codec.learned.model import SpectrumState
-from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.engines.learned.model import SpectrumState
+from cabaccli.codec.lossy.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.models import QUICK
+from cabaccli.codec.lossy.adaptive.parameters import FAMILY, Parameters
+from cabaccli.codec.lossy.adaptive.rdo import encode_segment
+from cabaccli.codec.lossy.adaptive.segment import Band
+from cabaccli.codec.lossy.adaptive.tuning import EFFORTS, choose_parameters
 from tools.training import corpus, network
 from tools.training.blocks import Design, Job
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cabaccli.codec.learned.model import Arrays, SpectrumState
+from cabaccli.codec.engines.learned.model import Arrays, SpectrumState
 from tools.training import network, weights
 
 CAPACITY = 300_000

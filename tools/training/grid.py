@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from scipy.fft import dctn
 
-from cabaccli.codec.grid import FAMILY, GridPlane, _grid, code_planes, grid_state
+from cabaccli.codec.engines.grid import FAMILY, GridPlane, _grid, code_planes, grid_state
 from tools.training import corpus, network
 from tools.training.blocks import Design, Job
 from tools.training.jpegs import jpeg_planes, saved_as_jpeg

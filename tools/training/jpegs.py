@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from cabaccli.codec.engines.learned.planes import GridPlane
 from cabaccli.codec.jpeg import read_coefficients
-from cabaccli.codec.learned.planes import GridPlane
 from tools.training import corpus
 
 

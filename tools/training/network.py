@@ -8,7 +8,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from cabaccli.codec.learned._engine import (
+from cabaccli.codec.core.memory import structs
+from cabaccli.codec.engines.learned._engine import (
     BINS,
     CERTAIN,
     EXAMPLE_BYTES,
@@ -17,8 +18,7 @@ from cabaccli.codec.learned._engine import (
     MAX_ACTIVATION,
     MAX_FEATURES,
 )
-from cabaccli.codec.learned.model import Arrays, NetworkShape, NetworkState
-from cabaccli.codec.memory import structs
+from cabaccli.codec.engines.learned.model import Arrays, NetworkShape, NetworkState
 from tools.training.optimizer import Soap
 from tools.training.weights import check_layer, rounded
 

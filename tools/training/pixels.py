@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cabaccli.codec.pixels import Channels, choose_alphabets, has_repeats, style_for
-from cabaccli.codec.pixels.memory import FAMILY, _pixels, code_pixels
+from cabaccli.codec.lossless.pixels import Channels, choose_alphabets, has_repeats, style_for
+from cabaccli.codec.lossless.pixels.memory import FAMILY, _pixels, code_pixels
 from cabaccli.options import MAX_EFFORT
 from cabaccli.picture import Colour
 from tools.training import corpus, network, weights

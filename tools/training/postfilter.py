@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from cabaccli.codec import postfilter
-from cabaccli.codec.adaptive.blocks import block_state
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.rdo import colour_plane
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.postfilter.kernels import _gated
+from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.lossy import postfilter
+from cabaccli.codec.lossy.adaptive.blocks import block_state
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.rdo import colour_plane
+from cabaccli.codec.lossy.postfilter.kernels import _gated
 from tools.training import adaptive, weights
 from tools.training.optimizer import Soap
 

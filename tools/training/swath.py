@@ -9,10 +9,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from cabaccli.codec import swath
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.swath.kernels import _swath
-from cabaccli.codec.swath.model import FAMILY, NETWORKS, laid_out, load_model, step_features
+from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.jpeg import swath
+from cabaccli.codec.jpeg.swath.kernels import _swath
+from cabaccli.codec.jpeg.swath.model import FAMILY, NETWORKS, laid_out, load_model, step_features
 from tools.training import jpegs, weights
 from tools.training.optimizer import Soap
 from tools.training.tables import Family, Grid, scores_of, tables_of

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.wavefront.kernels import _wavefront
+from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
 
 TOTAL = 1 << _wavefront.PROBABILITY_BITS
 SIDE_TOKENS = _wavefront.TOKENS // 2 - 1  # each side of the middle one; the last token is the escape

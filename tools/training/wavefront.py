@@ -9,10 +9,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from cabaccli.codec import wavefront
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.wavefront.kernels import _wavefront
-from cabaccli.codec.wavefront.model import FAMILY, laid_out
+from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.lossless import wavefront
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
+from cabaccli.codec.lossless.wavefront.model import FAMILY, laid_out
 from tools.training import weights
 from tools.training.optimizer import Soap
 from tools.training.tables import Family, Grid, tables_of

@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 
-from cabaccli.codec.learned import model
-from cabaccli.codec.learned._engine import MAX_ACTIVATION
+from cabaccli.codec.engines.learned import model
+from cabaccli.codec.engines.learned._engine import MAX_ACTIVATION
 
 
 def save(family: str, number: int, arrays: model.Arrays) -> None:

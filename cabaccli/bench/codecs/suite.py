@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.bench.codecs import exact, lossy
+from cabaccli.bench.codecs import exact_results, lossy_results
 from cabaccli.bench.codecs.contestants import PEER_MAKERS, Contestant, Mode, ours
 from cabaccli.bench.codecs.measure import RefusedError, climb, round_trip
 from cabaccli.bench.codecs.metrics import Metric, metric_named
@@ -40,9 +40,9 @@ def run_codecs(plan: Plan) -> Report:
         trials = _run_files(files, field, mode, metric, plan, report)
         report.trials += trials
         if mode == "lossy":
-            lossy.summarize(trials, field, metric, report)
+            lossy_results.summarize(trials, field, metric, report)
         else:
-            exact.summarize(trials, field, mode, report)
+            exact_results.summarize(trials, field, mode, report)
     return report
 
 

@@ -3,8 +3,8 @@
 import statistics
 from collections.abc import Sequence
 
-from cabaccli.bench.published import published_eta
 from cabaccli.bench.report import Record, grouped, mean, percent_over
+from cabaccli.bench.study.published import published_eta
 
 
 def summarize(trials: list[Record], published_as: dict[str, str]) -> list[Record]:

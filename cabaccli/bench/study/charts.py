@@ -1,7 +1,7 @@
 """The paper's three figures."""
 
-from cabaccli.bench.entrants import RESCANNING
 from cabaccli.bench.report import Chart, Line, Panel, Record, grouped, mean
+from cabaccli.bench.study.entrants import RESCANNING
 
 SPREAD = "Bars span one standard deviation over the trials each way, and stand slightly apart to be seen."
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cabaccli.bench._rescan import decode_rescanning
 from cabaccli.bench.plan import BENCH_SCHEMES
-from cabaccli.bench.samples import Sample
+from cabaccli.bench.study._rescan import decode_rescanning
+from cabaccli.bench.study.samples import Sample
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.schemes import TABLE_SCHEMES, CodedSymbols, Scheme, scheme_named
-from cabaccli.codec.schemes.neighbours import NeighbourScheme
-from cabaccli.codec.schemes.residual import ResidualScheme
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.schemes.research.neighbours import NeighbourScheme
+from cabaccli.codec.schemes.research.residual import ResidualScheme
 from cabaccli.errors import OptionError
 
 RESCANNING = "ecb, rescanning"
@@ -137,7 +137,7 @@ class _CodedGrid(NamedTuple):
 
 
 def _learned() -> Entrant:
-    from cabaccli.codec.grid import MODEL, GridPlane, decode_grid, encode_grid
+    from cabaccli.codec.engines.grid import MODEL, GridPlane, decode_grid, encode_grid
 
     scan_positions = np.argsort(ZIGZAG)
 

@@ -3,8 +3,8 @@
 import math
 
 from cabaccli.bench.report import Record, Table, grouped, mean, number, percent_over
-from cabaccli.bench.samples import Sample
-from cabaccli.bench.study_tables import row_label
+from cabaccli.bench.study.samples import Sample
+from cabaccli.bench.study.tables import row_label
 
 # H.264's own cutoff 14 and order 0 are the plain `ueg`.
 UEG_SEARCH = tuple(

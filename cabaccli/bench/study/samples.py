@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cabaccli.bench import published, sources, y4m
+from cabaccli.bench import y4m
 from cabaccli.bench.inputs import (
     INTER,
     INTRA,
@@ -17,9 +17,10 @@ from cabaccli.bench.inputs import (
     read_colours,
     read_symbols,
 )
-from cabaccli.bench.motion import motion_residual
 from cabaccli.bench.plan import STUDY_SEEDS, STUDY_STEPS, Plan
 from cabaccli.bench.report import Record, Report
+from cabaccli.bench.study import published, sources
+from cabaccli.bench.study.motion import motion_residual
 from cabaccli.codec.schemes import Histogram
 from cabaccli.errors import CabacError
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from cabaccli.codec.samples import LUMA_WEIGHTS
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.measures import LUMA_WEIGHTS
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.errors import UnsupportedError
 
 BLOCK = 8

@@ -1,17 +1,17 @@
 """The `study` and `extended` suites: every scheme on every sample."""
 
-from cabaccli.bench import extended
-from cabaccli.bench.cells import summarize
-from cabaccli.bench.entrants import Entrant, entrant_named, rescanning_ecb
 from cabaccli.bench.plan import BENCH_SCHEMES, STUDY_SCHEMES, Plan
-from cabaccli.bench.primer import INTRODUCTION, primer_tables
 from cabaccli.bench.progress import progress_bar
 from cabaccli.bench.report import Record, Report, grouped
-from cabaccli.bench.samples import Sample, Samples
-from cabaccli.bench.study_charts import study_charts
-from cabaccli.bench.study_tables import detail_tables, main_tables
-from cabaccli.bench.trials import Trials
-from cabaccli.bench.verdict import mismatches, verdict
+from cabaccli.bench.study import extended
+from cabaccli.bench.study.cells import summarize
+from cabaccli.bench.study.charts import study_charts
+from cabaccli.bench.study.entrants import Entrant, entrant_named, rescanning_ecb
+from cabaccli.bench.study.primer import INTRODUCTION, primer_tables
+from cabaccli.bench.study.samples import Sample, Samples
+from cabaccli.bench.study.tables import detail_tables, main_tables
+from cabaccli.bench.study.trials import Trials
+from cabaccli.bench.study.verdict import mismatches, verdict
 from cabaccli.errors import OptionError
 
 # The rescanning decoder is slow, so the figure of decode times takes this many samples of each cell.

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from cabaccli.bench.primer import ETA_FORMULA
 from cabaccli.bench.report import ABSENT, Record, Table, grouped, mark_lowest, number
+from cabaccli.bench.study.primer import ETA_FORMULA
 
 MISMATCH = "(!)"
 

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from cabaccli.bench.entrants import Entrant, describe_fault
 from cabaccli.bench.report import Record, Report
-from cabaccli.bench.samples import Sample
+from cabaccli.bench.study.entrants import Entrant, describe_fault
+from cabaccli.bench.study.samples import Sample
 from cabaccli.errors import CabacError, CorruptError, LimitError
 
 

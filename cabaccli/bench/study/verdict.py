@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from cabaccli.bench import published
 from cabaccli.bench.plan import STUDY_SEEDS
 from cabaccli.bench.report import Record, grouped
-from cabaccli.bench.samples import Samples
-from cabaccli.bench.study_tables import MISMATCH, ranks
+from cabaccli.bench.study import published
+from cabaccli.bench.study.samples import Samples
+from cabaccli.bench.study.tables import MISMATCH, ranks
 
 
 def mismatches(cells: list[Record], samples: Samples) -> list[Record]:

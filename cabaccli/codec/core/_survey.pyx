@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint16_t, uint32_t
 
-from cabaccli.codec._checks cimport View, int32s, require, uint32s, view_of
+from cabaccli.codec.core._checks cimport View, int32s, require, uint32s, view_of
 
 ctypedef fused Sample:
     uint8_t

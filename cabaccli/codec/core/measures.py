@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers, segment_count, segment_rows
+from cabaccli.codec.core.pipeline import Workers, segment_count, segment_rows
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 STRIP_SAMPLES = 1 << 17

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from cabaccli.base.streams import Streams
 from cabaccli.errors import damaged
 from cabaccli.options import DEFAULT_EFFORT, DEFAULT_Q, DEFAULT_TUNE, Q_UNITS, Progress
-from cabaccli.streams import Streams
 from cabaccli.system.resources import available_cores, available_memory
 
 Job = TypeVar("Job")
@@ -125,7 +125,7 @@ class Workers:
         if self.threads == 1 or len(jobs) <= 1:
             yield from map(work, jobs)
             return
-        from cabaccli.codec.threads import Pending, ThreadPool
+        from cabaccli.codec.core.threads import Pending, ThreadPool
 
         pool = ThreadPool(self.threads)
         pending: deque[Pending[Result]] = deque()

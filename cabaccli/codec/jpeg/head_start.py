@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.core.threads import Pending, ThreadPool
 from cabaccli.codec.jpeg import modelling
 from cabaccli.codec.jpeg.syntax.images import Image
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.threads import Pending, ThreadPool
 
 
 class HeadStart:

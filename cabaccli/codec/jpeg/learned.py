@@ -9,7 +9,7 @@ from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.errors import damaged
 
 if TYPE_CHECKING:
-    from cabaccli.codec.learned.planes import GridPlane
+    from cabaccli.codec.engines.learned.planes import GridPlane
 
 # In a smaller image, the swath coder's lanes would be too often empty.
 LEAST_SWATH_PIXELS = 1 << 17
@@ -47,10 +47,10 @@ class Coder:
         # Sixteen bits have no room for the coefficients of 12-bit samples.
         suited = main.pixels >= LEAST_SWATH_PIXELS and main.frame.precision == 8
         if not suited or (main.scans and combed_share(main.components[0].levels) > MOST_COMBED):
-            from cabaccli.codec import grid
+            from cabaccli.codec.engines import grid
 
             return cls(grid.MODEL)
-        from cabaccli.codec.swath import model
+        from cabaccli.codec.jpeg.swath import model
 
         return cls(model.MODEL, model.NETWORKS.index(NETWORKS.get(effort, "large")))
 
@@ -77,19 +77,19 @@ class Coder:
 
     def encode(self, planes: list["GridPlane"]) -> bytes:
         if self.network is None:
-            from cabaccli.codec.grid import encode_grid
+            from cabaccli.codec.engines.grid import encode_grid
 
             return encode_grid(planes, self.model)
-        from cabaccli.codec.swath import encode_swaths
+        from cabaccli.codec.jpeg.swath import encode_swaths
 
         return encode_swaths(planes, self.model, self.network)
 
     def decode(self, payload: bytes, planes: list["GridPlane"]) -> None:
         if self.network is None:
-            from cabaccli.codec.grid import decode_grid
+            from cabaccli.codec.engines.grid import decode_grid
 
             decode_grid(payload, planes, self.model)
         else:
-            from cabaccli.codec.swath import decode_swaths
+            from cabaccli.codec.jpeg.swath import decode_swaths
 
             decode_swaths(payload, planes, self.model, self.network)

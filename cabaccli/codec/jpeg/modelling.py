@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec import tables
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import BAND_BUDGETS, Workers, segment_count, segment_rows
 from cabaccli.codec.jpeg import symbols
 from cabaccli.codec.jpeg.learned import Coder
 from cabaccli.codec.jpeg.syntax.images import Image
-from cabaccli.codec.pipeline import BAND_BUDGETS, Workers, segment_count, segment_rows
+from cabaccli.codec.schemes import table_planes
 from cabaccli.errors import damaged
-from cabaccli.streams import Streams
 
 if TYPE_CHECKING:
-    from cabaccli.codec.learned.planes import GridPlane
+    from cabaccli.codec.engines.learned.planes import GridPlane
 
 LEARNED = "learned"
 # The model's steps are in 1/16 of an 8-bit sample, by the frame's precision.
@@ -110,12 +110,12 @@ def decoding(
 
 def table_readers(
     streams: Streams, images: list[Image], counts: list[int], scheme: str
-) -> Iterator[tables.Reader]:
+) -> Iterator[table_planes.Reader]:
     codebooks, segments = iter(streams.codebooks), iter(streams.segments)
     for image, count in zip(images, counts, strict=True):
         planes = symbols.PLANES * len(image.components)
         own = Streams(b"", list(islice(codebooks, planes)), list(islice(segments, planes * count)))
-        yield tables.Reader(own, scheme, planes)
+        yield table_planes.Reader(own, scheme, planes)
 
 
 def within_budget(workers: Workers, images: list[Image], bands: list[list[slice]]) -> Workers:
@@ -143,7 +143,7 @@ def band_levels(image: Image, rows: slice) -> list[np.ndarray]:
 
 
 def grids_of(images: list[Image], bands: list[list[slice]]) -> list[list["GridPlane"]]:
-    from cabaccli.codec.learned.planes import GridPlane
+    from cabaccli.codec.engines.learned.planes import GridPlane
 
     grids = []
     for image, image_bands in zip(images, bands, strict=True):
@@ -159,10 +159,12 @@ def _encode_symbols(image: Image, bands: list[slice], scheme: str, workers: Work
         for levels in band_levels(image, rows):
             yield from symbols.split(levels)
 
-    return tables.encode(planes_of, bands, tables.count(planes_of, bands, workers), scheme, workers)
+    return table_planes.encode(
+        planes_of, bands, table_planes.count(planes_of, bands, workers), scheme, workers
+    )
 
 
-def _decode_symbols(reader: tables.Reader, image: Image, bands: list[slice], workers: Workers) -> None:
+def _decode_symbols(reader: table_planes.Reader, image: Image, bands: list[slice], workers: Workers) -> None:
     def decode_band(band: int) -> None:
         for index, levels in enumerate(band_levels(image, bands[band])):
             ends = np.empty(levels.size // 64, np.int32)

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.core.threads import ThreadPool
 from cabaccli.codec.jpeg import general, modelling, skeleton
 from cabaccli.codec.jpeg.head_start import HeadStart
 from cabaccli.codec.jpeg.syntax.images import Image, read_embedded, read_image
 from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.unpacking import stored_bytes, unpack
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.threads import ThreadPool
 from cabaccli.errors import CorruptError
 from cabaccli.options import DEFAULT_EFFORT
-from cabaccli.streams import Streams
 
 ALWAYS_COMPARED_BYTES = 1 << 13
 SAMPLING_MARGIN = 0.85  # the whole file may compress this much better than a sample of it

@@ -4,7 +4,10 @@ import struct
 
 import numpy as np
 
-from cabaccli import limits
+from cabaccli.base import limits
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.jpeg import modelling
 from cabaccli.codec.jpeg.syntax.coefficients import Coefficients
 from cabaccli.codec.jpeg.syntax.images import Image
@@ -21,10 +24,7 @@ from cabaccli.codec.jpeg.syntax.markers import (
 )
 from cabaccli.codec.jpeg.syntax.scans import Scan, write_scan
 from cabaccli.codec.jpeg.unpacking import coefficient_streams, empty_images, unpack_outline
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.zigzag import ZIGZAG
 from cabaccli.errors import damaged
-from cabaccli.streams import Streams
 
 # Huffman tables with a code for every symbol: the number of codes of each length, then the symbols.
 DC_TABLE = bytes([0, 0, 0, 0, 16]).ljust(16, b"\0") + bytes(range(16))

@@ -6,7 +6,7 @@ Frequency by frequency, and without each block's closing zeros, their adaptation
 
 import numpy as np
 
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.errors import damaged
 
 PLANES = 2

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from contextlib import closing
 
-from cabaccli import limits
+from cabaccli.base import limits
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import general, modelling, skeleton
 from cabaccli.codec.jpeg.syntax.coefficients import Coefficients, Walk
 from cabaccli.codec.jpeg.syntax.images import MAX_IMAGES, Image, too_short_for
 from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 from cabaccli.codec.jpeg.syntax.scans import Scan, write_scan
-from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import damaged
-from cabaccli.streams import Streams
 
 
 def stored_bytes(streams: Streams) -> int:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cabaccli.codec import arrays
-from cabaccli.codec.arrays import tiling
-from cabaccli.codec.pipeline import Encoded, Settings, Workers
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers
+from cabaccli.codec.lossless import arrays
+from cabaccli.codec.lossless.arrays import tiling
 from cabaccli.errors import damaged
 from cabaccli.options import MAX_EFFORT
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 # Where the pixel coder's parameters have the number of a model.
 TILED = b"\0"
@@ -26,7 +26,7 @@ def encode(
     all_graphic = all(leaf.graphic for _, leaf in tiling.leaves(tree, samples))
     tried, share = [], 0.0 if all_graphic else TILES_SHARE if settings.effort == MAX_EFFORT else 1.0
     if share < 1:
-        from cabaccli.codec import pixels as pixel_coder
+        from cabaccli.codec.lossless import pixels as pixel_coder
 
         tried.append(
             pixel_coder.encode(pixels, colour, max_value, settings, workers.within(0, 1 - share)).streams
@@ -41,7 +41,7 @@ def decode(
     streams: Streams, out: np.ndarray, colour: Colour, max_value: int, settings: Settings, workers: Workers
 ) -> None:
     if not streams.parameters.startswith(TILED):
-        from cabaccli.codec import pixels as pixel_coder
+        from cabaccli.codec.lossless import pixels as pixel_coder
 
         pixel_coder.decode(streams, out, colour, max_value, settings, workers)
         return

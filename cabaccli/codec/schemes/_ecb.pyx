@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from cabaccli.codec.schemes cimport _mcoder as m
+from cabaccli.codec.engines.mcoder cimport _mcoder as m
 
 cdef enum:
     # From this rank on, bins are so rarely 1 that branching beats branchless code.

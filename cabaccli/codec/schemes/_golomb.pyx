@@ -3,7 +3,7 @@
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from cabaccli.codec.schemes cimport _mcoder as m
+from cabaccli.codec.engines.mcoder cimport _mcoder as m
 
 cdef enum:
     UEG_CONTEXTS = 256

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 from cabaccli.codec.schemes import _ecb
 from cabaccli.codec.schemes.base import (
     MAX_ALPHABET,

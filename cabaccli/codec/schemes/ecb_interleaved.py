@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 from cabaccli.codec.schemes import _ecb
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, fresh_contexts, positions_in
 from cabaccli.codec.schemes.ecb import Ecb, read_ranking

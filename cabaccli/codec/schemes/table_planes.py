@@ -10,11 +10,11 @@ from operator import add
 
 import numpy as np
 
-from cabaccli.codec.meter import metering
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.meter import metering
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.schemes import Histogram, scheme_named
 from cabaccli.errors import damaged
-from cabaccli.streams import Streams
 
 # Gives a band's planes, each a contiguous int32 array.
 PlanesOf = Callable[[slice], Iterable[np.ndarray]]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 from cabaccli.codec.schemes import _tree
 from cabaccli.codec.schemes.base import Coder, fresh_contexts, positions_in
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 from cabaccli.codec.schemes import _golomb
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, missing_symbol, undecodable
 from cabaccli.codec.schemes.histogram import Histogram

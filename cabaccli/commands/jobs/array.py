@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from cabaccli import api
-from cabaccli.batch.layout import original_name
+from cabaccli.archive.layout import original_name
 from cabaccli.batch.task import Task
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.images.npy import write_array
+from cabaccli.images.formats.npy import write_array
 
 SUFFIX = ".npy"
 

@@ -1,15 +1,16 @@
 from dataclasses import replace
 from pathlib import Path
 
-from cabaccli import api, images, limits
-from cabaccli.batch.inputs import claims_to_be_image
-from cabaccli.batch.jobs.existing import aim_compressed
-from cabaccli.batch.jobs.geography import has_nodata
-from cabaccli.batch.jobs.stored import Source, file_checksum, file_entries, mtime_entry, warn_of_damage
+from cabaccli import api, images
+from cabaccli.base import limits
 from cabaccli.batch.task import NOT_AN_IMAGE, Task
-from cabaccli.codec import samples
-from cabaccli.encoder import may_turn_lossless
+from cabaccli.codec.core import measures
+from cabaccli.commands.jobs.existing import aim_compressed
+from cabaccli.commands.jobs.geography import has_nodata
+from cabaccli.commands.jobs.stored import Source, file_checksum, file_entries, mtime_entry, warn_of_damage
+from cabaccli.commands.plans.inputs import claims_to_be_image
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
+from cabaccli.files.encoding import may_turn_lossless
 from cabaccli.format import MAGIC
 from cabaccli.options import EXACT_OVERHEAD, Options
 
@@ -69,7 +70,7 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
             source, frame=frame, max_pixels=options.max_pixels, warn=task.warn, cross_check=options.lossless
         )
         if not options.lossless:
-            metadata |= Source(samples.checksum(picture.pixels), file_checksum(source)).entry()
+            metadata |= Source(measures.checksum(picture.pixels), file_checksum(source)).entry()
         del data, source
         if strip:
             picture = images.strip(picture)

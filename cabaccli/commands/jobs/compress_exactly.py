@@ -7,17 +7,17 @@ from functools import partial
 from typing import BinaryIO
 
 from cabaccli import images
-from cabaccli.batch.jobs import names
-from cabaccli.batch.jobs.existing import aim_compressed, check_restored_file
-from cabaccli.batch.jobs.stored import CONVERTS, file_entries, stored_mode, stored_mtime, warn_of_damage
 from cabaccli.batch.task import STREAM, TargetExists, Task
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.commands.jobs import names
+from cabaccli.commands.jobs.existing import aim_compressed, check_restored_file
+from cabaccli.commands.jobs.stored import CONVERTS, file_entries, stored_mode, stored_mtime, warn_of_damage
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import CabacError
-from cabaccli.exact.container import ChunkReader
 from cabaccli.exact.fields import Buffer
-from cabaccli.exact.picture import peek, picture_in
 from cabaccli.exact.unpacking import restore, same_bytes
-from cabaccli.images.formats import FORMATS, reader_of
+from cabaccli.files.held_picture import peek, picture_in
+from cabaccli.images.catalogue import FORMATS, reader_of
 from cabaccli.options import Options
 from cabaccli.system.sparse import write_sparsely
 from cabaccli.system.terminal import explain

@@ -2,16 +2,16 @@ from functools import partial
 
 from cabaccli import api, images
 from cabaccli import format as container
-from cabaccli.batch.jobs import names
-from cabaccli.batch.jobs.array import decompress_array_file
-from cabaccli.batch.jobs.existing import check_restored
-from cabaccli.batch.jobs.geography import is_georeferenced
-from cabaccli.batch.jobs.stored import CONVERTS, INEXACT, open_compressed, stored_mode, stored_mtime
+from cabaccli.base.streams import Streams
 from cabaccli.batch.task import Job, TargetExists, Task
+from cabaccli.commands.jobs import names
+from cabaccli.commands.jobs.array import decompress_array_file
+from cabaccli.commands.jobs.existing import check_restored
+from cabaccli.commands.jobs.geography import is_georeferenced
+from cabaccli.commands.jobs.stored import CONVERTS, INEXACT, open_compressed, stored_mode, stored_mtime
 from cabaccli.errors import CorruptError, with_salvage_hint
-from cabaccli.exact.picture import first_picture
+from cabaccli.files.held_picture import first_picture
 from cabaccli.picture import Picture
-from cabaccli.streams import Streams
 
 
 def suggesting_salvage(job: Job, task: Task) -> None:
@@ -26,7 +26,7 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
     with open_compressed(task) as data:
         task.aim_if_named()
         if not isinstance(data, bytes):
-            from cabaccli.batch.jobs.exact import decompress_exactly
+            from cabaccli.commands.jobs.compress_exactly import decompress_exactly
 
             decompress_exactly(data, asked, max_pixels, task)
             return

@@ -13,17 +13,17 @@ import numpy as np
 
 from cabaccli import api, images
 from cabaccli import format as container
-from cabaccli.batch.jobs.comparison import Comparison
-from cabaccli.batch.jobs.stored import stored_mode, stored_mtime, warn_of_damage
-from cabaccli.batch.layout import compressed_name
+from cabaccli.archive.layout import compressed_name
 from cabaccli.batch.task import TargetExists, Task
-from cabaccli.codec import samples
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core import measures
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.commands.jobs.stored import stored_mode, stored_mtime, warn_of_damage
+from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError
-from cabaccli.exact.container import ChunkReader
 from cabaccli.exact.fields import Buffer
 from cabaccli.exact.unpacking import restore_file, same_bytes
-from cabaccli.images import twins
+from cabaccli.files.comparison import Comparison
+from cabaccli.images.core import twins
 from cabaccli.picture import Picture
 from cabaccli.system.atomic import COARSEST_TIME_NS
 from cabaccli.system.terminal import explain
@@ -194,7 +194,7 @@ def check_restored(
             and isinstance(header, container.PictureHeader)
             and _is_laid_out_as(header, pixels)
         ):
-            matches = samples.identical(pixels, np.asarray(next(decoded())))
+            matches = measures.identical(pixels, np.asarray(next(decoded())))
         if not matches:
             raise _Unfit(NOT_THIS)
 

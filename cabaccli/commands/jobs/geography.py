@@ -18,7 +18,7 @@ def has_nodata(metadata: dict[str, bytes]) -> bool:
 
 def _tags(metadata: dict[str, bytes]) -> set[int]:
     if "exif" in metadata:
-        from cabaccli.images.directories import TiffStructure
+        from cabaccli.images.metadata.directories import TiffStructure
 
         with suppress(ValueError):
             structure = TiffStructure(io.BytesIO(metadata["exif"]))

@@ -1,9 +1,9 @@
 from typing import Any
 
 from cabaccli import api, format
-from cabaccli.batch.jobs.spooling import rereadable
-from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Task
+from cabaccli.commands.jobs.spooling import rereadable
+from cabaccli.commands.jobs.stored import open_compressed
 from cabaccli.errors import CabacError, UnsupportedError
 from cabaccli.picture import Picture
 from cabaccli.system.terminal import printable
@@ -20,7 +20,7 @@ def describe_file(codebooks: bool, task: Task) -> None:
 
                     task.result.fields |= unpacking.describe(file, codebooks)
         except CabacError as error:
-            from cabaccli.batch.jobs.salvage import describe_damaged
+            from cabaccli.commands.jobs.salvage import describe_damaged
 
             describe_damaged(error, task)
 
@@ -57,7 +57,7 @@ def coding_in_words(fields: dict[str, Any]) -> str:
 def _shown(decoded: Picture | api.ExactJpeg, max_pixels: int, task: Task) -> Picture | None:
     if isinstance(decoded, Picture):
         return decoded
-    from cabaccli.exact.picture import first_picture
+    from cabaccli.files.held_picture import first_picture
 
     try:
         return first_picture(decoded.data, max_pixels, lambda message: None)

@@ -10,12 +10,12 @@ import numpy as np
 
 from cabaccli import format as container
 from cabaccli import images
-from cabaccli.batch.inputs import APPROXIMATION
-from cabaccli.batch.jobs.geography import is_georeferenced
-from cabaccli.batch.layout import fitted, original_name
+from cabaccli.archive.layout import fitted, original_name
 from cabaccli.batch.task import Task
+from cabaccli.commands.jobs.geography import is_georeferenced
+from cabaccli.commands.plans.inputs import APPROXIMATION
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.images.formats import FORMATS
+from cabaccli.images.catalogue import FORMATS
 from cabaccli.picture import Picture
 
 # Follows the name of a compressed file that does not tell its original's.

@@ -3,11 +3,11 @@
 from functools import partial
 
 from cabaccli import images
-from cabaccli.batch.jobs import names
-from cabaccli.batch.jobs.existing import check_preview
-from cabaccli.batch.jobs.stored import open_compressed, stored_mtime
 from cabaccli.batch.task import TargetExists, Task
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.commands.jobs import names
+from cabaccli.commands.jobs.existing import check_preview
+from cabaccli.commands.jobs.stored import open_compressed, stored_mtime
 from cabaccli.errors import NoPictureError
 from cabaccli.preview import preview_of
 

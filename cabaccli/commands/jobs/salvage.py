@@ -8,16 +8,16 @@ import numpy as np
 
 from cabaccli import format as container
 from cabaccli import images
-from cabaccli.batch.jobs import names
-from cabaccli.batch.jobs.exact import ORIGINAL_FORMAT, is_in_format
-from cabaccli.batch.jobs.spooling import rereadable, starts_like_cabac
-from cabaccli.batch.jobs.stored import open_compressed
 from cabaccli.batch.task import Job, Task
+from cabaccli.commands.jobs import names
+from cabaccli.commands.jobs.compress_exactly import ORIGINAL_FORMAT, is_in_format
+from cabaccli.commands.jobs.spooling import rereadable, starts_like_cabac
+from cabaccli.commands.jobs.stored import open_compressed
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
 from cabaccli.exact.original import Original
-from cabaccli.exact.picture import peek, picture_in
-from cabaccli.images.npy import write_array
-from cabaccli.images.request import ignore
+from cabaccli.files.held_picture import peek, picture_in
+from cabaccli.images.core.request import ignore
+from cabaccli.images.formats.npy import write_array
 from cabaccli.picture import Picture
 from cabaccli.salvage import salvage
 from cabaccli.salvage.description import describe_remains

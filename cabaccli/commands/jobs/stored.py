@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from cabaccli.batch.task import Task
-from cabaccli.encoder import SOURCE_KEY
-from cabaccli.exact.container import ChunkReader
+from cabaccli.container.streaming import ChunkReader
+from cabaccli.files.encoding import SOURCE_KEY
 from cabaccli.format import HEAD_BYTES, MAGIC, is_streamed
 from cabaccli.images.soundness import visible_damage
 

@@ -3,14 +3,14 @@ from pathlib import Path
 
 from cabaccli import api, images
 from cabaccli import format as container
-from cabaccli.batch.jobs.array import verify_array_file
-from cabaccli.batch.jobs.comparison import HINT, Comparison
-from cabaccli.batch.jobs.stored import open_compressed
-from cabaccli.batch.layout import original_name
+from cabaccli.archive.layout import original_name
 from cabaccli.batch.task import STREAM, Task
+from cabaccli.commands.jobs.array import verify_array_file
+from cabaccli.commands.jobs.stored import open_compressed
 from cabaccli.errors import CabacError
-from cabaccli.images import twins
-from cabaccli.images.request import ignore
+from cabaccli.files.comparison import HINT, Comparison
+from cabaccli.images.core import twins
+from cabaccli.images.core.request import ignore
 from cabaccli.system.terminal import explain
 
 # The fields of a comparison that has not succeeded.
@@ -27,7 +27,7 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
             against = os.path.join(against, original_name(task.relative))
     with open_compressed(task) as data:
         if not isinstance(data, bytes):
-            from cabaccli.batch.jobs.exact import verify_exactly
+            from cabaccli.commands.jobs.compress_exactly import verify_exactly
 
             verify_exactly(data, against, task)
             return

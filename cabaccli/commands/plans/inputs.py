@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 from cabaccli import images
-from cabaccli.batch.entries import (
+from cabaccli.archive.entries import (
     APPLE_DOUBLE,
     FILE,
     FOLDER,
@@ -21,7 +21,7 @@ from cabaccli.batch.entries import (
     listing,
     starts_with,
 )
-from cabaccli.batch.layout import (
+from cabaccli.archive.layout import (
     ANNEX,
     is_annexed,
     is_compressed,

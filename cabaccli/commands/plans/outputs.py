@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import click
 
-from cabaccli.batch.folders import Folders
-from cabaccli.batch.inputs import Inputs
-from cabaccli.batch.layout import archived_folder, is_annexed, is_compressed, original_folder
+from cabaccli.archive.layout import archived_folder, is_annexed, is_compressed, original_folder
 from cabaccli.batch.task import STREAM, Result, Task
+from cabaccli.commands.plans.folders import Folders
+from cabaccli.commands.plans.inputs import Inputs
 from cabaccli.errors import CabacError
 from cabaccli.images import IMAGE_SUFFIXES
 from cabaccli.system.atomic import REPLACE_IT, Drafts, writing
@@ -64,7 +64,7 @@ class Outputs:
         self._fills_empty, self._has_hinted = fills_empty, False
         self.dry_run, self._remover = dry_run, None
         if remove:
-            from cabaccli.batch.removal import Remover
+            from cabaccli.commands.plans.removal import Remover
 
             self._remover = Remover(inputs.is_archive)
         self._claims = Claims(_planned_key if dry_run else _key) if inputs.several else None

@@ -5,9 +5,9 @@ import time
 from contextlib import suppress
 from typing import BinaryIO
 
-from cabaccli.batch.layout import ANNEX, is_annexed, original_folder
+from cabaccli.archive.layout import ANNEX, is_annexed, original_folder
 from cabaccli.batch.task import Job, Proof, TargetExists, Task
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.unpacking import restore_file, same_bytes
 from cabaccli.system.atomic import Fingerprint, sync, sync_folder

@@ -17,9 +17,9 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
+from cabaccli.container.streaming import ReadError
 from cabaccli.errors import CabacError
-from cabaccli.exact.container import ReadError
-from cabaccli.exact.finders import formats, jpeg
+from cabaccli.exact.finders import formats, jpeg_streams
 from cabaccli.exact.finders.patience import GivenUpError, Metered, worthwhile
 from cabaccli.exact.finders.proposal import Proposal
 from cabaccli.exact.original import Original
@@ -40,10 +40,10 @@ def search(original: Original) -> Iterator[Proposal | int]:
     position = 0
     for proposal in _proposals_by_format(original):
         if proposal.start >= position:
-            yield from jpeg.search(original, position, proposal.start)
+            yield from jpeg_streams.search(original, position, proposal.start)
             yield proposal
             position = proposal.stop
-    yield from jpeg.search(original, position, original.size)
+    yield from jpeg_streams.search(original, position, original.size)
     yield original.size
 
 

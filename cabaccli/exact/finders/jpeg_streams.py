@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cabaccli.container.streaming import BLOCK_BYTES
 from cabaccli.exact import limits
-from cabaccli.exact.container import BLOCK_BYTES
 from cabaccli.exact.finders.proposal import JpegStream, Proposal
 from cabaccli.exact.original import Original
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cabaccli.exact import limits
+from cabaccli.exact.array import SAMPLE_TYPES
 from cabaccli.exact.piece import Extent
 from cabaccli.exact.recipes import Raster, Recipe
-from cabaccli.exact.samples import SAMPLE_TYPES
 
 # The encoder's aim for a piece's samples. A region that cannot be split may take up to the format's limit.
 PIECE_BYTES = 32 << 20

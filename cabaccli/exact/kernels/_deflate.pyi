@@ -2,7 +2,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import Coder
+from cabaccli.codec.engines.learned._engine import Coder
 
 BACKWARD: int
 LAZY: int

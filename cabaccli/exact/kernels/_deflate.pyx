@@ -5,9 +5,9 @@ from libc.limits cimport INT_MAX
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport require, structs
-from cabaccli.codec.learned._engine cimport Coder
-from cabaccli.codec.learned.rangecoder cimport bits_written
+from cabaccli.codec.core._checks cimport require, structs
+from cabaccli.codec.engines.learned._engine cimport Coder
+from cabaccli.codec.engines.learned.rangecoder cimport bits_written
 from cabaccli.exact.kernels.bits cimport BitReader, BitWriter, bits_to_boundary, put_lsb
 from cabaccli.exact.kernels.deflate.blocks cimport Model, code_block, code_tokens
 from cabaccli.exact.kernels.deflate.matcher cimport (

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cabaccli.codec.learned._engine import Coder
+from cabaccli.codec.engines.learned._engine import Coder
 
 MAX_PACKED_BITS: int
 PAETH: int

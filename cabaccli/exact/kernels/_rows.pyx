@@ -4,8 +4,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport require
-from cabaccli.codec.learned._engine cimport Coder
+from cabaccli.codec.core._checks cimport require
+from cabaccli.codec.engines.learned._engine cimport Coder
 from cabaccli.exact.kernels.bits cimport BitReader, BitWriter, bits_to_boundary, get_msb, put_msb
 from cabaccli.exact.kernels.ccitt cimport END_OF_LINE_BITS, RUN_CODES, put_changes, put_runs
 from cabaccli.exact.kernels.lzw cimport Dictionary, expand_lzw, list_exceptions, start_dictionary, write_lzw

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint16_t, uint32_t
 
-from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit, code_bypass
+from cabaccli.codec.engines.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit, code_bypass
 from cabaccli.codec.simd.vectors cimport top_bit
 
 

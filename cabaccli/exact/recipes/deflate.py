@@ -7,7 +7,7 @@ from zlib import adler32
 
 import numpy as np
 
-from cabaccli.codec.memory import structs
+from cabaccli.codec.core.memory import structs
 from cabaccli.exact.fields import Coded
 from cabaccli.exact.kernels import _deflate
 from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length, expect, require

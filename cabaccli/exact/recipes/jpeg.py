@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.exact.fields import Coded
 from cabaccli.exact.recipes.base import UnfitError, expect, require
-from cabaccli.streams import Streams
 
 SCHEME = "learned"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cabaccli.codec.samples import look_up
+from cabaccli.codec.core.measures import look_up
 from cabaccli.format import CODED_MAX, Curve
 
 # Enough that the slope, and so the size of errors, changes by little from one piece to the next.

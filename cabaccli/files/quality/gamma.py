@@ -22,7 +22,7 @@ def _by_precedence(metadata: dict[str, bytes]) -> float | None:
     """PNG's order: cICP, the ICC profile, sRGB, gAMA."""
     chunks = {}
     if "png.colour" in metadata:
-        from cabaccli.images.colour_space import colour_chunks_in
+        from cabaccli.images.metadata.colour_space import colour_chunks_in
 
         chunks = colour_chunks_in(metadata)
     if len(code_points := chunks.get(b"cICP", b"")) == 4:

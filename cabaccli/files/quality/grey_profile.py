@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from cabaccli.lossy.curve import srgb_light
+from cabaccli.files.quality.curve import srgb_light
 
 LEVELS = np.arange(256)
 # In 8-bit levels of sRGB: curves that are this close count as the same.

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cabaccli.codec import samples
+from cabaccli.codec.core import measures
+from cabaccli.files.quality.transparency import visible_pixels
 from cabaccli.format import CODED_MAX, Curve
-from cabaccli.lossy.transparency import visible_pixels
 from cabaccli.picture import Picture
 
 SIDES = (1, 4, 16, 64)
@@ -33,7 +33,7 @@ def could_be_original(
 ) -> bool:
     """`transform`, `q` and `curve` are those of the file that gave `decoded`."""
     channels, luma = _Errors(), _Errors()
-    weights = (samples.LUMA_WEIGHTS[:, None] / 1000).astype(np.float32)
+    weights = (measures.LUMA_WEIGHTS[:, None] / 1000).astype(np.float32)
     for least, most in _error_bounds(original, decoded, q, curve):
         (luma if decoded.colour == "grey" else channels).add(least, most)
         if decoded.colour == "rgb":
@@ -81,7 +81,7 @@ def _error_bounds(
     visible = visible_pixels(original)
     for top in range(0, len(original.pixels), STRIP_ROWS):
         rows = slice(top, top + STRIP_ROWS)
-        wanted, got = (samples.colour_channels(each)[rows] for each in (original, decoded))
+        wanted, got = (measures.colour_channels(each)[rows] for each in (original, decoded))
         if visible is not None:
             wanted = np.where(visible[rows, :, np.newaxis], wanted, got)
         wanted = exact.take(wanted)

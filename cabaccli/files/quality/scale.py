@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cabaccli.codec import samples
+from cabaccli.codec.core import measures
+from cabaccli.files.quality.curve import srgb_curve, to_coded
+from cabaccli.files.quality.gamma import declared_gamma
+from cabaccli.files.quality.transparency import visible_pixels
 from cabaccli.format import CODED_MAX, Curve
-from cabaccli.lossy.curve import srgb_curve, to_coded
-from cabaccli.lossy.gamma import declared_gamma
-from cabaccli.lossy.transparency import visible_pixels
 from cabaccli.picture import Picture
 
 # Below this gamma, even steps are too coarse in the shadows. Display spaces have 1.8 or more.
@@ -35,7 +35,7 @@ class Scale:
 
     @classmethod
     def of(cls, picture: Picture) -> "Scale":
-        pixels, max_value, curve = samples.colour_channels(picture), picture.max_value, None
+        pixels, max_value, curve = measures.colour_channels(picture), picture.max_value, None
         gamma = declared_gamma(picture) if max_value >= 255 else None
         if gamma and gamma < LINEAR_BELOW:
             curve = srgb_curve(gamma)
@@ -69,7 +69,7 @@ class Scale:
     def psnr(self, decoded: np.ndarray, max_value: int, threads: int = 1) -> float:
         """`decoded` has the picture's own colour samples, which run up to `max_value`."""
         seen = to_coded(decoded, self.curve, max_value) if self.curve else decoded
-        return samples.psnr(self.pixels, seen, self.peak, threads, self.visible)
+        return measures.psnr(self.pixels, seen, self.peak, threads, self.visible)
 
     def step_factor(self, masked: bool) -> float:
         """What to multiply q by, for the quality that the picture would get if it were stretched."""
@@ -81,7 +81,7 @@ class Scale:
 
     def _masking(self, black: int, span: int) -> float:
         """The mean change of step, in octaves, over some strips of the picture shown on this range."""
-        from cabaccli.codec.adaptive.masking import SCALE_SIDE, scale_indices
+        from cabaccli.codec.lossy.adaptive.masking import SCALE_SIDE, scale_indices
 
         tops = range(0, len(self.pixels), SCALE_SIDE)
         indices = []
@@ -93,7 +93,7 @@ class Scale:
 
 def occupied_range(pixels: np.ndarray) -> tuple[int, int]:
     """The lowest and highest sample, leaving out hot pixels and fill values far from all others."""
-    counts = samples.histogram(pixels)
+    counts = measures.histogram(pixels)
     values = np.flatnonzero(counts)
     # The two extremes may mark saturation or missing data, however many pixels have them.
     inner = values[1:-1]

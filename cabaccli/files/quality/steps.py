@@ -1,9 +1,9 @@
 """From the q that is asked for to the step that a file has."""
 
-from cabaccli.codec import samples
-from cabaccli.lossy.banding import grain_factor
-from cabaccli.lossy.scale import Scale
-from cabaccli.lossy.transparency import with_cheap_hidden_colour
+from cabaccli.codec.core import measures
+from cabaccli.files.quality.banding import grain_factor
+from cabaccli.files.quality.scale import Scale
+from cabaccli.files.quality.transparency import with_cheap_hidden_colour
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, Options
 from cabaccli.picture import Picture
 
@@ -20,7 +20,7 @@ class Steps:
         adaptive = options.lossy_transform == "adaptive"
         visual = adaptive and options.lossy_tune == "visual"
         may_band = picture.max_value == 255 and picture.colour in ("grey", "rgb") and not self.scale.curve
-        grain = grain_factor(samples.colour_channels(picture)) if visual and may_band else 1.0
+        grain = grain_factor(measures.colour_channels(picture)) if visual and may_band else 1.0
         self._factor = self.scale.step_factor(visual) * grain
         self._finest_step = FINEST_ADAPTIVE_STEP if adaptive else MIN_Q
         self.remark = "finer, to keep dark gradients from banding" if grain < 1 else self.scale.remark

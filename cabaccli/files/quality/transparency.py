@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cabaccli.codec import samples
+from cabaccli.codec.core import measures
 from cabaccli.picture import Picture
 
 # Past some 8 pixels from the edge, one flat colour costs less than a continuation.
@@ -27,7 +27,7 @@ def visible_pixels(picture: Picture) -> np.ndarray | None:
 def limit_to_alpha(colours: np.ndarray, picture: Picture) -> None:
     """Premultiplied colour above its alpha would glow. `colours` are for `picture`, and change in place."""
     if _is_premultiplied(picture):
-        for rows in samples.strips(colours):
+        for rows in measures.strips(colours):
             np.minimum(colours[rows], picture.pixels[rows, :, -1:], out=colours[rows])
 
 
@@ -38,9 +38,9 @@ def with_cheap_hidden_colour(picture: Picture) -> Picture:
         return picture
     cheap = replace(picture, pixels=picture.pixels.copy())
     if _is_premultiplied(picture) or not visible.any():
-        samples.colour_channels(cheap)[...] *= visible[..., np.newaxis]
+        measures.colour_channels(cheap)[...] *= visible[..., np.newaxis]
     elif "alpha" not in picture.metadata:
-        _spread(samples.colour_channels(cheap), visible)
+        _spread(measures.colour_channels(cheap), visible)
     return cheap
 
 
@@ -54,7 +54,7 @@ def _spread(colours: np.ndarray, known: np.ndarray, halvings: int = 0) -> None:
     coarse, coarse_known = _halved(colours, known)
     _spread(coarse, coarse_known, halvings + 1)
     rounding = 0.5 if colours.dtype.kind == "u" else 0.0
-    for rows in samples.strips(colours):
+    for rows in measures.strips(colours):
         if not known[rows].all():
             down, across = np.arange(*rows.indices(len(known))), np.arange(known.shape[1])
             doubled = _between(_between(coarse, down, 0), across, 1) + rounding
@@ -87,7 +87,7 @@ def _between(coarse: np.ndarray, places: np.ndarray, axis: int) -> np.ndarray:
 
 def _smooth(colours: np.ndarray, known: np.ndarray) -> None:
     around = np.pad(colours, ((1, 1), (1, 1), (0, 0)), "edge")
-    for rows in samples.strips(colours):
+    for rows in measures.strips(colours):
         level = around[1:-1][rows]
         total = around[:-2, 1:-1][rows] + around[2:, 1:-1][rows] + level[:, :-2] + level[:, 2:]
         np.copyto(colours[rows], total / 4, where=~known[rows, :, np.newaxis])

@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 
 from cabaccli.errors import UnsupportedError
-from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, resolution_of
-from cabaccli.images.palette import Indexed, expand
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import flip_lab_signs, picture_of, strips
+from cabaccli.images.core.conversions import flip_lab_signs, picture_of, strips
+from cabaccli.images.core.metadata_keys import EXIF_PREFIX, Unit, pack_resolution, resolution_of
+from cabaccli.images.core.palette import Indexed, expand
+from cabaccli.images.core.request import Warn
 from cabaccli.picture import Picture
 
 # (colour, channels) -> Pillow's 8-bit mode

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from cabaccli.images.request import Request
+from cabaccli.images.core.request import Request
 
 # Writers align to words, sectors and pages, and put a few bytes of framing around tiles.
 _MAX_FRAMING_BYTES, _MAX_PADDING_BYTES = 32, 4096

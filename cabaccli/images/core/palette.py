@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.images import twins
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import as_rgb, look_up, sample_type, strips
+from cabaccli.images.core import twins
+from cabaccli.images.core.conversions import as_rgb, look_up, sample_type, strips
+from cabaccli.images.core.request import Warn
 from cabaccli.picture import Picture
 
 MAX_COLOURS = 256

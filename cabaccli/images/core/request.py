@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from cabaccli.base.limits import check_sides
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
-from cabaccli.limits import check_sides
 
 Warn = Callable[[str], None]
 

@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
+from cabaccli.base.limits import MAX_METADATA_BYTES
 from cabaccli.errors import USE_EXACT
-from cabaccli.images.request import Warn
-from cabaccli.limits import MAX_METADATA_BYTES
+from cabaccli.images.core.request import Warn
 from cabaccli.picture import Picture
 
 _MAX_BYTES = MAX_METADATA_BYTES * 3 // 4  # leaves room for the other keys
@@ -21,7 +21,7 @@ def entry(ranks: np.ndarray, warn: Warn) -> dict[str, bytes]:
 
 
 def pack(ranks: np.ndarray) -> bytes:
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     # imagecodecs checks even the strides of axes of length 1, which this makes regular.
     return bytes(imagecodecs.png_encode(ranks.ravel().reshape(ranks.shape)))
@@ -35,7 +35,7 @@ def ranks_of(metadata: dict[str, bytes], shape: tuple[int, ...]) -> np.ndarray |
         0,
     ):
         return None
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     try:
         ranks = imagecodecs.png_decode(packed)

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from cabaccli.images.request import Warn
+from cabaccli.images.core.request import Warn
 from cabaccli.picture import Picture
 
 WRITTEN_SAMPLES = 1 << 20

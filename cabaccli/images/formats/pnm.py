@@ -7,9 +7,9 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from cabaccli.images.coverage import report_trailer
-from cabaccli.images.request import Request, Warn, channels_error, floating_point_error, unsupported
-from cabaccli.images.samples import pack_rows, sample_type, strips
+from cabaccli.images.core.conversions import pack_rows, sample_type, strips
+from cabaccli.images.core.coverage import report_trailer
+from cabaccli.images.core.request import Request, Warn, channels_error, floating_point_error, unsupported
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 _FORMATS = dict(zip(b"1234567", 2 * ["pbm", "pgm", "ppm"] + ["pam"], strict=True))

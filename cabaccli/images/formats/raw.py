@@ -2,7 +2,7 @@
 
 from typing import BinaryIO, NoReturn
 
-from cabaccli.images.request import Request, camera_raw_error
+from cabaccli.images.core.request import Request, camera_raw_error
 
 
 def read(file: BinaryIO, request: Request) -> NoReturn:

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
-from cabaccli.images.bridge import image_of, info_from, metadata_from, picture_from, save
-from cabaccli.images.coverage import report_trailer
-from cabaccli.images.request import Request, Warn
-from cabaccli.images.samples import as_rgb, picture_of
+from cabaccli.images.core.bridge import image_of, info_from, metadata_from, picture_from, save
+from cabaccli.images.core.conversions import as_rgb, picture_of
+from cabaccli.images.core.coverage import report_trailer
+from cabaccli.images.core.request import Request, Warn
 from cabaccli.picture import Picture
 
 _EFFORT = {"method": 2, "quality": 50}
@@ -31,7 +31,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
         image.seek(frame)
         return picture_from(image, metadata, request.warn)
     # Pillow's decoder is made for animations, and would hold four copies of a still image.
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     return picture_of(imagecodecs.webp_decode(data, hasalpha=image.mode == "RGBA"), 255, metadata)
 

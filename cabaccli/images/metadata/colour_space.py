@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cabaccli.images.colour_description import UNSPECIFIED
-from cabaccli.images.directories import EXIF_DIRECTORY, INTEROP_DIRECTORY, numbers_of
-from cabaccli.images.exif import open_exif
-from cabaccli.images.png_chunks import unpack_chunks
-from cabaccli.images.samples import look_up
+from cabaccli.images.core.conversions import look_up
+from cabaccli.images.metadata.colour_description import UNSPECIFIED
+from cabaccli.images.metadata.directories import EXIF_DIRECTORY, INTEROP_DIRECTORY, numbers_of
+from cabaccli.images.metadata.exif import open_exif
+from cabaccli.images.metadata.png_chunks import unpack_chunks
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 PQ, HLG = 16, 18  # H.273 Table 3
@@ -110,7 +110,7 @@ def profile_for_exif(exif: bytes) -> bytes | None:
 
 def _made_profile(kind: str, **description: Any) -> bytes:
     """Without the time of its making, so that one input always gives one output."""
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     profile = bytearray(imagecodecs.cms_profile(kind, **description))
     profile[_PROFILE_DATE] = _FIXED_DATE

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
-from cabaccli.images.metadata import pack_resolution
+from cabaccli.images.core.metadata_keys import pack_resolution
 
 WIDTH, HEIGHT, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 256, 257, 274, 282, 283, 296
 THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 513, 514

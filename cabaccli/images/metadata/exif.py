@@ -7,7 +7,7 @@ change moves nothing.
 import io
 import struct
 
-from cabaccli.images.directories import (
+from cabaccli.images.metadata.directories import (
     ENTRY_BYTES,
     EXIF_DIRECTORY,
     HEADER_BYTES,

@@ -6,7 +6,7 @@ go anywhere. The others count from the start of the file, and their offsets must
 
 import struct
 
-from cabaccli.images.directories import ENTRY_BYTES, IFD, TYPE_BYTES
+from cabaccli.images.metadata.directories import ENTRY_BYTES, IFD, TYPE_BYTES
 
 MAKER_NOTE = 37500
 _SELF_CONTAINED = (

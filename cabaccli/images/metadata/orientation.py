@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from cabaccli.errors import LimitError
-from cabaccli.images import twins
-from cabaccli.images.exif import exif_orientation, exif_thumbnail, upright_exif, with_thumbnail
-from cabaccli.images.metadata import pack_resolution, resolution_of
-from cabaccli.images.regions import Turn, turned_regions
-from cabaccli.images.request import Warn, ignore, listed
-from cabaccli.images.xmp import upright_xmp, xmp_orientation
+from cabaccli.images.core import twins
+from cabaccli.images.core.metadata_keys import pack_resolution, resolution_of
+from cabaccli.images.core.request import Warn, ignore, listed
+from cabaccli.images.metadata.exif import exif_orientation, exif_thumbnail, upright_exif, with_thumbnail
+from cabaccli.images.metadata.regions import Turn, turned_regions
+from cabaccli.images.metadata.xmp import upright_xmp, xmp_orientation
 from cabaccli.picture import Picture
 
 # By Exif orientation.
@@ -95,7 +95,7 @@ def _turned_jpeg(stored: bytes, orientation: int) -> bytes | None:
     """At the best quality that fits its old place, since an Exif block must stay small enough for JPEG."""
     from PIL import Image, JpegImagePlugin
 
-    from cabaccli.images.jpeg import check_scans
+    from cabaccli.images.formats.jpeg.jpeg_picture import check_scans
 
     try:
         check_scans(stored)

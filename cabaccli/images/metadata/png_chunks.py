@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Iterable, Iterator
 
 from cabaccli.errors import USE_EXACT, LimitError
-from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution, whole_resolution
-from cabaccli.images.request import Request, Warn
+from cabaccli.images.core.metadata_keys import EXIF_PREFIX, Unit, pack_resolution, whole_resolution
+from cabaccli.images.core.request import Request, Warn
 
 Chunk = tuple[bytes, bytes]  # type, content
 

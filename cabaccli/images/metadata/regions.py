@@ -5,8 +5,8 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cabaccli.images.directories import ENTRY_BYTES, EXIF_DIRECTORY, SHORT, numbers_of
-from cabaccli.images.exif import open_exif
+from cabaccli.images.metadata.directories import ENTRY_BYTES, EXIF_DIRECTORY, SHORT, numbers_of
+from cabaccli.images.metadata.exif import open_exif
 
 _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 _MWG = b"http://www.metadataworkinggroup.com/schemas/regions/"

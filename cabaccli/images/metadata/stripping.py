@@ -6,7 +6,7 @@ import io
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cabaccli.images.metadata import STORED_VALUE_KEYS, Unit, pack_resolution, resolution_of
+from cabaccli.images.core.metadata_keys import STORED_VALUE_KEYS, Unit, pack_resolution, resolution_of
 
 if TYPE_CHECKING:
     from cabaccli.picture import Picture
@@ -21,7 +21,7 @@ def strip(picture: Picture) -> Picture:
     if "icc" in metadata and "png.colour" not in metadata and _is_srgb(metadata["icc"]):
         del metadata["icc"]
     if "exif" in picture.metadata and "icc" not in picture.metadata:
-        from cabaccli.images.colour_space import profile_of
+        from cabaccli.images.metadata.colour_space import profile_of
 
         if profile := profile_of(picture):
             metadata["icc"] = profile

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import grid as plain
 
-from cabaccli.codec.grid import MAX_LEVEL, MODEL, GridPlane, decode_grid, encode_grid
+from cabaccli.codec.engines.grid import MAX_LEVEL, MODEL, GridPlane, decode_grid, encode_grid
 from cabaccli.errors import CorruptError, NewerVersionError
 
 

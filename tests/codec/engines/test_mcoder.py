@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import mcoder
 
-from cabaccli.codec.schemes import _mcoder, encode_symbols, scheme_named
+from cabaccli.codec.engines.mcoder import _mcoder
+from cabaccli.codec.schemes import encode_symbols, scheme_named
 from cabaccli.codec.schemes.ueg import UegCoder
 from cabaccli.errors import CorruptError
 

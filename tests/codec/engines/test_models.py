@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from reference import learned as plain
 
-from cabaccli.codec import grid
-from cabaccli.codec.learned import model
+from cabaccli.codec.engines import grid
+from cabaccli.codec.engines.learned import model
 
 MODELS = [
     (path.stem.split("-")[0], int(path.stem.split("-")[1])) for path in sorted(model.FOLDER.glob("*.weights"))

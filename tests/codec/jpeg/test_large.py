@@ -12,7 +12,7 @@ import cabaccli
 from cabaccli import format
 from cabaccli.analysis import analyse
 from cabaccli.analysis.ledger import OVERHEAD
-from cabaccli.codec import pipeline
+from cabaccli.codec.core import pipeline
 from cabaccli.codec.jpeg import learned
 from cabaccli.errors import CorruptError
 

@@ -8,13 +8,13 @@ import pytest
 from jpeg_cases import photo, resized, saved, written
 from reference import jpeg as plain
 
-from cabaccli.codec import pipeline
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core import pipeline
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import Frame, general, modelling, pack, packing, unpack, unpack_outline
 from cabaccli.codec.jpeg.dictionary import preset_dictionary
-from cabaccli.codec.pipeline import Workers
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
 from cabaccli.options import DEFAULT_MAX_PIXELS, SCHEMES
-from cabaccli.streams import Streams
 
 CASES = jpeg_cases.cases() | jpeg_cases.partial_cases()
 SMALLER = "that is smaller than modelling it"

@@ -11,13 +11,13 @@ from pictures import textured
 from reference import graphics
 from reference import pixels as plain
 
-from cabaccli.codec import pipeline
-from cabaccli.codec import pixels as coder
-from cabaccli.codec.pipeline import Settings, Workers
-from cabaccli.codec.pixels import memory
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core import pipeline
+from cabaccli.codec.core.pipeline import Settings, Workers
+from cabaccli.codec.lossless import pixels as coder
+from cabaccli.codec.lossless.pixels import memory
 from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
-from cabaccli.streams import Streams
 
 SETTINGS = Settings("learned", effort=9)
 LAYOUTS = [(colour, alpha) for colour in ("grey", "rgb", "lab", "cmyk") for alpha in (False, True)]

@@ -8,9 +8,9 @@ from scipy.fft import dctn
 
 import cabaccli
 from cabaccli import api
-from cabaccli.codec.dct8.transform import Transform
-from cabaccli.codec.pipeline import Settings
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.core.zigzag import ZIGZAG
+from cabaccli.codec.lossy.dct8.transform import Transform
 from cabaccli.errors import LimitError
 from cabaccli.options import MAX_Q, MIN_Q, SCHEMES
 from cabaccli.picture import Picture

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cabaccli.bench._rescan import decode_rescanning
+from cabaccli.bench.study._rescan import decode_rescanning
 from cabaccli.codec.schemes import Histogram, decode_symbols, encode_symbols, scheme_named
 from cabaccli.codec.schemes.ecb import count_bins
 from cabaccli.codec.schemes.huffman import codeword_lengths

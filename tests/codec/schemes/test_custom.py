@@ -4,8 +4,9 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from cabaccli.codec.schemes import custom, decode_symbols, encode_symbols
-from cabaccli.codec.schemes.custom import BYPASS, TreeScheme
+from cabaccli.codec.schemes import decode_symbols, encode_symbols
+from cabaccli.codec.schemes.research import custom
+from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme
 from cabaccli.errors import CorruptError, LimitError, OptionError
 
 

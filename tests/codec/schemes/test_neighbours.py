@@ -18,7 +18,7 @@ from cabaccli import (
     decode_symbols,
     encode_symbols,
 )
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.zigzag import ZIGZAG
 
 GROUPS = [
     ([Offset(x=-1), Offset(x=1, y=-1), Offset(block_x=-1)], 3, False),

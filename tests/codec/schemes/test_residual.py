@@ -8,8 +8,8 @@ import residual_syntax
 from reference import mcoder
 
 from cabaccli import CorruptError, LimitError, OptionError, decode_symbols, encode_symbols
-from cabaccli.codec.schemes.residual import ResidualScheme
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.zigzag import ZIGZAG
+from cabaccli.codec.schemes.research.residual import ResidualScheme
 
 both = pytest.mark.parametrize("standard", ["hevc", "vvc"])
 

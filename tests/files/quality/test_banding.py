@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import cabaccli
-from cabaccli.lossy.banding import grain_factor
+from cabaccli.files.quality.banding import grain_factor
 
 
 def ramp(channels, grain, black=12):

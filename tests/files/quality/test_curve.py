@@ -8,7 +8,7 @@ from pictures import chunks_of, compressed
 
 import cabaccli
 from cabaccli import format
-from cabaccli.images.png_chunks import pack_chunks
+from cabaccli.images.metadata.png_chunks import pack_chunks
 from cabaccli.picture import Picture
 
 GAMMA_ONE = (b"gAMA", (100_000).to_bytes(4))

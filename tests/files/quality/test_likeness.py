@@ -5,8 +5,8 @@ import pytest
 from pictures import compressed, textured
 
 from cabaccli import api, format
-from cabaccli.images.png_chunks import colour_chunks
-from cabaccli.lossy.likeness import could_be_original
+from cabaccli.files.quality.likeness import could_be_original
+from cabaccli.images.metadata.png_chunks import colour_chunks
 from cabaccli.picture import Picture
 
 both_transforms = pytest.mark.parametrize("scheme", ["huffpos", "learned"])

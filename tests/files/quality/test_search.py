@@ -6,8 +6,8 @@ from pictures import compressed, textured
 
 import cabaccli
 from cabaccli.errors import UnreachableError
+from cabaccli.files.quality.search import MAX_TRIALS, Goal, search
 from cabaccli.options import MAX_Q
-from cabaccli.search import MAX_TRIALS, Goal, search
 
 PICTURE = textured(64, 80)
 

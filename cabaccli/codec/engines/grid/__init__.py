@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import MAX_LEVEL, Coder
-from cabaccli.codec.learned.dct import dct_matrix
-from cabaccli.codec.learned.model import SpectrumState, check_end, reference_planes
-from cabaccli.codec.learned.planes import GridPlane, resampling
-from cabaccli.codec.memory import structs
+from cabaccli.codec.core.memory import structs
+from cabaccli.codec.engines.learned._engine import MAX_LEVEL, Coder
+from cabaccli.codec.engines.learned.dct import dct_matrix
+from cabaccli.codec.engines.learned.model import SpectrumState, check_end, reference_planes
+from cabaccli.codec.engines.learned.planes import GridPlane, resampling
 from cabaccli.codec.simd import Kernel
 
 if TYPE_CHECKING:
-    from cabaccli.codec.grid import _grid
+    from cabaccli.codec.engines.grid import _grid
 else:
     _grid = Kernel("_grid")
 

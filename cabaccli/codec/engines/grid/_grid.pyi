@@ -1,8 +1,8 @@
 import numpy as np
 
-from cabaccli.codec.grid import PlaneMemory, ReferencePlane
-from cabaccli.codec.learned._engine import SpectrumCoder
-from cabaccli.codec.learned.model import NetworkShape, SpectrumState
+from cabaccli.codec.engines.grid import PlaneMemory, ReferencePlane
+from cabaccli.codec.engines.learned._engine import SpectrumCoder
+from cabaccli.codec.engines.learned.model import NetworkShape, SpectrumState
 
 BORDER_BITS: int
 COEFFICIENTS: NetworkShape

@@ -4,25 +4,25 @@ cimport cython
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport View, int32s, require, structs, view_of
-from cabaccli.codec.grid.features cimport (
+from cabaccli.codec.core._checks cimport View, int32s, require, structs, view_of
+from cabaccli.codec.engines.grid.features cimport (
     DIAGONALS, FREQUENCIES, LAST_COLUMN, LAST_DIAGONAL, LAST_ROW, SIDE, BlockFeatures, Summary,
     coefficient_shape, layout_head_set, layout_input_bias, layout_offset_context, layout_shape,
 )
-from cabaccli.codec.grid.levels cimport (
+from cabaccli.codec.engines.grid.levels cimport (
     BEND, BORDER_BITS, BORDER_FIELDS, JUMP, MAX_VALUE, NEXT_BEND, NEXT_JUMP, PITCH, TERMS, Expectations,
     GridBlock, Progress, code_diagonal,
 )
-from cabaccli.codec.grid.planes cimport (
+from cabaccli.codec.engines.grid.planes cimport (
     Plane, ReferencePlane, Resampling, read_levels, read_reference, summary_at, write_levels,
 )
-from cabaccli.codec.learned._engine cimport SpectrumCoder
-from cabaccli.codec.learned.binarization cimport code_unary
-from cabaccli.codec.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS, charge
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.engines.learned._engine cimport SpectrumCoder
+from cabaccli.codec.engines.learned.binarization cimport code_unary
+from cabaccli.codec.engines.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS, charge
+from cabaccli.codec.engines.learned.network cimport (
     Activations, Heads, code_bin, evaluate_shallow, heads_for, set_shared,
 )
-from cabaccli.codec.learned.spectrum cimport (
+from cabaccli.codec.engines.learned.spectrum cimport (
     MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, Tally, decay_fit, extent_of,
 )
 from cabaccli.codec.simd.vectors cimport clamp32, magnitude

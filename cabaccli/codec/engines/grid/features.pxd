@@ -2,8 +2,10 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.learned.network cimport NetworkShape, feature_count
-from cabaccli.codec.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, MAX_REFERENCE_PLANES, PLANE_CLASSES
+from cabaccli.codec.engines.learned.network cimport NetworkShape, feature_count
+from cabaccli.codec.engines.learned.spectrum cimport (
+    CENTRED_AC, LEVEL_CLASSES, MAX_REFERENCE_PLANES, PLANE_CLASSES,
+)
 
 
 cdef enum:

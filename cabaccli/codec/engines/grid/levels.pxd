@@ -2,15 +2,15 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from cabaccli.codec.grid.features cimport (
+from cabaccli.codec.engines.grid.features cimport (
     FREQUENCIES, SIDE, LevelFeatures, LevelMagnitudes, level_head_set, level_input_bias, level_offset_context,
 )
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.engines.learned.network cimport (
     Activations, Heads, Network, evaluate_shallow, feature_count, heads_for,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.learned.recording cimport record_moments
-from cabaccli.codec.learned.spectrum cimport (
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.engines.learned.recording cimport record_moments
+from cabaccli.codec.engines.learned.spectrum cimport (
     MAX_REFERENCE_PLANES, SLOPE_BITS, WEIGHT_ONE_BITS, Extent, Forecast, Predictors, ReferenceFit, Tally,
     add_to_fit, add_to_line, close_diagonal, code_level, corner_term, first_column, last_column, level_class,
     level_head_bias, nlms_update, set_forecast, solve_fit,

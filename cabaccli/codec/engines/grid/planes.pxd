@@ -3,10 +3,10 @@
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memcpy
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.grid.features cimport FREQUENCIES, SIDE, Summary
-from cabaccli.codec.grid.levels cimport MAX_VALUE
-from cabaccli.codec.learned.network cimport feature_count
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.grid.features cimport FREQUENCIES, SIDE, Summary
+from cabaccli.codec.engines.grid.levels cimport MAX_VALUE
+from cabaccli.codec.engines.learned.network cimport feature_count
 from cabaccli.codec.simd.vectors cimport clamp32, multiply
 
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t
 
-from cabaccli.codec._checks cimport int16s, require
+from cabaccli.codec.core._checks cimport int16s, require
 from cabaccli.codec.simd.lanes cimport REPEATS, Lanes, Repeated, clamped, load_repeated, multiply_high
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.memory import aligned_copy
+from cabaccli.codec.core.memory import aligned_copy
+from cabaccli.codec.engines.learned.model import Arrays
 
 Layer = tuple[np.ndarray, np.ndarray]
 

@@ -5,7 +5,7 @@
 from libc.math cimport log2
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from cabaccli.codec._checks cimport int16s, invariant
+from cabaccli.codec.core._checks cimport int16s, invariant
 from cabaccli.codec.simd.lanes cimport SORTED_COUNT, count_below
 
 

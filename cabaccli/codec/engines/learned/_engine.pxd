@@ -1,8 +1,8 @@
 
-from cabaccli.codec.learned.meter cimport Meter
-from cabaccli.codec.learned.network cimport Network, NetworkShape
-from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.learned.spectrum cimport Predictors
+from cabaccli.codec.engines.learned.meter cimport Meter
+from cabaccli.codec.engines.learned.network cimport Network, NetworkShape
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.engines.learned.spectrum cimport Predictors
 
 
 cdef class Coder:

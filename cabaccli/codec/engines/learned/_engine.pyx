@@ -4,17 +4,17 @@ from libc.stdint cimport int16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s
-from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, EXTENT_BITS, PARTITION_BITS
-from cabaccli.codec.learned.network cimport HEAD_BIASES, MAX_LOGIT, MAX_WIDTH
-from cabaccli.codec.learned.rangecoder cimport (
+from cabaccli.codec.core._checks cimport doubles, int16s, int32s, require, structs, uint16s
+from cabaccli.codec.engines.learned.meter cimport AC_BITS, DC_BITS, EXTENT_BITS, PARTITION_BITS
+from cabaccli.codec.engines.learned.network cimport HEAD_BIASES, MAX_LOGIT, MAX_WIDTH
+from cabaccli.codec.engines.learned.rangecoder cimport (
     CERTAIN, WORD_BYTES, bits_written, get_word, put_word, raise_low,
 )
-from cabaccli.codec.learned.recording cimport BINS, MAX_FEATURES, Example
-from cabaccli.codec.learned.spectrum cimport MAX_LEVEL
+from cabaccli.codec.engines.learned.recording cimport BINS, MAX_FEATURES, Example
+from cabaccli.codec.engines.learned.spectrum cimport MAX_LEVEL
 from cabaccli.codec.simd.vectors cimport BY_INPUT_PAIR, BY_OUTPUT, GROUP, MAX_ACTIVATION, Head
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 
 BLOCK_ELEMENTS = {
     "partition": PARTITION_BITS, "extent": EXTENT_BITS, "AC levels": AC_BITS, "DC level": DC_BITS,

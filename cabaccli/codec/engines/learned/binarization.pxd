@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.engines.learned.network cimport (
     HEAD_BIASES, LOGIT_SHIFT, Activations, Heads, Network, code_bin, code_deciding_bin, code_summed_bin,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bypass
-from cabaccli.codec.learned.recording cimport BINS
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder, code_bypass
+from cabaccli.codec.engines.learned.recording cimport BINS
 from cabaccli.codec.simd.vectors cimport Head, four_head_sums, magnitude, top_bit
 
 

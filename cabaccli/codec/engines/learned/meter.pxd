@@ -1,8 +1,8 @@
 # Charges the range coder's bits to places and syntax elements, for the analyser; see codec/meter.py.
 # Without a page these do nothing, and they never change what is coded.
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.learned.rangecoder cimport RangeCoder, bits_written
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder, bits_written
 from cabaccli.codec.simd.vectors cimport unlikely
 
 

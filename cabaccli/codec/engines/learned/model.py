@@ -9,8 +9,8 @@ from typing import Protocol, TypedDict
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import BINS, CERTAIN, GROUP, MAX_LOGIT
-from cabaccli.codec.memory import aligned_copy
+from cabaccli.codec.core.memory import aligned_copy
+from cabaccli.codec.engines.learned._engine import BINS, CERTAIN, GROUP, MAX_LOGIT
 from cabaccli.errors import damaged, newer_version
 
 FOLDER = Path(__file__).parent / "models"

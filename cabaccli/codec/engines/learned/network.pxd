@@ -8,9 +8,11 @@
 from libc.stdint cimport int16_t, int32_t, uint16_t
 from libc.string cimport memcpy
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit, code_decision
-from cabaccli.codec.learned.recording cimport BINS, MAX_FEATURES, Example, Recorder, record_bin, record_value
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit, code_decision
+from cabaccli.codec.engines.learned.recording cimport (
+    BINS, MAX_FEATURES, Example, Recorder, record_bin, record_value,
+)
 from cabaccli.codec.simd.vectors cimport (
     GROUP, LAYOUTS, MAX_FEATURE, WEIGHT_LAYOUT, Head, add_layer, clamp32, compand, head_adapt, head_sum,
     run_layer, unlikely,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.learned.dct import ONE, dct_matrix
+from cabaccli.codec.engines.learned.dct import ONE, dct_matrix
 
 
 @dataclass

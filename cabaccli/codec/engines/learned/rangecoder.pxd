@@ -5,7 +5,7 @@ from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport realloc
 
-from cabaccli.codec._checks cimport invariant
+from cabaccli.codec.core._checks cimport invariant
 from cabaccli.codec.simd.vectors cimport unlikely
 
 

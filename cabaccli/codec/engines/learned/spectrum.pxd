@@ -6,10 +6,10 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.learned.binarization cimport code_signed
-from cabaccli.codec.learned.network cimport Heads, Network
-from cabaccli.codec.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.learned.binarization cimport code_signed
+from cabaccli.codec.engines.learned.network cimport Heads, Network
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
 from cabaccli.codec.simd.vectors cimport clamp, clamp32, magnitude, quotient, top_bit
 
 

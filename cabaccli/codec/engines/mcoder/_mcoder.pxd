@@ -3,7 +3,7 @@
 from libc.math cimport log2
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from cabaccli.codec._checks cimport doubles
+from cabaccli.codec.core._checks cimport doubles
 
 cdef extern from * nogil:
     bint expect "__builtin_expect"(bint value, bint usual)

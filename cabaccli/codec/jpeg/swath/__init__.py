@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from cabaccli.codec.lanes.model import Build
-from cabaccli.codec.learned.model import check_end, reference_planes
-from cabaccli.codec.learned.planes import GridPlane, Resampling, resampling
-from cabaccli.codec.memory import scratch, structs
-from cabaccli.codec.swath.kernels import _swath
-from cabaccli.codec.swath.model import Model, load_model
+from cabaccli.codec.core.memory import scratch, structs
+from cabaccli.codec.engines.lanes.model import Build
+from cabaccli.codec.engines.learned.model import check_end, reference_planes
+from cabaccli.codec.engines.learned.planes import GridPlane, Resampling, resampling
+from cabaccli.codec.jpeg.swath.kernels import _swath
+from cabaccli.codec.jpeg.swath.model import Model, load_model
 
 
 def encode_swaths(planes: Sequence[GridPlane], number: int, network: int) -> bytes:

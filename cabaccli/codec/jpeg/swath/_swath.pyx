@@ -4,35 +4,35 @@ cimport cython
 from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport doubles, int16s, require, structs
-from cabaccli.codec.lanes.layers cimport (
+from cabaccli.codec.core._checks cimport doubles, int16s, require, structs
+from cabaccli.codec.engines.lanes.layers cimport (
     FEATURE_BITS, NEURONS_AT_ONCE, SUM_BITS, WEIGHT_BITS, Network, bind_layers, lanes_in, repeated, weigh,
 )
-from cabaccli.codec.lanes.rans cimport (
+from cabaccli.codec.engines.lanes.rans cimport (
     PADDING, SET_BITS, STATE_BYTES, TOKENS, WORD_BYTES, Decoder, Symbol, Tables,
     bind_tables, decode_residuals, encode_symbols, read_states, states_are_spent, token_bits, token_for,
     tokens_of,
 )
-from cabaccli.codec.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS
+from cabaccli.codec.engines.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS
 from cabaccli.codec.simd.lanes cimport LANES, REPEATS, Lanes, Repeated, load_lanes, splat, store_lanes
 from cabaccli.codec.simd.vectors cimport log128, magnitude
-from cabaccli.codec.swath.blocks cimport (
+from cabaccli.codec.jpeg.swath.blocks cimport (
     DIAGONALS, FREQUENCIES, REFERENCES, ROWS, SIDE, SKEW, Blocks, Legacy, Place, last_lane, lower, place_at,
     start_blocks,
 )
-from cabaccli.codec.swath.features cimport OUTPUTS, PARTS, TERMS, Features, SharedFeatures
-from cabaccli.codec.swath.learning cimport PATIENCE, Gradient, Rates, Scores, add_score, learn, rates_at
-from cabaccli.codec.swath.levels cimport (
+from cabaccli.codec.jpeg.swath.features cimport OUTPUTS, PARTS, TERMS, Features, SharedFeatures
+from cabaccli.codec.jpeg.swath.learning cimport PATIENCE, Gradient, Rates, Scores, add_score, learn, rates_at
+from cabaccli.codec.jpeg.swath.levels cimport (
     LEAST_LOG_SCALE, OFFSET_BITS, PHASE_BITS, SCALES, SCALES_A_DOUBLING_BITS, TABLES, TAIL_BITS, Frequency,
     Knee, Pending, Setting, Shares, choose_tables, companded, describe, flipped, predict, slope_of,
     take_levels,
 )
-from cabaccli.codec.swath.planes cimport (
+from cabaccli.codec.jpeg.swath.planes cimport (
     NO_BLOCK, Plane, Position, ReferencePlane, Resampling, read_levels, read_reference, write_levels,
 )
-from cabaccli.codec.swath.recording cimport Recorder, example_size, record_level
+from cabaccli.codec.jpeg.swath.recording cimport Recorder, example_size, record_level
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 
 
 cdef enum:

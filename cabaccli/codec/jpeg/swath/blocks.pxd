@@ -5,9 +5,9 @@
 from libc.stdint cimport int16_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec.lanes.layers cimport MAX_NEURONS, lanes_in
+from cabaccli.codec.engines.lanes.layers cimport MAX_NEURONS, lanes_in
 from cabaccli.codec.simd.lanes cimport LANES, Lanes, absolute, blend, splat
-from cabaccli.codec.swath.features cimport SharedFeatures
+from cabaccli.codec.jpeg.swath.features cimport SharedFeatures
 
 
 cdef enum:

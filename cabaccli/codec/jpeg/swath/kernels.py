@@ -7,6 +7,6 @@ from cabaccli.codec.simd import Kernel
 __all__ = ["_swath"]
 
 if TYPE_CHECKING:
-    from cabaccli.codec.swath import _swath
+    from cabaccli.codec.jpeg.swath import _swath
 else:
     _swath = Kernel("_swath")

@@ -2,12 +2,12 @@
 
 from libc.stdint cimport int16_t, int32_t, uint16_t
 
-from cabaccli.codec.lanes.rans cimport TOKENS, Tables, token_for, tokens_of
+from cabaccli.codec.engines.lanes.rans cimport TOKENS, Tables, token_for, tokens_of
 from cabaccli.codec.simd.lanes cimport LANES, Lanes, absolute, divide, dot_lanes, greatest, load_lanes, splat
 from cabaccli.codec.simd.vectors cimport clamp32
-from cabaccli.codec.swath.blocks cimport ROWS
-from cabaccli.codec.swath.features cimport TERMS
-from cabaccli.codec.swath.levels cimport Frequency, Pending, flipped
+from cabaccli.codec.jpeg.swath.blocks cimport ROWS
+from cabaccli.codec.jpeg.swath.features cimport TERMS
+from cabaccli.codec.jpeg.swath.levels cimport Frequency, Pending, flipped
 
 
 cdef enum:

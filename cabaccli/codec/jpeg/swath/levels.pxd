@@ -2,15 +2,15 @@
 
 from libc.stdint cimport int16_t
 
-from cabaccli.codec.lanes.layers cimport FEATURE_BITS, SUM_BITS, Network, evaluate, lanes_in
+from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS, Network, evaluate, lanes_in
 from cabaccli.codec.simd.lanes cimport (
     Lanes, Repeated, absolute, clamped, greatest, is_greater, least, limited, load_repeated, log128_lanes,
     multiply_rounded, ratio256, splat,
 )
-from cabaccli.codec.swath.blocks cimport (
+from cabaccli.codec.jpeg.swath.blocks cimport (
     PITCH, REFERENCES, SIDE, Blocks, Fit, Place, Progress, magnitude_of, padded,
 )
-from cabaccli.codec.swath.features cimport (
+from cabaccli.codec.jpeg.swath.features cimport (
     BLOCK_ABOVE, BLOCK_LEFT, CORNER, FIRST_FIT, FROM_LEFT, FROM_REST, FROM_TOP, LEFT_BEND, LEFT_JUMP,
     LOG_SCALE, OUTPUTS, PARTS, SECOND_BELOW, SECOND_FIT, SECOND_RIGHT, TAIL, TERMS, TOP_BEND, TOP_JUMP,
     BasicFeatures, Features, FineFeatures, FurtherFeatures,

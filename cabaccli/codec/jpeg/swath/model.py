@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from cabaccli.codec.lanes.model import Build, Tables
-from cabaccli.codec.learned.dct import ONE, dct_matrix
-from cabaccli.codec.learned.model import Arrays, load_arrays
-from cabaccli.codec.memory import aligned_copy
-from cabaccli.codec.swath.kernels import _swath
+from cabaccli.codec.core.memory import aligned_copy
+from cabaccli.codec.engines.lanes.model import Build, Tables
+from cabaccli.codec.engines.learned.dct import ONE, dct_matrix
+from cabaccli.codec.engines.learned.model import Arrays, load_arrays
+from cabaccli.codec.jpeg.swath.kernels import _swath
 from cabaccli.errors import damaged
 
 FAMILY, MODEL = "swath", 1

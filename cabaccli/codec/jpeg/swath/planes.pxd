@@ -3,10 +3,10 @@
 from libc.stdint cimport int16_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport invariant
+from cabaccli.codec.core._checks cimport invariant
 from cabaccli.codec.simd.lanes cimport LANES, Lanes, Repeated, load_repeated, multiply_rounded, splat
 from cabaccli.codec.simd.vectors cimport prefetch, top_bit
-from cabaccli.codec.swath.blocks cimport FREQUENCIES, SIDE
+from cabaccli.codec.jpeg.swath.blocks cimport FREQUENCIES, SIDE
 
 
 cdef enum:

@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int16_t, uint32_t
 
-from cabaccli.codec.lanes.layers cimport lanes_in
+from cabaccli.codec.engines.lanes.layers cimport lanes_in
 from cabaccli.codec.simd.lanes cimport LANES, Lanes
-from cabaccli.codec.swath.blocks cimport Blocks
-from cabaccli.codec.swath.features cimport PARTS, TERMS, Features, SharedFeatures
-from cabaccli.codec.swath.levels cimport Frequency, Pending
+from cabaccli.codec.jpeg.swath.blocks cimport Blocks
+from cabaccli.codec.jpeg.swath.features cimport PARTS, TERMS, Features, SharedFeatures
+from cabaccli.codec.jpeg.swath.levels cimport Frequency, Pending
 
 
 cdef enum:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.jpeg.syntax import huffman
 from cabaccli.codec.jpeg.syntax.markers import FrameHeader, ScanHeader
-from cabaccli.codec.zigzag import ZIGZAG
 
 
 @dataclass(frozen=True)

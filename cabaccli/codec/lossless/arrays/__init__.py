@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from cabaccli import limits
-from cabaccli.codec.arrays import graphics, tiles, tiling
-from cabaccli.codec.arrays.numbers import bits_of
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base import limits
+from cabaccli.base.fields import Reader, blob, varints
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.lossless.arrays import graphics, tiles, tiling
+from cabaccli.codec.lossless.arrays.numbers import bits_of
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, blob, varints
 from cabaccli.options import MAX_EFFORT
-from cabaccli.streams import Streams
 
 FORMAT_VERSION = 2
 # A thread's planes and symbols take about this many bytes for each sample of its tile.

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint64_t
 
-from cabaccli.codec._checks cimport View, require, uint8s, view_of
+from cabaccli.codec.core._checks cimport View, require, uint8s, view_of
 from cabaccli.codec.simd.vectors cimport top_bit
 
 

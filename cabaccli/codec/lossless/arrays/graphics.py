@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from cabaccli.codec import _survey, wavefront
-from cabaccli.codec.arrays.numbers import bits_of
-from cabaccli.codec.pipeline import Settings, Workers
-from cabaccli.fields import Reader, blob
+from cabaccli.base.fields import Reader, blob
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core import _survey
+from cabaccli.codec.core.pipeline import Settings, Workers
+from cabaccli.codec.lossless import wavefront
+from cabaccli.codec.lossless.arrays.numbers import bits_of
 from cabaccli.options import DEFAULT_EFFORT
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 MAX_CHANNELS = 5
 SAMPLED_PIXELS = 1 << 16
@@ -74,7 +75,7 @@ def _bias(tile: np.ndarray) -> int:
 
 
 def encode(tile: np.ndarray, effort: int) -> bytes:
-    from cabaccli.codec import pixels
+    from cabaccli.codec.lossless import pixels
 
     shape, colour, max_value = _as_picture(tile)
     streams = pixels.encode_bands(
@@ -84,7 +85,7 @@ def encode(tile: np.ndarray, effort: int) -> bytes:
 
 
 def decode(reader: Reader, tile: np.ndarray) -> None:
-    from cabaccli.codec import pixels
+    from cabaccli.codec.lossless import pixels
 
     shape, colour, max_value = _as_picture(tile)
     out = np.empty(shape, bits_of(tile).dtype)

@@ -5,9 +5,9 @@ import zlib
 
 import numpy as np
 
-from cabaccli.codec.arrays import _bits
+from cabaccli.base.fields import Reader, blob, inflate
+from cabaccli.codec.lossless.arrays import _bits
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, blob, inflate
 
 STORED, DEFLATE, LZMA = range(3)
 # LZMA is slow, and slow to start, so a quick DEFLATE of the first bytes says whether it is worth trying.

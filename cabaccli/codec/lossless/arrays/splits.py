@@ -13,10 +13,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from cabaccli.codec.arrays.numbers import ONE, Numbers
-from cabaccli.codec.arrays.side import bit_lengths
+from cabaccli.base.fields import Reader, varints
+from cabaccli.codec.lossless.arrays.numbers import ONE, Numbers
+from cabaccli.codec.lossless.arrays.side import bit_lengths
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, varints
 
 LAST_WORD = 0xFFFF
 # Words are no finer than a typical step between neighbours over 2 to this power; more would gain nothing.

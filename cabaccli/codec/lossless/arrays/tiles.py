@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from cabaccli.codec import wavefront
-from cabaccli.codec.arrays import graphics, mosaic
-from cabaccli.codec.arrays.numbers import bits_of
+from cabaccli.base.fields import Reader
+from cabaccli.codec.lossless import wavefront
+from cabaccli.codec.lossless.arrays import graphics, mosaic
+from cabaccli.codec.lossless.arrays.numbers import bits_of
 from cabaccli.errors import damaged, newer_version
-from cabaccli.fields import Reader
 from cabaccli.options import MIN_EFFORT
 
 # A segment's first byte. MOSAIC has a second number for its other phase.
@@ -46,7 +46,7 @@ def encode(tile: np.ndarray, effort: int, graphic: bool) -> bytes:
 
 def _modelled(tile: np.ndarray, effort: int, graphic: bool) -> bytes:
     if is_wide(tile):
-        from cabaccli.codec.arrays import wide
+        from cabaccli.codec.lossless.arrays import wide
 
         def encode_words(words: np.ndarray) -> bytes:
             return encode(words, effort, graphics.is_graphic(words[0]))
@@ -81,7 +81,7 @@ def decode(reader: Reader, tile: np.ndarray) -> None:
     if not fits or is_wide(tile) != (method == WIDE):
         raise damaged("a tile does not suit its method")
     if method == WIDE:
-        from cabaccli.codec.arrays import wide
+        from cabaccli.codec.lossless.arrays import wide
 
         wide.decode(reader, tile, decode)
     elif method == GRAPHIC:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli import limits
-from cabaccli.codec import wavefront
-from cabaccli.codec.arrays.graphics import is_graphic
-from cabaccli.codec.pipeline import SEGMENT_PIXELS, Workers, segment_count
+from cabaccli.base import limits
+from cabaccli.base.fields import Reader, varints
+from cabaccli.codec.core.pipeline import SEGMENT_PIXELS, Workers, segment_count
+from cabaccli.codec.lossless import wavefront
+from cabaccli.codec.lossless.arrays.graphics import is_graphic
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, varints
 
 SLICES, ROWS, COLUMNS, CHANNELS = range(4)
 LEAF = 0  # else a node is its axis plus one

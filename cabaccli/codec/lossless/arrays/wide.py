@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cabaccli.codec.arrays import side
-from cabaccli.codec.arrays.numbers import Numbers, bits_of
-from cabaccli.codec.arrays.splits import (
+from cabaccli.base.fields import Reader, varints
+from cabaccli.codec.lossless.arrays import side
+from cabaccli.codec.lossless.arrays.numbers import Numbers, bits_of
+from cabaccli.codec.lossless.arrays.splits import (
     LAST_WORD,
     Differences,
     FixedPoint,
@@ -16,7 +17,6 @@ from cabaccli.codec.arrays.splits import (
     split_to_bytes,
 )
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, varints
 
 SPLIT, RANKS, SHUFFLED = range(3)
 

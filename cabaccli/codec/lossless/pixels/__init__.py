@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
-from cabaccli.codec.pixels import packing
-from cabaccli.codec.pixels.memory import (
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
+from cabaccli.codec.engines.learned.model import check_end
+from cabaccli.codec.lossless.pixels import packing
+from cabaccli.codec.lossless.pixels.memory import (
     GRAPHIC,
     MODEL,
     PHOTOGRAPH,
@@ -19,7 +20,6 @@ from cabaccli.codec.pixels.memory import (
 )
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 QUICK_VERSION = 2
 MAX_QUICK_EFFORT = 7

@@ -1,8 +1,8 @@
 import numpy as np
 
-from cabaccli.codec.learned._engine import Coder
-from cabaccli.codec.learned.model import NetworkShape
-from cabaccli.codec.pixels.memory import PixelMemory
+from cabaccli.codec.engines.learned._engine import Coder
+from cabaccli.codec.engines.learned.model import NetworkShape
+from cabaccli.codec.lossless.pixels.memory import PixelMemory
 
 FIT_BYTES: int
 HASH_ENTRY_BYTES: int

@@ -4,18 +4,18 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport View, int32s, require, structs, uint8s, uint16s, uint32s, view_of
-from cabaccli.codec.learned._engine cimport Coder
-from cabaccli.codec.learned.meter cimport charge
-from cabaccli.codec.learned.network cimport Network, set_shared
-from cabaccli.codec.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
-from cabaccli.codec.pixels.hashing cimport NOWHERE, HashEntry, HashTable, mix
-from cabaccli.codec.pixels.regression cimport RUN, TAPS, Fit, Regression, close_run
-from cabaccli.codec.pixels.repeats cimport (
+from cabaccli.codec.core._checks cimport View, int32s, require, structs, uint8s, uint16s, uint32s, view_of
+from cabaccli.codec.engines.learned._engine cimport Coder
+from cabaccli.codec.engines.learned.meter cimport charge
+from cabaccli.codec.engines.learned.network cimport Network, set_shared
+from cabaccli.codec.lossless.pixels.features cimport MAX_CHANNELS, repeat_shape, sample_shape
+from cabaccli.codec.lossless.pixels.hashing cimport NOWHERE, HashEntry, HashTable, mix
+from cabaccli.codec.lossless.pixels.regression cimport RUN, TAPS, Fit, Regression, close_run
+from cabaccli.codec.lossless.pixels.repeats cimport (
     NEIGHBOURS, ORDERS, Repeats, gather_candidates, try_candidates, update_sources,
 )
-from cabaccli.codec.pixels.residuals cimport RESIDUAL_ROWS, Residuals, code_sample
-from cabaccli.codec.pixels.runs cimport (
+from cabaccli.codec.lossless.pixels.residuals cimport RESIDUAL_ROWS, Residuals, code_sample
+from cabaccli.codec.lossless.pixels.runs cimport (
     FLAT_ADAPTATION, MATCH_ADAPTATION, MAX_MATCH_PROBABILITY, Runs, adapt, code_copy, flat_probability,
     is_flat, match_of, match_probability, start_runs,
 )

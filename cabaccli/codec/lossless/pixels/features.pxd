@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.learned.network cimport NetworkShape, feature_count
+from cabaccli.codec.engines.learned.network cimport NetworkShape, feature_count
 
 
 cdef enum:

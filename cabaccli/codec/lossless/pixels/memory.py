@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import Coder
-from cabaccli.codec.learned.model import NetworkState, load_network
-from cabaccli.codec.memory import structs
+from cabaccli.codec.core.memory import structs
+from cabaccli.codec.engines.learned._engine import Coder
+from cabaccli.codec.engines.learned.model import NetworkState, load_network
 from cabaccli.codec.simd import Kernel
 
 if TYPE_CHECKING:
-    from cabaccli.codec.pixels import _pixels
+    from cabaccli.codec.lossless.pixels import _pixels
 else:
     _pixels = Kernel("_pixels")
 

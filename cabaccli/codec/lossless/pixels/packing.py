@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from cabaccli.codec import _survey
+from cabaccli.codec.core import _survey
 from cabaccli.errors import damaged
 
 # A table of values pays for itself only where each is used this often, and enough are missing.

@@ -5,13 +5,13 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.learned.network cimport (
     Activations, Heads, Network, code_bin, evaluate_deep, heads_for, set_inputs,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.pixels.features cimport PATTERNS, SOURCES, RepeatFeatures, repeat_offset_context
-from cabaccli.codec.pixels.hashing cimport (
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.lossless.pixels.features cimport PATTERNS, SOURCES, RepeatFeatures, repeat_offset_context
+from cabaccli.codec.lossless.pixels.hashing cimport (
     NOWHERE, HashEntry, HashTable, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
     update_entry,
 )

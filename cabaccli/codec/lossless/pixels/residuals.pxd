@@ -3,21 +3,21 @@
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from cabaccli.codec.learned.binarization cimport code_signed
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.engines.learned.binarization cimport code_signed
+from cabaccli.codec.engines.learned.network cimport (
     Activations, Heads, Network, code_bin, evaluate_deep, heads_for, set_inputs,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bypass
-from cabaccli.codec.pixels.features cimport (
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder, code_bypass
+from cabaccli.codec.lossless.pixels.features cimport (
     CHANNEL_CLASSES, FOR_LIKELY_VALUES, IN_GRAPHIC, IN_PHOTOGRAPH, LIKELY_VALUES, MAX_CHANNELS, NEAREST,
     SHALLOW_VALUES, SampleFeatures, ScaledSampleFeatures, likely_offset_context, sample_input_bias,
     sample_offset_context,
 )
-from cabaccli.codec.pixels.hashing cimport (
+from cabaccli.codec.lossless.pixels.hashing cimport (
     CONFIDENCES, HashEntry, HashTable, HitCount, confidence_of, count_outcome, entry_for, mix, strength_of,
     update_entry,
 )
-from cabaccli.codec.pixels.regression cimport (
+from cabaccli.codec.lossless.pixels.regression cimport (
     ONE_BITS, TAPS, Fit, Regression, fit_at, observe, refit, weighted_sum,
 )
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, small_quotient, top_bit

@@ -4,9 +4,9 @@
 
 from libc.stdint cimport int32_t, uint32_t
 
-from cabaccli.codec.learned.rangecoder cimport RangeCoder, code_bit
-from cabaccli.codec.pixels.hashing cimport NOWHERE
-from cabaccli.codec.pixels.repeats cimport (
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder, code_bit
+from cabaccli.codec.lossless.pixels.hashing cimport NOWHERE
+from cabaccli.codec.lossless.pixels.repeats cimport (
     FULL_LIKENESS, PREVIOUS, Repeats, displaced, is_same_pixel, likeness_of,
 )
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cabaccli.codec import tables
-from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
-from cabaccli.codec.predictive import _median
-from cabaccli.codec.schemes import Histogram
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
+from cabaccli.codec.lossless.predictive import _median
+from cabaccli.codec.schemes import Histogram, table_planes
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 # Deep residuals are split into high and low bits until the high ones have no more values than this.
 # Otherwise ECB would be hopeless on them, and Huffman's codebooks large.
@@ -51,8 +50,8 @@ def encode(
             _median.subtract(band, channel, bases, max_value, plane, np.empty(width, np.int32))
         return residuals
 
-    residuals_of = tables.keep_if_alone(subtract, bands)
-    histograms = tables.count(residuals_of, bands, workers)
+    residuals_of = table_planes.keep_if_alone(subtract, bands)
+    histograms = table_planes.count(residuals_of, bands, workers)
     low_bits = [_low_bits(histogram) for histogram in histograms]
 
     def planes_of(rows: slice) -> Iterator[np.ndarray]:
@@ -60,10 +59,10 @@ def encode(
             yield from (residuals >> bits, residuals & (1 << bits) - 1) if bits else (residuals,)
 
     if any(low_bits):
-        histograms = tables.count(planes_of, bands, Workers(workers.threads))
-    streams = tables.encode(planes_of, bands, histograms, settings.scheme, workers)
+        histograms = table_planes.count(planes_of, bands, Workers(workers.threads))
+    streams = table_planes.encode(planes_of, bands, histograms, settings.scheme, workers)
     streams.parameters = bytes(low_bits)
-    return Encoded(streams, entropy_bits=tables.entropy_bits(histograms))
+    return Encoded(streams, entropy_bits=table_planes.entropy_bits(histograms))
 
 
 def decode(
@@ -73,7 +72,7 @@ def decode(
     low_bits = streams.parameters
     if len(low_bits) != channels or max(low_bits) > MAX_LOW_BITS:
         raise damaged("its parameters do not match its channels")
-    reader = tables.Reader(streams, settings.scheme, planes=sum(2 if bits else 1 for bits in low_bits))
+    reader = table_planes.Reader(streams, settings.scheme, planes=sum(2 if bits else 1 for bits in low_bits))
     bands = segment_rows(height, 1, reader.bands)
 
     def decode_band(band: int) -> None:

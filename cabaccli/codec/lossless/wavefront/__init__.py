@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.memory import scratch
-from cabaccli.codec.wavefront.alphabet import Alphabet
-from cabaccli.codec.wavefront.kernels import _wavefront
-from cabaccli.codec.wavefront.model import MODEL, NETWORKS, Model, load_model
-from cabaccli.codec.wavefront.planes import Plane, reference_distances, slot_count
-from cabaccli.codec.wavefront.predictor import Predictor, TapCounts, fit
+from cabaccli.base.fields import Reader, varints
+from cabaccli.codec.core.memory import scratch
+from cabaccli.codec.engines.learned.model import check_end
+from cabaccli.codec.lossless.wavefront.alphabet import Alphabet
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
+from cabaccli.codec.lossless.wavefront.model import MODEL, NETWORKS, Model, load_model
+from cabaccli.codec.lossless.wavefront.planes import Plane, reference_distances, slot_count
+from cabaccli.codec.lossless.wavefront.predictor import Predictor, TapCounts, fit
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, varints
 
 MAX_HEIGHT, MAX_WIDTH = _wavefront.MAX_HEIGHT, _wavefront.MAX_WIDTH
 MAX_PLANES = 4096

@@ -1,7 +1,7 @@
 import numpy as np
 
-from cabaccli.codec.wavefront.model import Model
-from cabaccli.codec.wavefront.planes import Plane
+from cabaccli.codec.lossless.wavefront.model import Model
+from cabaccli.codec.lossless.wavefront.planes import Plane
 
 BATCH: int
 BATCH_BYTES: int

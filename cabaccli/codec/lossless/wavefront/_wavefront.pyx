@@ -4,33 +4,33 @@ cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport doubles, int16s, int32s, require, structs, uint16s, view_of
-from cabaccli.codec.lanes.layers cimport (
+from cabaccli.codec.core._checks cimport doubles, int16s, int32s, require, structs, uint16s, view_of
+from cabaccli.codec.engines.lanes.layers cimport (
     FEATURE_BITS, NEURONS_AT_ONCE, SUM_BITS, WEIGHT_BITS, bind_layers, lanes_in,
 )
-from cabaccli.codec.lanes.rans cimport (
+from cabaccli.codec.engines.lanes.rans cimport (
     PADDING, PROBABILITY_BITS, STATE_BYTES, TOKENS, WORD_BYTES, Decoder, Symbol, Tables, bind_tables,
     decode_residuals, encode_symbols, read_states, states_are_spent,
 )
 from cabaccli.codec.simd.lanes cimport LANES, REPEATS, TAP_BITS, load_lanes, splat, store_lanes
 from cabaccli.codec.simd.vectors cimport prefetch
-from cabaccli.codec.wavefront.features cimport BasicFeatures, FarTaps, Features, NearTaps
-from cabaccli.codec.wavefront.layout cimport (
+from cabaccli.codec.lossless.wavefront.features cimport BasicFeatures, FarTaps, Features, NearTaps
+from cabaccli.codec.lossless.wavefront.layout cimport (
     BIAS, MAX_HEIGHT, MAX_WIDTH, PAST, PITCH, REACH, ROW_MARGIN, Words, diagonal_count, first_row, last_row,
     move_plane, offset_of, plane_origin, plane_size,
 )
-from cabaccli.codec.wavefront.meter cimport (
+from cabaccli.codec.lossless.wavefront.meter cimport (
     ELEMENTS, METERED_LOG, RAW_BITS, TOKEN_BITS, Meter, charge_residual,
 )
-from cabaccli.codec.wavefront.moments cimport ACTIVITY_TERMS, BATCH, Batch, Term, add_moments
-from cabaccli.codec.wavefront.prediction cimport (
+from cabaccli.codec.lossless.wavefront.moments cimport ACTIVITY_TERMS, BATCH, Batch, Term, add_moments
+from cabaccli.codec.lossless.wavefront.prediction cimport (
     HISTORY, LEAST_LOG_SCALE, MAX_NLMS_TAPS, MAX_PRECISION, MAX_TAPS, OUTPUTS, PHASE_BITS, REFERENCE_CLASSES,
     SCALES, SCALES_A_DOUBLING_BITS, TABLES, TAIL_BITS, Diagonal, Model, Predictor, Run, flipped, learn,
     predict,
 )
-from cabaccli.codec.wavefront.recording cimport Recorder, example_size, record_sample
+from cabaccli.codec.lossless.wavefront.recording cimport Recorder, example_size, record_sample
 
-from cabaccli.codec.meter import new_page
+from cabaccli.codec.core.meter import new_page
 
 
 cdef enum:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec import _survey
+from cabaccli.base.fields import Reader, blob, inflate, signed_varints, varints
+from cabaccli.codec.core import _survey
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, blob, inflate, signed_varints, varints
 
 # Ranks bend the relations between samples, so they must save this many bits a sample beyond their table.
 LEAST_SAVING = 0.02

@@ -7,6 +7,6 @@ from cabaccli.codec.simd import Kernel
 __all__ = ["_wavefront"]
 
 if TYPE_CHECKING:
-    from cabaccli.codec.wavefront import _wavefront
+    from cabaccli.codec.lossless.wavefront import _wavefront
 else:
     _wavefront = Kernel("_wavefront")

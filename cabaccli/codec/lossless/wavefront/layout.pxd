@@ -5,7 +5,7 @@
 
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 
-from cabaccli.codec._checks cimport View
+from cabaccli.codec.core._checks cimport View
 
 
 cdef enum:

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int16_t
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.lanes.rans cimport Tables, Tokens, token_bits, token_for, tokens_of
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.engines.lanes.rans cimport Tables, Tokens, token_bits, token_for, tokens_of
 
 
 cdef enum:

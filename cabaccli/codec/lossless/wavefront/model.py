@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from cabaccli.codec.lanes.model import Build, Tables
-from cabaccli.codec.learned.model import Arrays, load_arrays
-from cabaccli.codec.wavefront.kernels import _wavefront
+from cabaccli.codec.engines.lanes.model import Build, Tables
+from cabaccli.codec.engines.learned.model import Arrays, load_arrays
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
 from cabaccli.errors import damaged
 
 FAMILY, MODEL = "wavefront", 1

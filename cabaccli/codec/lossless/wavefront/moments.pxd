@@ -4,8 +4,8 @@ from libc.stdint cimport int16_t, int32_t, uint32_t
 from libc.string cimport memset
 
 from cabaccli.codec.simd.vectors cimport magnitude
-from cabaccli.codec.wavefront.layout cimport REACH, Words, word_at
-from cabaccli.codec.wavefront.prediction cimport MAX_TAPS
+from cabaccli.codec.lossless.wavefront.layout cimport REACH, Words, word_at
+from cabaccli.codec.lossless.wavefront.prediction cimport MAX_TAPS
 
 
 cdef enum:

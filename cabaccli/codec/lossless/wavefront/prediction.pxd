@@ -5,14 +5,16 @@
 
 from libc.stdint cimport int16_t, int32_t
 
-from cabaccli.codec.lanes.layers cimport FEATURE_BITS, SUM_BITS, Network, evaluate, lanes_in
+from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS, Network, evaluate, lanes_in
 from cabaccli.codec.simd.lanes cimport (
     TAP_BITS, Lanes, absolute, add_saturated, average, blend, clamped, distance, divide, is_greater,
     lane_numbers, least, limited, load_lanes, log128_lanes, multiply_high, splat, store_lanes,
     subtract_saturated, weigh_taps,
 )
-from cabaccli.codec.wavefront.features cimport BasicFeatures, FarTaps, Features, FineFeatures, NearTaps
-from cabaccli.codec.wavefront.layout cimport BIAS, PITCH, offset_of
+from cabaccli.codec.lossless.wavefront.features cimport (
+    BasicFeatures, FarTaps, Features, FineFeatures, NearTaps,
+)
+from cabaccli.codec.lossless.wavefront.layout cimport BIAS, PITCH, offset_of
 
 
 cdef enum:

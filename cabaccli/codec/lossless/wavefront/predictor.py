@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.memory import scratch
-from cabaccli.codec.wavefront.kernels import _wavefront
-from cabaccli.codec.wavefront.planes import Plane
+from cabaccli.base.fields import Reader, signed_varints
+from cabaccli.codec.core.memory import scratch
+from cabaccli.codec.lossless.wavefront.kernels import _wavefront
+from cabaccli.codec.lossless.wavefront.planes import Plane
 from cabaccli.errors import damaged
-from cabaccli.fields import Reader, signed_varints
 
 # (right, down) of the taps in the plane itself, and in a reference. A predictor takes the first of each.
 OWN_TAPS = [

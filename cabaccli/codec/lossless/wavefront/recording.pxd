@@ -2,10 +2,10 @@
 
 from libc.stdint cimport int16_t, uint32_t
 
-from cabaccli.codec.lanes.layers cimport lanes_in
+from cabaccli.codec.engines.lanes.layers cimport lanes_in
 from cabaccli.codec.simd.lanes cimport LANES
-from cabaccli.codec.wavefront.features cimport Features
-from cabaccli.codec.wavefront.prediction cimport Run
+from cabaccli.codec.lossless.wavefront.features cimport Features
+from cabaccli.codec.lossless.wavefront.prediction cimport Run
 
 
 cdef enum:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from cabaccli.codec import samples
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.models import models_for
-from cabaccli.codec.adaptive.output import BandEnds, Output
-from cabaccli.codec.adaptive.parameters import Parameters
-from cabaccli.codec.adaptive.rdo import encode_segment
-from cabaccli.codec.adaptive.segment import (
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core import measures
+from cabaccli.codec.core.pipeline import SEGMENT_PIXELS, Encoded, Settings, Workers, segment_count
+from cabaccli.codec.engines.learned.model import check_end
+from cabaccli.codec.lossy.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.lossy.adaptive.models import models_for
+from cabaccli.codec.lossy.adaptive.output import BandEnds, Output
+from cabaccli.codec.lossy.adaptive.parameters import Parameters
+from cabaccli.codec.lossy.adaptive.rdo import encode_segment
+from cabaccli.codec.lossy.adaptive.segment import (
     SPAN,
     SUPERBLOCK,
     band_rows,
@@ -16,12 +19,9 @@ from cabaccli.codec.adaptive.segment import (
     is_sliver,
     scale_map_shape,
 )
-from cabaccli.codec.adaptive.tuning import EFFORTS, choose_parameters
-from cabaccli.codec.learned.model import check_end
-from cabaccli.codec.pipeline import SEGMENT_PIXELS, Encoded, Settings, Workers, segment_count
+from cabaccli.codec.lossy.adaptive.tuning import EFFORTS, choose_parameters
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 # What a thread holds for each sample of its band.
 ENCODING_BYTES, DECODING_BYTES = 15, 8
@@ -42,7 +42,7 @@ def encode(
 ) -> Encoded:
     height, width, _ = pixels.shape
     out = np.empty(pixels.shape, pixels.dtype)
-    gains = NEUTRAL_GAINS[colour] if samples.is_neutral(pixels, colour, max_value) else None
+    gains = NEUTRAL_GAINS[colour] if measures.is_neutral(pixels, colour, max_value) else None
     if gains:
         pixels, colour = pixels[..., :1], "grey"
     parameters = choose_parameters(pixels, colour, settings, models_for(pixels, colour, max_value, settings))

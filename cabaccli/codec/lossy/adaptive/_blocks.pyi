@@ -1,8 +1,8 @@
 import numpy as np
 
-from cabaccli.codec.adaptive.blocks import PlaneMemory
-from cabaccli.codec.learned._engine import SpectrumCoder
-from cabaccli.codec.learned.model import NetworkShape, SpectrumState
+from cabaccli.codec.engines.learned._engine import SpectrumCoder
+from cabaccli.codec.engines.learned.model import NetworkShape, SpectrumState
+from cabaccli.codec.lossy.adaptive.blocks import PlaneMemory
 
 BLOCK_HEIGHT: int
 BLOCK_WIDTH: int

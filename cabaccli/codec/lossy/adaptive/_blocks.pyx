@@ -4,38 +4,42 @@ cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport floats, int16s, int32s, invariant, require, structs, uint8s
-from cabaccli.codec.adaptive.coefficients cimport Coefficients, code_coefficients
-from cabaccli.codec.adaptive.features cimport (
+from cabaccli.codec.core._checks cimport floats, int16s, int32s, invariant, require, structs, uint8s
+from cabaccli.codec.lossy.adaptive.coefficients cimport Coefficients, code_coefficients
+from cabaccli.codec.lossy.adaptive.features cimport (
     LAST_COLUMN, LAST_DIAGONAL, LAST_ROW, SCALE_INDEX, SPLIT, BlockFeatures, LayoutFeatures,
     block_shared_bias, coefficient_shape, layout_head_set, layout_offset_context, layout_shape,
 )
-from cabaccli.codec.adaptive.history cimport set_border_gains
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.lossy.adaptive.history cimport set_border_gains
+from cabaccli.codec.lossy.adaptive.planes cimport (
     BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
     MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES,
     Area, Plane, cell_at, scaled_step,
 )
-from cabaccli.codec.adaptive.prediction cimport (
+from cabaccli.codec.lossy.adaptive.prediction cimport (
     FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,
 )
-from cabaccli.codec.adaptive.surroundings cimport Planes, aim_ahead, gather_features, gather_surroundings
-from cabaccli.codec.adaptive.transforms cimport Bases, basis_stride, inverse_dct
-from cabaccli.codec.adaptive.trees cimport (
+from cabaccli.codec.lossy.adaptive.surroundings cimport (
+    Planes, aim_ahead, gather_features, gather_surroundings,
+)
+from cabaccli.codec.lossy.adaptive.transforms cimport Bases, basis_stride, inverse_dct
+from cabaccli.codec.lossy.adaptive.trees cimport (
     HALVE_WIDTH, LEAF, MAX_SCALE_INDEX, NODES, SCALE_LOG, ScaleMap, bind_scales, block_scale, forced_split,
     half_of, node_of, superblock_area, superblock_count,
 )
-from cabaccli.codec.learned._engine cimport SpectrumCoder
-from cabaccli.codec.learned.binarization cimport code_signed, code_unary
-from cabaccli.codec.learned.meter cimport BLOCK_ELEMENTS, EXTENT_BITS, PARTITION_BITS, charge
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.engines.learned._engine cimport SpectrumCoder
+from cabaccli.codec.engines.learned.binarization cimport code_signed, code_unary
+from cabaccli.codec.engines.learned.meter cimport BLOCK_ELEMENTS, EXTENT_BITS, PARTITION_BITS, charge
+from cabaccli.codec.engines.learned.network cimport (
     Activations, Heads, evaluate_deep, heads_for, set_inputs, set_shared,
 )
-from cabaccli.codec.learned.rangecoder cimport bits_written
-from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, Tally, extent_of
+from cabaccli.codec.engines.learned.rangecoder cimport bits_written
+from cabaccli.codec.engines.learned.spectrum cimport (
+    MAX_REFERENCE_PLANES, PLANE_CLASSES, Extent, Tally, extent_of,
+)
 from cabaccli.codec.simd.vectors cimport clamp32
 
-from cabaccli.codec.memory import structs as room_for
+from cabaccli.codec.core.memory import structs as room_for
 
 
 cdef enum:

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 
-from cabaccli.codec._checks cimport View, floats, int32s, require, view_of
+from cabaccli.codec.core._checks cimport View, floats, int32s, require, view_of
 from cabaccli.codec.simd.words cimport (
     WORDS, Factors, Products, Words, add_multiple, all_products, all_words, factors_of, load_words,
     max_words, min_words, shifted_down, store_triples,

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cabaccli.codec.adaptive.rdo import Quantized
+from cabaccli.codec.lossy.adaptive.rdo import Quantized
 
 ACTIVITIES: list[float]
 COUNTED: int

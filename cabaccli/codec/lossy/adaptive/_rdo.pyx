@@ -6,30 +6,30 @@ from libc.math cimport INFINITY, floorf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec._checks cimport floats, int32s, require, structs, uint8s
-from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct
-from cabaccli.codec.adaptive.partition cimport (
+from cabaccli.codec.core._checks cimport floats, int32s, require, structs, uint8s
+from cabaccli.codec.lossy.adaptive.floats cimport dct_scale, fast_dct
+from cabaccli.codec.lossy.adaptive.partition cimport (
     STRIPS, CostModel, PartitionSearch, choose_tree, estimate_superblock, set_inverse_steps,
 )
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.lossy.adaptive.planes cimport (
     MAX_SIDE, PADDING, QUANTIZERS, ZONE_SIDE, ZONES, Area, Plane, dc_step, scaled_step, zone_along,
 )
-from cabaccli.codec.adaptive.rates cimport (
+from cabaccli.codec.lossy.adaptive.rates cimport (
     CONTEXT_CLASSES, COUNTED, RdoqSettings, start_counts, typical_activity, update_rates,
 )
-from cabaccli.codec.adaptive.trees cimport (
+from cabaccli.codec.lossy.adaptive.trees cimport (
     LEAF, NODES, ScaleMap, bind_scales, block_scale, half_of, node_of, superblock_area, superblock_count,
 )
-from cabaccli.codec.adaptive.trellis cimport (
+from cabaccli.codec.lossy.adaptive.trellis cimport (
     Trellis, extent_above, guess_magnitudes, quantize, squared_error, take_trial, write_levels,
 )
-from cabaccli.codec.learned.spectrum cimport Extent, extent_of
+from cabaccli.codec.engines.learned.spectrum cimport Extent, extent_of
 from cabaccli.codec.simd.words cimport (
     WORDS, Floats, Words, all_floats, all_words, lanes_below, look_up, masked, to_floats, transpose_square,
     vectors_for, word_numbers,
 )
 
-from cabaccli.codec.memory import structs as room_for
+from cabaccli.codec.core.memory import structs as room_for
 
 globals().update(
     ACTIVITIES=[typical_activity(context) for context in range(<int>CONTEXT_CLASSES)], COUNTED=COUNTED,

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.parameters import FAMILY
-from cabaccli.codec.learned.dct import ONE, dct_matrix
-from cabaccli.codec.learned.model import SpectrumState
+from cabaccli.codec.engines.learned.dct import ONE, dct_matrix
+from cabaccli.codec.engines.learned.model import SpectrumState
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.parameters import FAMILY
 
 SIDES = tuple(_blocks.CELL_SIDE << index for index in range(_blocks.SIDE_COUNT))
 

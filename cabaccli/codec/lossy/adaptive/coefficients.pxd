@@ -2,25 +2,31 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from cabaccli.codec.adaptive.features cimport (
+from cabaccli.codec.lossy.adaptive.features cimport (
     LevelFeatures, first_head_sets, first_offset_contexts, level_feature_count, level_head_set,
     level_input_biases, level_offset_context, scaled_level_feature_count,
 )
-from cabaccli.codec.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NO_HINT, NONZERO, packed_hint
-from cabaccli.codec.adaptive.history cimport MAX_TERM, History, adapt_taps, add_values, start_block, values_on
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.lossy.adaptive.hints cimport (
+    ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NO_HINT, NONZERO, packed_hint,
+)
+from cabaccli.codec.lossy.adaptive.history cimport (
+    MAX_TERM, History, adapt_taps, add_values, start_block, values_on,
+)
+from cabaccli.codec.lossy.adaptive.planes cimport (
     MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, QUANTIZERS, next_state, quantizer_of,
 )
-from cabaccli.codec.adaptive.prediction cimport TERMS, Block, Run, predict_run, predictor_of, shape_class
-from cabaccli.codec.adaptive.surroundings cimport Planes, Surroundings, fetch_ahead
-from cabaccli.codec.learned.binarization cimport Opening, code_opened, opening_logits, sum_opening
-from cabaccli.codec.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
-from cabaccli.codec.learned.network cimport (
+from cabaccli.codec.lossy.adaptive.prediction cimport (
+    TERMS, Block, Run, predict_run, predictor_of, shape_class,
+)
+from cabaccli.codec.lossy.adaptive.surroundings cimport Planes, Surroundings, fetch_ahead
+from cabaccli.codec.engines.learned.binarization cimport Opening, code_opened, opening_logits, sum_opening
+from cabaccli.codec.engines.learned.meter cimport AC_BITS, DC_BITS, Meter, charge
+from cabaccli.codec.engines.learned.network cimport (
     PLAIN_KNEE, Activations, Heads, Network, evaluate_deep, evaluate_shallow, heads_for,
 )
-from cabaccli.codec.learned.rangecoder cimport RangeCoder
-from cabaccli.codec.learned.recording cimport MAX_FEATURES, record_moments
-from cabaccli.codec.learned.spectrum cimport (
+from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
+from cabaccli.codec.engines.learned.recording cimport MAX_FEATURES, record_moments
+from cabaccli.codec.engines.learned.spectrum cimport (
     AFTER_LARGE, MAX_LEVEL, MAX_REFERENCE_PLANES, NONZERO_AHEAD, NONZERO_HERE, add_to_fit, close_diagonal,
     first_column, last_column, solve_fit,
 )

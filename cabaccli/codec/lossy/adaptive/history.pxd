@@ -6,10 +6,10 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from cabaccli.codec.adaptive.planes cimport MAX_SIDE, MIN_LOG, ROOT_BITS, SIDE_COUNT, ZONES, Area
-from cabaccli.codec.adaptive.surroundings cimport BORDER_LINES, LINE, row_slot
-from cabaccli.codec.adaptive.transforms cimport Bases, basis_stride
-from cabaccli.codec.learned.spectrum cimport (
+from cabaccli.codec.lossy.adaptive.planes cimport MAX_SIDE, MIN_LOG, ROOT_BITS, SIDE_COUNT, ZONES, Area
+from cabaccli.codec.lossy.adaptive.surroundings cimport BORDER_LINES, LINE, row_slot
+from cabaccli.codec.lossy.adaptive.transforms cimport Bases, basis_stride
+from cabaccli.codec.engines.learned.spectrum cimport (
     MAX_REFERENCE_PLANES, MAX_WEIGHT, Extent, ReferenceFit, Tally, decay_fit,
 )
 from cabaccli.codec.simd.vectors cimport BASIS_BITS

@@ -7,6 +7,6 @@ from cabaccli.codec.simd import Kernel
 __all__ = ["_blocks", "_colour", "_rdo"]
 
 if TYPE_CHECKING:
-    from cabaccli.codec.adaptive import _blocks, _colour, _rdo
+    from cabaccli.codec.lossy.adaptive import _blocks, _colour, _rdo
 else:
     _blocks, _colour, _rdo = map(Kernel, __all__)

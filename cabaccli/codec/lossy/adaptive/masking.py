@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX
-from cabaccli.codec.adaptive.segment import SCALE_SIDE, SPAN, scale_map_shape
+from cabaccli.codec.lossy.adaptive.parameters import MAX_SCALE_INDEX
+from cabaccli.codec.lossy.adaptive.segment import SCALE_SIDE, SPAN, scale_map_shape
 
 PATCH = 8
 FLOOR = 1.6  # contrast, in grey levels, that even a flat patch is taken to have

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cabaccli.codec import samples
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.rdo import encode_segment
-from cabaccli.codec.adaptive.tuning import EFFORTS, Models, choose_parameters
-from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.core import measures
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.lossy.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.lossy.adaptive.rdo import encode_segment
+from cabaccli.codec.lossy.adaptive.tuning import EFFORTS, Models, choose_parameters
 from cabaccli.picture import Colour
 
 QUICK = Models(2, 2, (2.0, 160))
@@ -21,7 +21,7 @@ SURVEY_STEP = 8
 
 
 def models_for(pixels: np.ndarray, colour: Colour, max_value: int, settings: Settings) -> Models:
-    if settings.effort >= LEAST_GRAPHICS_EFFORT and samples.looks_flat(pixels):
+    if settings.effort >= LEAST_GRAPHICS_EFFORT and measures.looks_flat(pixels):
         tiles = _busy_tiles(pixels)
         graphic, usual = (_coded_size(tiles, colour, max_value, settings, each) for each in (GRAPHICS, QUICK))
         if graphic < (1 - LEAST_SAVING) * usual:

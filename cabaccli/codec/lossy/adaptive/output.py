@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from cabaccli.codec.adaptive.kernels import _colour
-from cabaccli.codec.adaptive.parameters import NO_FILTER, Parameters
-from cabaccli.codec.adaptive.segment import Band
-from cabaccli.codec.pipeline import Workers
-from cabaccli.codec.postfilter import load_filter
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.lossy.adaptive.kernels import _colour
+from cabaccli.codec.lossy.adaptive.parameters import NO_FILTER, Parameters
+from cabaccli.codec.lossy.adaptive.segment import Band
+from cabaccli.codec.lossy.postfilter import load_filter
 
 # A band's first and last rows before filtering, where it meets other bands.
 BandEnds = tuple[Band, Band] | None

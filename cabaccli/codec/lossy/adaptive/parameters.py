@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import construct as c
 import numpy as np
 
-from cabaccli.codec.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
 from cabaccli.errors import damaged
 
 FAMILY = "adaptive"

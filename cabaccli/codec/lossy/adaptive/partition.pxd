@@ -5,11 +5,11 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from cabaccli.codec.adaptive.floats cimport dct_scale, fast_dct, rough_log2, sums_of_four
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.lossy.adaptive.floats cimport dct_scale, fast_dct, rough_log2, sums_of_four
+from cabaccli.codec.lossy.adaptive.planes cimport (
     MAX_LOG, MAX_SIDE, MIN_LOG, SCALE_BITS, SIDE_COUNT, ZONE_SIDE, Area, zone_along,
 )
-from cabaccli.codec.adaptive.trees cimport (
+from cabaccli.codec.lossy.adaptive.trees cimport (
     HALVE_HEIGHT, HALVE_WIDTH, LEAF, NODE_SIDE, NODES, ScaleMap, block_scale, forced_split, half_of, node_of,
 )
 from cabaccli.codec.simd.vectors cimport lowest_bit

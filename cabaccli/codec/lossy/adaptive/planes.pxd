@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 
-from cabaccli.codec._checks cimport invariant
+from cabaccli.codec.core._checks cimport invariant
 
 
 cdef enum:

@@ -2,17 +2,17 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.adaptive.features cimport (
+from cabaccli.codec.lossy.adaptive.features cimport (
     ABOVE, FIRST_REFERENCE, LEFT, PARTS, SPECTRA, LevelFeatures, ScaledLevelFeatures,
 )
-from cabaccli.codec.adaptive.history cimport (
+from cabaccli.codec.lossy.adaptive.history cimport (
     BELOW, BELOW_LEFT, BELOW_RIGHT, CORNER, MAX_TERM, RIGHT, RIGHT_ABOVE, SECOND_BELOW, SECOND_RIGHT, TAPS,
     History, Lines, values_on,
 )
-from cabaccli.codec.adaptive.planes cimport ZONE_SIDE, ZONES, Area, dc_step
-from cabaccli.codec.adaptive.surroundings cimport Border, Surroundings, row_slot
-from cabaccli.codec.adaptive.transforms cimport skewed_pitch
-from cabaccli.codec.learned.spectrum cimport (
+from cabaccli.codec.lossy.adaptive.planes cimport ZONE_SIDE, ZONES, Area, dc_step
+from cabaccli.codec.lossy.adaptive.surroundings cimport Border, Surroundings, row_slot
+from cabaccli.codec.lossy.adaptive.transforms cimport skewed_pitch
+from cabaccli.codec.engines.learned.spectrum cimport (
     CENTRED_AC, CENTRING_STEPS, DC, EDGE_AC, MAX_REFERENCE_PLANES, SLOPE_BITS, WEIGHT_ONE_BITS, Extent,
 )
 from cabaccli.codec.simd.vectors cimport prefetch

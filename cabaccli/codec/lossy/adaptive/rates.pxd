@@ -7,10 +7,10 @@ from libc.math cimport pow
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.adaptive.floats cimport bits_against, rough_log2
-from cabaccli.codec.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NONZERO, hinted_logits
-from cabaccli.codec.adaptive.planes cimport MAX_SIDE, QUANTIZERS
-from cabaccli.codec.learned.spectrum cimport Extent
+from cabaccli.codec.lossy.adaptive.floats cimport bits_against, rough_log2
+from cabaccli.codec.lossy.adaptive.hints cimport ABOVE_ONE, BELOW_MINUS_ONE, NEGATIVE, NONZERO, hinted_logits
+from cabaccli.codec.lossy.adaptive.planes cimport MAX_SIDE, QUANTIZERS
+from cabaccli.codec.engines.learned.spectrum cimport Extent
 from cabaccli.codec.simd.words cimport (
     MAX_WORDS, WORDS, Floats, Words, all_floats, all_words, choose_floats, exceeds, float_of, from_bits,
     is_zero, load_floats, look_up, masked, min_words, store_floats, store_words, to_floats, truncated,

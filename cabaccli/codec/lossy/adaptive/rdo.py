@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.adaptive import tuning
-from cabaccli.codec.adaptive.blocks import SIDES, PlaneMemory, blank_planes, block_coder, block_state
-from cabaccli.codec.adaptive.kernels import _blocks, _colour, _rdo
-from cabaccli.codec.adaptive.masking import scale_indices
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, Parameters
-from cabaccli.codec.adaptive.segment import (
+from cabaccli.codec.lossy.adaptive import tuning
+from cabaccli.codec.lossy.adaptive.blocks import SIDES, PlaneMemory, blank_planes, block_coder, block_state
+from cabaccli.codec.lossy.adaptive.kernels import _blocks, _colour, _rdo
+from cabaccli.codec.lossy.adaptive.masking import scale_indices
+from cabaccli.codec.lossy.adaptive.parameters import MAX_AXIS, Parameters
+from cabaccli.codec.lossy.adaptive.segment import (
     SCALE_SIDE,
     SPAN,
     SUPERBLOCK,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cabaccli.codec.adaptive.blocks import PlaneMemory, blank_planes
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
-from cabaccli.codec.learned.model import reference_planes
-from cabaccli.codec.pipeline import segment_rows
+from cabaccli.codec.core.pipeline import segment_rows
+from cabaccli.codec.engines.learned.model import reference_planes
+from cabaccli.codec.lossy.adaptive.blocks import PlaneMemory, blank_planes
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
 from cabaccli.errors import damaged
 
 SUPERBLOCK, SCALE_SIDE, PADDING = _blocks.SUPERBLOCK, _blocks.SCALE_SIDE, _blocks.PADDING

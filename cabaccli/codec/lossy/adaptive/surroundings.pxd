@@ -3,14 +3,18 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memset
 
-from cabaccli.codec.adaptive.features cimport (
+from cabaccli.codec.lossy.adaptive.features cimport (
     ABOVE, FIRST_REFERENCE, LEFT, SECOND_REFERENCE, SPECTRA, BlockFeatures, BorderFeatures,
 )
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.lossy.adaptive.planes cimport (
     CELL_FIELDS, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Plane, cell_at, samples_at,
 )
-from cabaccli.codec.adaptive.transforms cimport SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct
-from cabaccli.codec.learned.spectrum cimport MAX_REFERENCE_PLANES, Extent, ReferenceFit, add_to_fit, slope_of
+from cabaccli.codec.lossy.adaptive.transforms cimport (
+    SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct,
+)
+from cabaccli.codec.engines.learned.spectrum cimport (
+    MAX_REFERENCE_PLANES, Extent, ReferenceFit, add_to_fit, slope_of,
+)
 from cabaccli.codec.simd.vectors cimport clamp, magnitude, multiply, prefetch
 from cabaccli.codec.simd.words cimport MAX_WORDS, WORDS, load_words, store_words, vectors_for
 

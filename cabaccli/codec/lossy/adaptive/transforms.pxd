@@ -6,8 +6,10 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from cabaccli.codec.adaptive.planes cimport MAX_SAMPLE, MAX_SIDE, MIN_LOG, SIDE_COUNT, Area, Plane, samples_at
-from cabaccli.codec.learned.spectrum cimport Extent
+from cabaccli.codec.lossy.adaptive.planes cimport (
+    MAX_SAMPLE, MAX_SIDE, MIN_LOG, SIDE_COUNT, Area, Plane, samples_at,
+)
+from cabaccli.codec.engines.learned.spectrum cimport Extent
 from cabaccli.codec.simd.vectors cimport BASIS_BITS, multiply
 from cabaccli.codec.simd.words cimport (
     MAX_WORDS, WORDS, Factors, Products, Words, add_multiple, add_products, all_products, all_words,

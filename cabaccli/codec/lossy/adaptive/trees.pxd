@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec._checks cimport int32s, require
-from cabaccli.codec.adaptive.planes cimport MAX_LOG, MAX_SIDE, Area
+from cabaccli.codec.core._checks cimport int32s, require
+from cabaccli.codec.lossy.adaptive.planes cimport MAX_LOG, MAX_SIDE, Area
 
 
 cdef enum:

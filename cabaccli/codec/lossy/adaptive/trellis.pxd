@@ -5,15 +5,15 @@ from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport invariant
-from cabaccli.codec.adaptive.floats cimport sums_of_four
-from cabaccli.codec.adaptive.planes cimport (
+from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.lossy.adaptive.floats cimport sums_of_four
+from cabaccli.codec.lossy.adaptive.planes cimport (
     MAX_AREA, MAX_LOG, MAX_SIDE, QUANTIZERS, STATES, Area, previous_state, quantizer_of,
 )
-from cabaccli.codec.adaptive.rates cimport (
+from cabaccli.codec.lossy.adaptive.rates cimport (
     COUNTED, Rates, classify, clear_magnitudes, correct_costs, escape_costs, magnitudes_in, rate_costs,
 )
-from cabaccli.codec.learned.spectrum cimport Extent, first_column, last_column
+from cabaccli.codec.engines.learned.spectrum cimport Extent, first_column, last_column
 from cabaccli.codec.simd.vectors cimport top_bit
 from cabaccli.codec.simd.words cimport (
     WORDS, Floats, Words, abs_floats, all_floats, all_words, choose_floats, even_lanes, exceeds, float_of,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.adaptive.blocks import SIDES
-from cabaccli.codec.adaptive.colour_axes import VISUAL_AXES, principal_axes
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
-from cabaccli.codec.adaptive.segment import PADDING, is_sliver
-from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.lossy.adaptive.blocks import SIDES
+from cabaccli.codec.lossy.adaptive.colour_axes import VISUAL_AXES, principal_axes
+from cabaccli.codec.lossy.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
+from cabaccli.codec.lossy.adaptive.segment import PADDING, is_sliver
 from cabaccli.picture import Colour
 
 # A block's cost in squared half steps, before it is coded. With x a coefficient in half steps:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cabaccli.codec import tables
-from cabaccli.codec.dct8.transform import BLOCK, Transform, empty_levels
-from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers, segment_count, segment_rows
+from cabaccli.codec.core.zigzag import ZIGZAG
+from cabaccli.codec.lossy.dct8.transform import BLOCK, Transform, empty_levels
+from cabaccli.codec.schemes import table_planes
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 # What a thread holds for each sample of its band.
 WORKING_BYTES = 8
@@ -22,21 +22,21 @@ def encode(
     workers = workers.for_bands(pixels, len(bands), WORKING_BYTES)
     decoded = np.empty(pixels.shape, pixels.dtype)
     if settings.scheme == "learned":
-        from cabaccli.codec.dct8 import learned
+        from cabaccli.codec.lossy.dct8 import learned
 
         return learned.encode(pixels, decoded, bands, colour, max_value, settings, workers)
 
     transform = Transform(colour, max_value, settings, ZIGZAG)
-    levels_of = tables.keep_if_alone(lambda rows: transform.quantize(pixels[rows]), bands)
+    levels_of = table_planes.keep_if_alone(lambda rows: transform.quantize(pixels[rows]), bands)
 
     def restoring_levels_of(rows: slice) -> np.ndarray:
         levels = levels_of(rows)
         transform.restore(levels, decoded[rows])
         return levels
 
-    histograms = tables.count(levels_of, bands, workers)
-    streams = tables.encode(restoring_levels_of, bands, histograms, settings.scheme, workers)
-    return Encoded(streams, decoded, tables.entropy_bits(histograms))
+    histograms = table_planes.count(levels_of, bands, workers)
+    streams = table_planes.encode(restoring_levels_of, bands, histograms, settings.scheme, workers)
+    return Encoded(streams, decoded, table_planes.entropy_bits(histograms))
 
 
 def decode(
@@ -45,7 +45,7 @@ def decode(
     band_count = len(streams.segments) // (1 if settings.scheme == "learned" else out.shape[2])
     workers = workers.for_bands(out, band_count, WORKING_BYTES)
     if settings.scheme == "learned":
-        from cabaccli.codec.dct8 import learned
+        from cabaccli.codec.lossy.dct8 import learned
 
         learned.decode(streams, out, colour, max_value, settings, workers)
         return
@@ -53,7 +53,7 @@ def decode(
     if streams.parameters:
         raise damaged("it has parameters that its scheme does not take")
     transform = Transform(colour, max_value, settings, ZIGZAG)
-    reader = tables.Reader(streams, settings.scheme, planes=out.shape[2])
+    reader = table_planes.Reader(streams, settings.scheme, planes=out.shape[2])
     bands = segment_rows(len(out), BLOCK, reader.bands)
 
     def decode_band(band: int) -> None:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from cabaccli.codec import tables
-from cabaccli.codec.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels, step_of
-from cabaccli.codec.grid import MODEL, GridPlane, decode_grid, encode_grid
-from cabaccli.codec.pipeline import Encoded, Settings, Workers, segment_rows
-from cabaccli.codec.schemes import Histogram
+from cabaccli.base.streams import Streams
+from cabaccli.codec.core.pipeline import Encoded, Settings, Workers, segment_rows
+from cabaccli.codec.engines.grid import MODEL, GridPlane, decode_grid, encode_grid
+from cabaccli.codec.lossy.dct8.transform import BLOCK, STEP_ONE, Transform, empty_levels, step_of
+from cabaccli.codec.schemes import Histogram, table_planes
 from cabaccli.errors import damaged
 from cabaccli.picture import Colour
-from cabaccli.streams import Streams
 
 ROW_MAJOR = np.arange(BLOCK * BLOCK, dtype=np.uint8)
 GRID_STEP_ONE = 16
@@ -34,11 +33,11 @@ def encode(
     def encode_band(rows: slice) -> tuple[bytes, list[Histogram]]:
         levels = transform.quantize(pixels[rows])
         transform.restore(levels, decoded[rows])
-        return encode_grid(_grid_planes(levels, settings)), tables.histograms_of(levels)
+        return encode_grid(_grid_planes(levels, settings)), table_planes.histograms_of(levels)
 
     segments, histograms = zip(*workers.map(encode_band, bands), strict=True)
     streams = Streams(bytes([MODEL]), segments=list(segments))
-    return Encoded(streams, decoded, tables.entropy_bits(tables.merge(histograms)))
+    return Encoded(streams, decoded, table_planes.entropy_bits(table_planes.merge(histograms)))
 
 
 def decode_levels(streams: Streams, band: int, settings: Settings, levels: np.ndarray) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cabaccli.codec.dct8 import _blocks
-from cabaccli.codec.pipeline import Settings
+from cabaccli.codec.core.pipeline import Settings
+from cabaccli.codec.lossy.dct8 import _blocks
 from cabaccli.options import Q_UNITS
 from cabaccli.picture import Colour
 

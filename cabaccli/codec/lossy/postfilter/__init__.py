@@ -2,11 +2,11 @@
 
 from functools import cache
 
-from cabaccli.codec.lanes.model import Build
-from cabaccli.codec.learned.model import load_arrays
-from cabaccli.codec.postfilter.gated import GatedFilter
-from cabaccli.codec.postfilter.kernels import _gated
-from cabaccli.codec.postfilter.plain import PlainFilter
+from cabaccli.codec.engines.lanes.model import Build
+from cabaccli.codec.engines.learned.model import load_arrays
+from cabaccli.codec.lossy.postfilter.gated import GatedFilter
+from cabaccli.codec.lossy.postfilter.kernels import _gated
+from cabaccli.codec.lossy.postfilter.plain import PlainFilter
 
 FAMILY = "filter"
 

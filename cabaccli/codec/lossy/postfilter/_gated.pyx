@@ -5,10 +5,10 @@
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memset
 
-from cabaccli.codec._checks cimport int16s, int32s, require
-from cabaccli.codec.adaptive.planes cimport CELL_FIELDS, SLACK
-from cabaccli.codec.lanes.layers cimport FEATURE_BITS, SUM_BITS, WEIGHT_BITS, activated, repeated
-from cabaccli.codec.postfilter.quads cimport (
+from cabaccli.codec.core._checks cimport int16s, int32s, require
+from cabaccli.codec.lossy.adaptive.planes cimport CELL_FIELDS, SLACK
+from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS, WEIGHT_BITS, activated, repeated
+from cabaccli.codec.lossy.postfilter.quads cimport (
     DETAILS, INPUTS, MAX_OUTPUT, OUTPUTS, PITCH, PLANES, STEP_BITS, STRIP, Band, Span, correct_row,
     describe_row,
 )

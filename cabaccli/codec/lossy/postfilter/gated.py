@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.lanes.model import Build
-from cabaccli.codec.learned.model import Arrays
-from cabaccli.codec.memory import scratch
-from cabaccli.codec.postfilter.kernels import _gated
+from cabaccli.codec.core.memory import scratch
+from cabaccli.codec.engines.lanes.model import Build
+from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.lossy.postfilter.kernels import _gated
 
 if TYPE_CHECKING:
-    from cabaccli.codec.adaptive.segment import Band
+    from cabaccli.codec.lossy.adaptive.segment import Band
 
 # Rows that are filtered at once: fewer would spend more on their margins, and more would leave the cache.
 SLAB_ROWS, SLAB_SAMPLES = 128, 1 << 20

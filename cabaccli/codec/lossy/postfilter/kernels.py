@@ -7,6 +7,6 @@ from cabaccli.codec.simd import Kernel
 __all__ = ["_gated", "_plain"]
 
 if TYPE_CHECKING:
-    from cabaccli.codec.postfilter import _gated, _plain
+    from cabaccli.codec.lossy.postfilter import _gated, _plain
 else:
     _gated, _plain = map(Kernel, __all__)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cabaccli.codec.learned._engine import GROUP
-from cabaccli.codec.learned.model import Arrays, interleaved
-from cabaccli.codec.memory import aligned_zeros
-from cabaccli.codec.postfilter.kernels import _plain
+from cabaccli.codec.core.memory import aligned_zeros
+from cabaccli.codec.engines.learned._engine import GROUP
+from cabaccli.codec.engines.learned.model import Arrays, interleaved
+from cabaccli.codec.lossy.postfilter.kernels import _plain
 
 if TYPE_CHECKING:
-    from cabaccli.codec.adaptive.segment import Band
+    from cabaccli.codec.lossy.adaptive.segment import Band
 
 # What each of the four forms in _plain.pyx takes from a window's three columns of weights.
 FORMS = np.array([[1, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 1]])

@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from cabaccli.codec.schemes cimport _mcoder as m
+from cabaccli.codec.engines.mcoder cimport _mcoder as m
 
 cdef enum:
     SIDE = 8

@@ -2,7 +2,7 @@
 
 from libc.stdlib cimport abs
 
-from cabaccli.codec.schemes._block_syntax cimport (
+from cabaccli.codec.schemes.research._block_syntax cimport (
     LOG2_TRANSFORM_RANGE,
     SUB_BLOCK_AREA,
     SUB_BLOCK_SIDE,

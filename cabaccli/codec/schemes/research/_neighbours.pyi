@@ -1,6 +1,6 @@
 import numpy as np
 
-from cabaccli.codec.schemes.template import Template
+from cabaccli.codec.schemes.research.template import Template
 
 def encode(
     values: np.ndarray,

@@ -5,7 +5,7 @@ template.py and neighbours.py describe the tables.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from cabaccli.codec.schemes cimport _mcoder as m
+from cabaccli.codec.engines.mcoder cimport _mcoder as m
 
 cdef enum:
     # The columns of `taps`, and of `groups`.

@@ -6,10 +6,10 @@
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
-from cabaccli.codec.schemes cimport _block_syntax as s
-from cabaccli.codec.schemes cimport _hevc as hevc
-from cabaccli.codec.schemes cimport _mcoder as m
-from cabaccli.codec.schemes cimport _vvc as vvc
+from cabaccli.codec.schemes.research cimport _block_syntax as s
+from cabaccli.codec.schemes.research cimport _hevc as hevc
+from cabaccli.codec.engines.mcoder cimport _mcoder as m
+from cabaccli.codec.schemes.research cimport _vvc as vvc
 
 cdef enum:
     LEVEL_LIMIT = 1 << s.LOG2_TRANSFORM_RANGE

@@ -4,7 +4,7 @@
 from libc.stdint cimport int32_t
 from libc.stdlib cimport abs
 
-from cabaccli.codec.schemes._block_syntax cimport (
+from cabaccli.codec.schemes.research._block_syntax cimport (
     AREA,
     LOG2_TRANSFORM_RANGE,
     SIDE,

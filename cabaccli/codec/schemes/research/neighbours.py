@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cabaccli.codec.schemes import _neighbours
 from cabaccli.codec.schemes.base import MAX_ALPHABET, CodedSymbols, Coder, fresh_contexts, positions_in
-from cabaccli.codec.schemes.custom import BYPASS, TreeScheme, read_counts
 from cabaccli.codec.schemes.histogram import Histogram, as_symbols
-from cabaccli.codec.schemes.template import (
+from cabaccli.codec.schemes.research import _neighbours
+from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme, read_counts
+from cabaccli.codec.schemes.research.template import (
     BLOCK_POSITIONS,
     MAX_TABLE_ENTRIES,
     Neighbours,

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.codec.schemes import _residual
-from cabaccli.codec.schemes._residual import MAX_LEVEL, MIN_LEVEL, SIDE, SUB_BLOCK_SIDE
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, undecodable
 from cabaccli.codec.schemes.histogram import Histogram
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.schemes.research import _residual
+from cabaccli.codec.schemes.research._residual import MAX_LEVEL, MIN_LEVEL, SIDE, SUB_BLOCK_SIDE
 from cabaccli.errors import LimitError, OptionError
 
 

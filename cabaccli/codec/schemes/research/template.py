@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.zigzag import ZIGZAG
+from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.errors import LimitError, OptionError
 
 SIDE = math.isqrt(len(ZIGZAG))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cabaccli.exact.finders import jpeg
+from cabaccli.exact.finders import jpeg_streams
 from cabaccli.exact.finders.proposal import Canvas, JpegStream, Proposal, sample_type
 from cabaccli.exact.finders.rasters import plain_rasters
 from cabaccli.exact.finders.streams import deflated_raster
@@ -106,7 +106,7 @@ class Page:
         elif self.compression in DEFLATE:
             yield from deflated_raster(original, plain)
         elif self.compression == JPEG:
-            end, pixels = jpeg.measure(original, plain.start, plain.stop)
+            end, pixels = jpeg_streams.measure(original, plain.start, plain.stop)
             if pixels:
                 start = plain.start + 2  # the tables have a start marker too
                 yield Proposal([(start, end)], JpegStream(end - start, pixels, self.jpeg_tables[:-2]))
@@ -130,7 +130,7 @@ class Page:
 def _pages(original: Original) -> Iterator[Page]:
     import tifffile
 
-    from cabaccli.images.tiff_chain import without_loop
+    from cabaccli.images.formats.tiff.tiff_chain import without_loop
 
     with _quiet():
         # Under these flags, tifffile would read every page at once, or open other files.
@@ -229,7 +229,7 @@ def _slices_behind(page: Any, tiff: Any) -> int:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """tifffile logs and warns of every oddity, none of which matters here."""
-    from cabaccli.images.quiet import diverted_log, quiet_pillow
+    from cabaccli.images.core.quiet import diverted_log, quiet_pillow
 
     with diverted_log("tifffile"), quiet_pillow(0):
         yield

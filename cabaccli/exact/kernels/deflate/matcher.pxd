@@ -4,7 +4,7 @@
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from cabaccli.codec._checks cimport invariant
+from cabaccli.codec.core._checks cimport invariant
 from cabaccli.codec.simd.vectors cimport top_bit
 from cabaccli.exact.kernels.deflate.syntax cimport MAX_MATCH, MIN_MATCH, WINDOW, Token
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint32_t
 
-from cabaccli.codec.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit
+from cabaccli.codec.engines.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit
 from cabaccli.codec.simd.vectors cimport log128, top_bit
 from cabaccli.exact.kernels.contexts cimport Flag, Number, code_flag, code_number
 from cabaccli.exact.kernels.deflate.matcher cimport (

@@ -5,12 +5,12 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from cabaccli.images import bmp_rle
-from cabaccli.images.coverage import Coverage
-from cabaccli.images.metadata import Unit, pack_resolution
-from cabaccli.images.palette import Indexed, expand
-from cabaccli.images.request import Request, unsupported
-from cabaccli.images.samples import picture_of, sample_type, strips
+from cabaccli.images.core.conversions import picture_of, sample_type, strips
+from cabaccli.images.core.coverage import Coverage
+from cabaccli.images.core.metadata_keys import Unit, pack_resolution
+from cabaccli.images.core.palette import Indexed, expand
+from cabaccli.images.core.request import Request, unsupported
+from cabaccli.images.formats.bmp import bmp_rle
 from cabaccli.picture import Picture
 
 FILE_HEADER = struct.Struct("<2sI4xI")  # signature, file size, where the rows start

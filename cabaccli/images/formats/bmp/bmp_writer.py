@@ -5,12 +5,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from cabaccli.images.bmp import BIT_FIELDS, FILE_HEADER, INFO_HEADER, V4_HEADER_BYTES
-from cabaccli.images.bridge import image_of, indexed_image, save
-from cabaccli.images.metadata import Unit, whole_resolution
-from cabaccli.images.palette import index_as_before
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import as_rgb, strips
+from cabaccli.images.core.bridge import image_of, indexed_image, save
+from cabaccli.images.core.conversions import as_rgb, strips
+from cabaccli.images.core.metadata_keys import Unit, whole_resolution
+from cabaccli.images.core.palette import index_as_before
+from cabaccli.images.core.request import Warn
+from cabaccli.images.formats.bmp.bmp_reader import BIT_FIELDS, FILE_HEADER, INFO_HEADER, V4_HEADER_BYTES
 from cabaccli.picture import Picture
 
 _BGRA = [2, 1, 0, 3]

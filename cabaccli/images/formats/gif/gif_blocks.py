@@ -5,9 +5,9 @@ import struct
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cabaccli.images.coverage import report_trailer
-from cabaccli.images.metadata import Unit, pack_resolution
-from cabaccli.images.request import Request
+from cabaccli.images.core.coverage import report_trailer
+from cabaccli.images.core.metadata_keys import Unit, pack_resolution
+from cabaccli.images.core.request import Request
 
 _SCREEN = struct.Struct("<6xHHBBB")  # width, height, flags, background index, aspect ratio
 _DESCRIPTOR = struct.Struct("<HHHHB")  # left, top, width, height, flags

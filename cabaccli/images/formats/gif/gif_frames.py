@@ -3,11 +3,11 @@
 import numpy as np
 from PIL import Image
 
-from cabaccli.images.bridge import array_of
-from cabaccli.images.gif_blocks import TO_BACKGROUND, TO_PREVIOUS, Frame, Outline
-from cabaccli.images.palette import MAX_COLOURS, Indexed, expand
-from cabaccli.images.request import Request
-from cabaccli.images.samples import look_up, picture_of, strips
+from cabaccli.images.core.bridge import array_of
+from cabaccli.images.core.conversions import look_up, picture_of, strips
+from cabaccli.images.core.palette import MAX_COLOURS, Indexed, expand
+from cabaccli.images.core.request import Request
+from cabaccli.images.formats.gif.gif_blocks import TO_BACKGROUND, TO_PREVIOUS, Frame, Outline
 from cabaccli.picture import Picture
 
 _GREYS = np.arange(MAX_COLOURS, dtype=np.uint8).repeat(3).tobytes()

@@ -6,11 +6,9 @@ from typing import BinaryIO
 import numpy as np
 
 from cabaccli.errors import USE_EXACT, LimitError
-from cabaccli.images.bridge import indexed_image, info_from, save
-from cabaccli.images.gif_blocks import ASPECT_BIAS, ASPECT_POSITION, ASPECT_SCALE, Outline, outline_of
-from cabaccli.images.gif_frames import first_frame, later_frame
-from cabaccli.images.metadata import Unit, resolution_of
-from cabaccli.images.palette import (
+from cabaccli.images.core.bridge import indexed_image, info_from, save
+from cabaccli.images.core.metadata_keys import Unit, resolution_of
+from cabaccli.images.core.palette import (
     Indexed,
     Palette,
     index_afresh,
@@ -18,7 +16,15 @@ from cabaccli.images.palette import (
     index_by,
     palette_of,
 )
-from cabaccli.images.request import Request, Warn
+from cabaccli.images.core.request import Request, Warn
+from cabaccli.images.formats.gif.gif_blocks import (
+    ASPECT_BIAS,
+    ASPECT_POSITION,
+    ASPECT_SCALE,
+    Outline,
+    outline_of,
+)
+from cabaccli.images.formats.gif.gif_frames import first_frame, later_frame
 from cabaccli.picture import Picture
 
 # No code of LZW stands for more pixels than this, and the long ones take more than a byte.

@@ -8,9 +8,12 @@ import numpy as np
 from PIL import Image
 from PIL.AvifImagePlugin import AvifImageFile
 
-from cabaccli.images import heif
-from cabaccli.images.bridge import image_of, info_from, metadata_from, save
-from cabaccli.images.colour_space import (
+from cabaccli.images.core.bridge import image_of, info_from, metadata_from, save
+from cabaccli.images.core.conversions import picture_of
+from cabaccli.images.core.request import Request, Warn
+from cabaccli.images.formats.heif import heif_frames
+from cabaccli.images.formats.heif.heif_boxes import Heif, Item
+from cabaccli.images.metadata.colour_space import (
     HLG,
     PQ,
     CodePoints,
@@ -19,11 +22,8 @@ from cabaccli.images.colour_space import (
     in_full_range,
     profile_of,
 )
-from cabaccli.images.exif import exif_orientation
-from cabaccli.images.heif_boxes import Heif, Item
-from cabaccli.images.orientation import turn_upright
-from cabaccli.images.request import Request, Warn
-from cabaccli.images.samples import picture_of
+from cabaccli.images.metadata.exif import exif_orientation
+from cabaccli.images.metadata.orientation import turn_upright
 from cabaccli.picture import Picture
 
 _QUALITY = 90
@@ -32,7 +32,7 @@ _TWELVE_BITS = 0x20  # in the third byte of av1C
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     data = file.read()
     container, image = Heif(data), AvifImageFile(io.BytesIO(data))
@@ -42,27 +42,27 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if reads_tracks:
         frames, frame = [number], request.choose_frame(image.n_frames)
     else:
-        frames = sorted(heif.frames_of(container), key=lambda other: other != container.primary)
+        frames = sorted(heif_frames.frames_of(container), key=lambda other: other != container.primary)
         number = frames[request.choose_frame(len(frames))]
     if number != container.primary:
         data = container.with_primary(number)
         image = AvifImageFile(io.BytesIO(data))
     request.check_size(*image.size)
     item = container.items.get(number) or next((track.description for track in container.tracks), Item())
-    heif.report_rest(container, frames, item, reads_tracks, request)
+    heif_frames.report_rest(container, frames, item, reads_tracks, request)
     if b"prem" in item.references:
         request.changed("premultiplied colours were divided by alpha")
     # Pillow has put the container's rotation, the only one that counts in AVIF, into a rebuilt Exif block.
     rebuilt = metadata_from(image.info)
     orientation = int(exif_orientation(rebuilt.get("exif", b"")) or 1)
-    metadata = (rebuilt if reads_tracks else {}) | heif.metadata_of(container, number, item)
+    metadata = (rebuilt if reads_tracks else {}) | heif_frames.metadata_of(container, number, item)
     # Given the index of a frame, imagecodecs corrupts the heap. So all are decoded, and all count.
     request.check_size(image.width, image.height * image.n_frames)
     decoded = imagecodecs.avif_decode(data, numthreads=1).reshape(
         image.n_frames, image.height, image.width, -1
     )
-    pixels = decoded[frame][heif.crop_of(item, *image.size, request)]
-    coded = heif.coded_item(container, number) if number in container.items else item
+    pixels = decoded[frame][heif_frames.crop_of(item, *image.size, request)]
+    coded = heif_frames.coded_item(container, number) if number in container.items else item
     return turn_upright(picture_of(pixels, _max_value(pixels, coded), metadata), orientation, request.changed)
 
 

@@ -5,11 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from cabaccli.images import heif
-from cabaccli.images.heif_boxes import Heif
-from cabaccli.images.orientation import upright_metadata, upright_regions
-from cabaccli.images.request import Request, unsupported
-from cabaccli.images.samples import picture_of
+from cabaccli.images.core.conversions import picture_of
+from cabaccli.images.core.request import Request, unsupported
+from cabaccli.images.formats.heif import heif_frames
+from cabaccli.images.formats.heif.heif_boxes import Heif
+from cabaccli.images.metadata.orientation import upright_metadata, upright_regions
 from cabaccli.picture import Picture
 
 
@@ -22,7 +22,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     container = Heif(file.read())
     if container.tracks and container.primary not in container.items:
         raise unsupported("this is a HEIF sequence without a still image", "export its frames")
-    frames = heif.frames_of(container)
+    frames = heif_frames.frames_of(container)
     if not frames:
         raise ValueError("it has no image")
     number = frames[request.choose_frame(len(frames))]
@@ -35,13 +35,13 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if not image.info["primary"]:
         raise unsupported("this HEIF image's coding is not supported", "convert it to PNG")
     request.check_size(*image.size)
-    heif.report_rest(container, frames, item, False, request)
+    heif_frames.report_rest(container, frames, item, False, request)
     # libheif applies the container's crop and rotation, and the tags only repeat them.
     if len(size := item.property(b"ispe")) == 12:
         width, height = struct.unpack(">4xII", size)
-        heif.crop_of(item, width, height, request)
-    orientation = heif.orientation_of(item)
-    metadata = upright_metadata(heif.metadata_of(container, number, item), orientation)
+        heif_frames.crop_of(item, width, height, request)
+    orientation = heif_frames.orientation_of(item)
+    metadata = upright_metadata(heif_frames.metadata_of(container, number, item), orientation)
     metadata = upright_regions(metadata, orientation, image.size, request.changed)
     if image.premultiplied_alpha:
         metadata["alpha"] = b"premultiplied"

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from cabaccli.images import colour_description
-from cabaccli.images.coverage import Coverage, left_out_trailer
-from cabaccli.images.heif_boxes import Heif, Item
-from cabaccli.images.metadata import EXIF_PREFIX, Unit, pack_resolution
-from cabaccli.images.orientation import turned
-from cabaccli.images.png_chunks import colour_chunks, pack_chunks
-from cabaccli.images.request import Request
+from cabaccli.images.core.coverage import Coverage, left_out_trailer
+from cabaccli.images.core.metadata_keys import EXIF_PREFIX, Unit, pack_resolution
+from cabaccli.images.core.request import Request
+from cabaccli.images.formats.heif.heif_boxes import Heif, Item
+from cabaccli.images.metadata import colour_description
+from cabaccli.images.metadata.orientation import turned
+from cabaccli.images.metadata.png_chunks import colour_chunks, pack_chunks
 
 _IMAGE_KINDS = (b"av01", b"hvc1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"grid", b"iden", b"iovl")
 _ALPHA_TYPES = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b"urn:mpeg:hevc:2015:auxid:1")

@@ -12,10 +12,10 @@ import numpy as np
 from PIL import JpegImagePlugin, MpoImagePlugin
 
 from cabaccli.errors import LimitError
-from cabaccli.images.bridge import MODES, image_of, info_from, picture_from, save
-from cabaccli.images.coverage import left_out_trailer
-from cabaccli.images.exif import exif_resolution
-from cabaccli.images.metadata import (
+from cabaccli.images.core.bridge import MODES, image_of, info_from, picture_from, save
+from cabaccli.images.core.conversions import picture_of
+from cabaccli.images.core.coverage import left_out_trailer
+from cabaccli.images.core.metadata_keys import (
     DESCRIPTIONS,
     EXIF_PREFIX,
     ROUNDING_TOLERANCE,
@@ -24,8 +24,8 @@ from cabaccli.images.metadata import (
     resolution_of,
     whole_resolution,
 )
-from cabaccli.images.request import Request, Warn, ignore, unsupported
-from cabaccli.images.samples import picture_of
+from cabaccli.images.core.request import Request, Warn, ignore, unsupported
+from cabaccli.images.metadata.exif import exif_resolution
 from cabaccli.picture import Picture
 
 APP0, APP1, APP2, APP13, APP14, APP15, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF, 0xFE
@@ -168,7 +168,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if header.stray_bytes:
         request.left_out(f"{header.stray_bytes} bytes between the JPEG file's segments")
     if request.warn is not ignore:  # this takes as long as decoding
-        from cabaccli.images import jpeg_scans
+        from cabaccli.images.formats.jpeg import jpeg_scans
 
         if not jpeg_scans.fit_their_picture(data):
             request.changed("the JPEG's image data is too short or too long, so the picture may be damaged")
@@ -232,7 +232,7 @@ def _frame_starts(data: bytes) -> list[int]:
 
 
 def _deep_picture(data: bytes, header: Header) -> Picture:
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     if header.end is None:
         raise ValueError("it is cut short")

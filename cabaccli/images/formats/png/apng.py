@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cabaccli.images.samples import strips
+from cabaccli.images.core.conversions import strips
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 _CONTROL = struct.Struct(">4xIIII4xBB")

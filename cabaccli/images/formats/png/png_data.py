@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from isal import isal_zlib
 
-from cabaccli.codec.pipeline import Workers
+from cabaccli.codec.core.pipeline import Workers
 
 NONE, SUB, UP, AVERAGE, PAETH = FILTERS = range(5)
 STRIP_BYTES = 1 << 20

@@ -13,13 +13,13 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
-from cabaccli.images import png_chunks
-from cabaccli.images.bridge import array_of, with_colour_key
-from cabaccli.images.coverage import report_trailer
-from cabaccli.images.palette import Indexed, expand
-from cabaccli.images.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
-from cabaccli.images.request import Request, unsupported
-from cabaccli.images.samples import picture_of
+from cabaccli.images.core.bridge import array_of, with_colour_key
+from cabaccli.images.core.conversions import picture_of
+from cabaccli.images.core.coverage import report_trailer
+from cabaccli.images.core.palette import Indexed, expand
+from cabaccli.images.core.request import Request, unsupported
+from cabaccli.images.metadata import png_chunks
+from cabaccli.images.metadata.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
 from cabaccli.picture import Picture
 
 # Colour type -> Pillow's mode, and the bit depths allowed. Mode P leaves samples of few bits unscaled.
@@ -69,7 +69,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     metadata = png_chunks.metadata_of(png.chunks, bytes([png.depth, png.colour_type]), request)
     if frame == 0:
         return _picture(png, palette, transparency, metadata, request)
-    from cabaccli.images import apng
+    from cabaccli.images.formats.png import apng
 
     def decode(content: bytes, compressed: bytearray) -> tuple[apng.Control, Picture]:
         control = apng.Control.parse(content, png.width, png.height)
@@ -203,7 +203,7 @@ def _check_length(png: _Png, request: Request) -> None:
 
 
 def _deep_samples(png: _Png) -> np.ndarray:
-    from cabaccli.images.libraries import imagecodecs
+    from cabaccli.images.core.libraries import imagecodecs
 
     header = png_chunks.HEADER.pack(png.width, png.height, png.depth, png.colour_type, 0, 0, png.interlace)
     bare = bytearray(png_chunks.SIGNATURE + framed(b"IHDR", header))

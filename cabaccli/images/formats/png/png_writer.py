@@ -4,12 +4,12 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from cabaccli.codec.pipeline import Workers
-from cabaccli.images import png_chunks
-from cabaccli.images.palette import index_as_before
-from cabaccli.images.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import pack_rows, strips
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.images.core.conversions import pack_rows, strips
+from cabaccli.images.core.palette import index_as_before
+from cabaccli.images.core.request import Warn
+from cabaccli.images.metadata import png_chunks
+from cabaccli.images.metadata.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA, Chunk, framed
 from cabaccli.picture import Picture
 
 
@@ -31,7 +31,7 @@ def holds(picture: Picture, key: str) -> bool:
 
 
 def write(picture: Picture, file: BinaryIO, format: str, warn: Warn, threads: int = 1) -> None:
-    from cabaccli.images.png_data import deflated
+    from cabaccli.images.formats.png.png_data import deflated
 
     samples, depth, colour_type, chunks = _layout(picture)
     tied = picture.metadata.get("png.layout", b"")

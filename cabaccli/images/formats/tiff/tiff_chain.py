@@ -3,7 +3,7 @@
 import io
 from typing import IO, Any, BinaryIO, cast
 
-from cabaccli.images.directories import TiffStructure
+from cabaccli.images.metadata.directories import TiffStructure
 
 
 def without_loop(stored: IO[bytes]) -> BinaryIO:

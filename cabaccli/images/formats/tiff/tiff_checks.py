@@ -5,9 +5,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cabaccli.errors import USE_EXACT, UnsupportedError
-from cabaccli.images import tiff_libtiff
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.samples import strips
+from cabaccli.images.core.conversions import strips
+from cabaccli.images.formats.tiff import tiff_libtiff
+from cabaccli.images.formats.tiff import tiff_tags as tags
 
 _COMMON_COMPRESSIONS = (tags.UNCOMPRESSED, tags.LZW, *tags.DEFLATE, tags.PACKBITS)
 # JPEG decoders may round and upsample differently, which hardly moves the mean of some rows.
@@ -16,7 +16,7 @@ _START_OF_IMAGE, _END_OF_IMAGE = b"\xff\xd8", b"\xff\xd9"
 
 
 def has_damaged_jpeg(file: BinaryIO, page: Any) -> bool:
-    from cabaccli.images.jpeg_scans import fit_their_picture
+    from cabaccli.images.formats.jpeg.jpeg_scans import fit_their_picture
 
     tables = (page.jpegtables or _START_OF_IMAGE).removesuffix(_END_OF_IMAGE)
     for start, length in zip(page.dataoffsets, page.databytecounts, strict=True):

@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cabaccli.images import directories
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import HEADER_BYTES, LONG, entry_of
-from cabaccli.images.libraries import imagecodecs
-from cabaccli.images.quiet import diverted_log
+from cabaccli.images.core.libraries import imagecodecs
+from cabaccli.images.core.quiet import diverted_log
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata import directories
+from cabaccli.images.metadata.directories import HEADER_BYTES, LONG, entry_of
 
 _ABOUT_A_LINE = re.compile(r"\bline \d")  # libtiff tells of a bad one only in its log
 _UNWRITTEN = 2  # which no sample of a fax is

@@ -4,11 +4,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import TiffStructure
-from cabaccli.images.libraries import imagecodecs
-from cabaccli.images.request import unsupported
-from cabaccli.images.samples import sample_type
+from cabaccli.images.core.conversions import sample_type
+from cabaccli.images.core.libraries import imagecodecs
+from cabaccli.images.core.request import unsupported
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata.directories import TiffStructure
 
 
 def interleaved(planes: np.ndarray, page: Any) -> np.ndarray:

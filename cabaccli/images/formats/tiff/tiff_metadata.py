@@ -3,11 +3,11 @@
 import re
 from typing import Any, BinaryIO
 
-from cabaccli.images import directories, maker_note
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import HEADER_BYTES, LONG, Directory, Entry, TiffStructure, entry_of
-from cabaccli.images.maker_note import MAKER_NOTE
-from cabaccli.images.request import Request, listed
+from cabaccli.images.core.request import Request, listed
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata import directories, maker_note
+from cabaccli.images.metadata.directories import HEADER_BYTES, LONG, Directory, Entry, TiffStructure, entry_of
+from cabaccli.images.metadata.maker_note import MAKER_NOTE
 
 # Their values hold offsets into the original file, which would point at nothing in another.
 _ANCHORED_TAGS = {

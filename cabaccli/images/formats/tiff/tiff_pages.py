@@ -7,9 +7,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import tifffile
 
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.coverage import Coverage
-from cabaccli.images.directories import (
+from cabaccli.images.core.coverage import Coverage
+from cabaccli.images.core.request import Request, camera_raw_error, ignore, unsupported
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata.directories import (
     ENTRY_BYTES,
     HEIGHT,
     THUMBNAIL_LENGTH,
@@ -20,7 +21,6 @@ from cabaccli.images.directories import (
     TiffStructure,
     points_to_directory,
 )
-from cabaccli.images.request import Request, camera_raw_error, ignore, unsupported
 
 _RAW_PHOTOMETRICS = (32803, 34892)  # a colour filter array, and DNG's linear raw
 # Kodak, Sony, Epson, Samsung twice, Kodak, Panasonic, Nikon, Pentax

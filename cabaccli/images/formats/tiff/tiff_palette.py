@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cabaccli.images.palette import Indexed, Palette, expand, index_as_before, index_by, twins_entry
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import look_up, sample_type
+from cabaccli.images.core.conversions import look_up, sample_type
+from cabaccli.images.core.palette import Indexed, Palette, expand, index_as_before, index_by, twins_entry
+from cabaccli.images.core.request import Warn
 from cabaccli.picture import Picture
 
 

@@ -7,16 +7,16 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from cabaccli.images import tiff_palette
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.jpeg import check_scans_of_page
-from cabaccli.images.quiet import diverted_log
-from cabaccli.images.request import Request, channels_error, floating_point_error, unsupported
-from cabaccli.images.samples import flip_lab_signs
-from cabaccli.images.tiff_chain import without_loop
-from cabaccli.images.tiff_metadata import metadata_of
-from cabaccli.images.tiff_pages import choose_frame, has_raw_page
-from cabaccli.images.tiff_samples import samples_of
+from cabaccli.images.core.conversions import flip_lab_signs
+from cabaccli.images.core.quiet import diverted_log
+from cabaccli.images.core.request import Request, channels_error, floating_point_error, unsupported
+from cabaccli.images.formats.jpeg.jpeg_picture import check_scans_of_page
+from cabaccli.images.formats.tiff import tiff_palette
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.formats.tiff.tiff_chain import without_loop
+from cabaccli.images.formats.tiff.tiff_metadata import metadata_of
+from cabaccli.images.formats.tiff.tiff_pages import choose_frame, has_raw_page
+from cabaccli.images.formats.tiff.tiff_samples import samples_of
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 _COLOURS: dict[int, Colour] = {

@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from cabaccli.images import tiff_checks, tiff_fax, tiff_libtiff
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import TiffStructure, numbers_of
-from cabaccli.images.request import Request, ignore, unsupported
-from cabaccli.images.samples import strips
+from cabaccli.images.core.conversions import strips
+from cabaccli.images.core.request import Request, ignore, unsupported
+from cabaccli.images.formats.tiff import tiff_checks, tiff_fax, tiff_libtiff
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata.directories import TiffStructure, numbers_of
 
 _BT601 = [0.299, 0.587, 0.114]
 _OLD_JPEG_PHOTOMETRICS = (tags.BLACK_IS_ZERO, tags.RGB, tags.YCBCR)  # those that libtiff leaves as they are

@@ -1,6 +1,6 @@
 """The TIFF tags that reader and writer share."""
 
-from cabaccli.images import directories
+from cabaccli.images.metadata import directories
 
 BITS_PER_SAMPLE, COMPRESSION, PHOTOMETRIC, STRIP_OFFSETS, SAMPLES_PER_PIXEL = 258, 259, 262, 273, 277
 ROWS_PER_STRIP, STRIP_BYTE_COUNTS, PREDICTOR, COLOUR_MAP, EXTRA_SAMPLES = 278, 279, 317, 320, 338

@@ -13,12 +13,22 @@ from typing import BinaryIO
 import numpy as np
 
 from cabaccli.errors import UnsupportedError
-from cabaccli.images import directories, exif, tiff_palette
-from cabaccli.images import tiff_tags as tags
-from cabaccli.images.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Entry, entry_of
-from cabaccli.images.metadata import Unit, resolution_of
-from cabaccli.images.request import Warn
-from cabaccli.images.samples import flip_lab_signs, pack_rows, strips
+from cabaccli.images.core.conversions import flip_lab_signs, pack_rows, strips
+from cabaccli.images.core.metadata_keys import Unit, resolution_of
+from cabaccli.images.core.request import Warn
+from cabaccli.images.formats.tiff import tiff_palette
+from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.metadata import directories, exif
+from cabaccli.images.metadata.directories import (
+    BYTE,
+    LONG,
+    RATIONAL,
+    SHORT,
+    UNDEFINED,
+    Directory,
+    Entry,
+    entry_of,
+)
 from cabaccli.picture import Picture
 
 _PHOTOMETRICS = {"grey": tags.BLACK_IS_ZERO, "rgb": tags.RGB, "cmyk": tags.SEPARATED, "lab": tags.CIE_LAB}

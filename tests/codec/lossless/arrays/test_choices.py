@@ -6,9 +6,9 @@ from PIL import Image
 
 import cabaccli
 from cabaccli import format
-from cabaccli.codec import pixels
-from cabaccli.codec.arrays.graphics import is_graphic
-from cabaccli.codec.pipeline import Settings, Workers
+from cabaccli.codec.core.pipeline import Settings, Workers
+from cabaccli.codec.lossless import pixels
+from cabaccli.codec.lossless.arrays.graphics import is_graphic
 
 
 @pytest.fixture(scope="module")

@@ -12,16 +12,16 @@ from reference import wavefront as plain
 
 import cabaccli
 from cabaccli import format
-from cabaccli.codec import arrays, wavefront
-from cabaccli.codec.arrays import splits, tiles, wide
-from cabaccli.codec.arrays.numbers import Numbers
-from cabaccli.codec.learned.model import load_arrays
-from cabaccli.codec.pipeline import Workers
+from cabaccli.base.fields import Reader
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.codec.engines.learned.model import load_arrays
+from cabaccli.codec.lossless import arrays, wavefront
+from cabaccli.codec.lossless.arrays import splits, tiles, wide
+from cabaccli.codec.lossless.arrays.numbers import Numbers
+from cabaccli.codec.lossless.wavefront.model import FAMILY, MODEL
+from cabaccli.codec.lossless.wavefront.predictor import Predictor, TapCounts
 from cabaccli.codec.simd._cpu import instruction_sets
-from cabaccli.codec.wavefront.model import FAMILY, MODEL
-from cabaccli.codec.wavefront.predictor import Predictor, TapCounts
 from cabaccli.errors import CorruptError, NewerVersionError
-from cabaccli.fields import Reader
 from cabaccli.picture import Picture
 
 CASES = cases(16)

@@ -5,9 +5,9 @@ import pytest
 from adaptive_cases import encoded
 from PIL import Image
 
-from cabaccli.codec.adaptive import tuning
-from cabaccli.codec.adaptive.models import GRAPHICS, LARGE, QUICK
-from cabaccli.codec.samples import looks_flat
+from cabaccli.codec.core.measures import looks_flat
+from cabaccli.codec.lossy.adaptive import tuning
+from cabaccli.codec.lossy.adaptive.models import GRAPHICS, LARGE, QUICK
 from cabaccli.picture import Picture
 
 Q = 10
@@ -39,7 +39,9 @@ def test_hints_from_a_trial_coding_help(landscape, monkeypatch):
 def test_overshoot_hides_errors_beyond_black_and_white(monkeypatch):
     dots = 255 * (np.random.default_rng(0).random((64, 64, 1)) < 0.8)
     picture = Picture(dots.repeat(3, axis=2).astype(np.uint8), "rgb", 255)
-    monkeypatch.setattr("cabaccli.codec.adaptive.models_for", lambda *_: QUICK._replace(filtered_q=(0, 0)))
+    monkeypatch.setattr(
+        "cabaccli.codec.lossy.adaptive.models_for", lambda *_: QUICK._replace(filtered_q=(0, 0))
+    )
     with_overshoot = cost(picture)
     monkeypatch.setattr(tuning, "OVERSHOOT", 0)
     assert with_overshoot < cost(picture)

@@ -6,10 +6,10 @@ from adaptive_cases import decoded, encoded, specified, white
 from pictures import textured
 from PIL import Image
 
-from cabaccli.codec import pipeline
-from cabaccli.codec.adaptive import segment
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
-from cabaccli.codec.adaptive.segment import SUPERBLOCK, band_rows
+from cabaccli.codec.core import pipeline
+from cabaccli.codec.lossy.adaptive import segment
+from cabaccli.codec.lossy.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
+from cabaccli.codec.lossy.adaptive.segment import SUPERBLOCK, band_rows
 from cabaccli.errors import CorruptError, NewerVersionError
 from cabaccli.picture import Picture
 

@@ -8,9 +8,9 @@ from pictures import textured
 
 import cabaccli
 from cabaccli import api, images
-from cabaccli.codec.adaptive import masking
-from cabaccli.codec.adaptive.segment import SPAN
-from cabaccli.images import png_chunks
+from cabaccli.codec.lossy.adaptive import masking
+from cabaccli.codec.lossy.adaptive.segment import SPAN
+from cabaccli.images.metadata import png_chunks
 
 LENGTH = 4 * SPAN + 13
 

@@ -8,15 +8,15 @@ from pictures import compressed, textured
 from PIL import Image
 
 import cabaccli
-from cabaccli.codec import adaptive
-from cabaccli.codec.adaptive.blocks import block_coder, block_state
-from cabaccli.codec.adaptive.kernels import _blocks
-from cabaccli.codec.adaptive.models import Models
-from cabaccli.codec.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
-from cabaccli.codec.adaptive.segment import code_segment, padded_shape, scale_map_shape
+from cabaccli.base.streams import Streams
+from cabaccli.codec.lossy import adaptive
+from cabaccli.codec.lossy.adaptive.blocks import block_coder, block_state
+from cabaccli.codec.lossy.adaptive.kernels import _blocks
+from cabaccli.codec.lossy.adaptive.models import Models
+from cabaccli.codec.lossy.adaptive.parameters import MAX_AXIS, MAX_BASE_STEP, NO_FILTER, Parameters
+from cabaccli.codec.lossy.adaptive.segment import code_segment, padded_shape, scale_map_shape
 from cabaccli.options import MAX_Q, MIN_Q
 from cabaccli.picture import Picture
-from cabaccli.streams import Streams
 
 MAX_LEVEL = 1 << 22
 MODELS = [1, 2, 3, 4]

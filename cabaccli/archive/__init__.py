@@ -1,0 +1,1 @@
+"""An archive: a tree of compressed files that mirrors a tree of originals."""

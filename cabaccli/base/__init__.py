@@ -1,0 +1,1 @@
+"""What both the container and the coders use."""

@@ -1,0 +1,1 @@
+"""The study of binarizations: its sources, trials, tables and charts."""

@@ -1,0 +1,1 @@
+"""What all coders share: the pipelines' contract, threads, memory, checks and measures."""

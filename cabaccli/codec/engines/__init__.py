@@ -1,0 +1,1 @@
+"""The entropy coders that the pipelines are built on."""

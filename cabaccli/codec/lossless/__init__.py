@@ -1,0 +1,1 @@
+"""Coders that keep every sample, of pictures and of arrays."""

@@ -1,0 +1,1 @@
+"""The lossy transforms, and the networks that correct their pictures."""

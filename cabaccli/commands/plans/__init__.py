@@ -1,0 +1,1 @@
+"""What a batch is to do: which inputs it takes, and where their outputs go."""

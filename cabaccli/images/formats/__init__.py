@@ -1,0 +1,1 @@
+"""A reader and a writer for each image format. `images.catalogue` lists them."""

@@ -1,0 +1,1 @@
+"""Exif, XMP and colour descriptions, which several formats carry."""
