@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from cabaccli import __version__
+from cabaccli.commands import help_page
 from cabaccli.errors import OptionError
 from cabaccli.system import interrupts
 from cabaccli.system.descriptors import make_standard_streams_patient
@@ -21,7 +22,7 @@ FAILED, WRONG_USAGE = 1, 2
 CLOSED_PIPE = interrupts.SIGNALLED + 13
 
 
-class Program(click.Group):
+class Program(help_page.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -47,16 +48,19 @@ class Program(click.Group):
             ctx.exit(WRONG_USAGE)
 
 
-@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Program,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    examples={
+        "cabac compress photo.png": "lossy, to photo.png.cabac",
+        "cabac decompress photo.png.cabac": "to photo.decoded.png",
+        "cabac compress -r --exact photos -o archive": "every byte of every file",
+        "cabac compress --help": "a command's options",
+    },
+)
 @click.version_option(__version__, message="cabac %(version)s")
 def cabac() -> None:
-    """Compress images: lossy, lossless, or a JPEG byte for byte.
-
-    \b
-      cabac compress photo.png             writes photo.png.cabac
-      cabac compress photo.jpg             keeps every byte of the JPEG
-      cabac decompress photo.jpg.cabac     gives photo.jpg back
-    """
+    """Compress images: lossy, lossless, or any file byte for byte."""
 
 
 def complain_of_usage(message: str, command: str) -> None:

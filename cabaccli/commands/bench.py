@@ -8,15 +8,34 @@ import click
 
 from cabaccli import options
 from cabaccli.bench.plan import BENCH_SCHEMES, METRICS, PEERS, STUDY_SEEDS, SUITES, Plan
-from cabaccli.commands import shared
+from cabaccli.commands import help_page, shared
 from cabaccli.system.terminal import is_terminal
 
 PATH = click.Path(readable=False, path_type=Path)
 
 
-@click.command(short_help="Compare schemes, or cabac with other codecs.")
+@click.command(
+    cls=help_page.Command,
+    short_help="Compare schemes, or cabac with other codecs.",
+    examples={
+        "cabac bench": "the study",
+        "cabac bench --suite codecs photos": "other codecs, on your images",
+    },
+    sections={
+        "Inputs": "-r --exclude --seeds --frames --max-pixels",
+        "With --suite codecs": "--peer --metric --lossless --exact --effort --tune --transform",
+        "Scripts": "--json --quiet",
+    },
+)
 @click.argument("inputs", nargs=-1, type=PATH, metavar="[FILE|FOLDER]...")
-@click.option("--suite", type=click.Choice(SUITES), default=SUITES[0], show_default=True, help="What to run.")
+@click.option(
+    "--suite",
+    type=click.Choice(SUITES),
+    default=SUITES[0],
+    show_default=True,
+    metavar="NAME",
+    help="One of the suites above.",
+)
 @click.option(
     "--scheme",
     "schemes",
@@ -45,16 +64,27 @@ PATH = click.Path(readable=False, path_type=Path)
     type=click.Choice(PEERS),
     multiple=True,
     metavar="NAME",
-    help=f"codecs: compare only with this one of {', '.join(PEERS)}. Repeatable.",
+    help=f"Compare only with this one of {', '.join(PEERS)}. Repeatable.",
 )
-@click.option("--metric", type=click.Choice(METRICS), help="codecs: the measure of quality.  [default: psnr]")
-@click.option("--lossless", is_flag=True, help="codecs: compare lossless files.")
 @click.option(
-    "--exact", is_flag=True, help="codecs: compare any files, kept byte for byte, with xz and zstd."
+    "--metric",
+    type=click.Choice(METRICS),
+    metavar="NAME",
+    help=f"The measure of quality: {', '.join(METRICS)}.  [default: psnr]",
 )
-@click.option("--transform", type=click.Choice(options.TRANSFORMS), help="codecs: cabac's lossy pipeline.")
+@click.option("--lossless", is_flag=True, help="Compare lossless files.")
+@click.option("--exact", is_flag=True, help="Compare any files, kept byte for byte, with xz and zstd.")
 @click.option(
-    "--tune", type=click.Choice(options.TUNES), help="codecs: cabac's tuning.  [default: to suit the metric]"
+    "--transform",
+    type=click.Choice(options.TRANSFORMS),
+    metavar="NAME",
+    help="cabac's lossy pipeline: adaptive or dct8.",
+)
+@click.option(
+    "--tune",
+    type=click.Choice(options.TUNES),
+    metavar="NAME",
+    help="cabac's tuning: visual or psnr.  [default: to suit the metric]",
 )
 @click.option(
     "--effort",
@@ -62,7 +92,7 @@ PATH = click.Path(readable=False, path_type=Path)
     type=click.IntRange(options.MIN_EFFORT, options.MAX_EFFORT),
     multiple=True,
     metavar="N",
-    help=f"codecs: cabac's effort. Repeatable.  [default: {options.DEFAULT_EFFORT}]",
+    help=f"cabac's effort. Repeatable.  [default: {options.DEFAULT_EFFORT}]",
 )
 @shared.force
 @shared.recursive
@@ -75,12 +105,11 @@ def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, verbose: bo
 
     \b
     study     the paper's sources and four schemes, beside its published results
-    extended  all schemes with HEVC's and VVC's, a search over UEG's parameters, entropy conservation
+    extended  all schemes, with HEVC's and VVC's, and a search over UEG's parameters
     codecs    real files against JPEG, WebP, AVIF, JPEG XL, PNG, Lepton, xz and zstd
 
-    In study and extended, each folder of images is one more source, and so is a file of your own symbols:
-    .npy, or text with one integer a line. NAME.y4m gives two: its frames as NAME-intra, and their
-    motion-compensated residuals as NAME-inter. Trials run one at a time, so that their times can be compared.
+    In study and extended, you can add sources: images, .y4m videos, or your own symbols as .npy or as text
+    with one integer a line.
     """
     for name in ("schemes", "steps", "efforts"):
         choices[name] = tuple(dict.fromkeys(choices[name]))

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from cabaccli import options
-from cabaccli.commands import shared
+from cabaccli.commands import help_page, shared
 from cabaccli.system.terminal import size_change, warn
 
 # The numbers that people give a JPEG encoder.
@@ -22,7 +22,20 @@ class SchemeName(click.Choice):
         return super().convert(value, param, ctx)
 
 
-@click.command(short_help="Compress images, or with --exact any file.")
+@click.command(
+    cls=help_page.Command,
+    short_help="Compress images, or with --exact any file.",
+    examples={
+        "cabac compress photo.png": "lossy, to photo.png.cabac",
+        "cabac compress -r --exact photos -o archive": "every byte of every file",
+    },
+    sections={
+        "Many files": "--exclude --skip-existing --dry-run --rm -j --scheduler",
+        "Pictures": "--psnr --tune --strip --frame --max-pixels",
+        "Scripts": "--json --quiet --no-verify",
+        "Research": "--scheme --transform --luma",
+    },
+)
 @shared.inputs("INPUT")
 @click.option(
     "-q",
@@ -44,12 +57,14 @@ class SchemeName(click.Choice):
 @click.option(
     "--transform",
     type=click.Choice(options.TRANSFORMS),
-    help="Lossy pipeline.  [default: adaptive with learned, otherwise dct8]",
+    metavar="NAME",
+    help="Lossy pipeline: adaptive or dct8.  [default: adaptive with learned, otherwise dct8]",
 )
 @click.option(
     "--tune",
     type=click.Choice(options.TUNES),
-    help=f"What adaptive spends its bits on.  [default: {options.DEFAULT_TUNE}]",
+    metavar="NAME",
+    help=f"Aim for the best look (visual) or the best psnr.  [default: {options.DEFAULT_TUNE}]",
 )
 @click.option(
     "--effort",
@@ -84,10 +99,10 @@ def compress(
     quiet: bool,
     **coding: Any,
 ) -> None:
-    """Compress images: photo.png becomes photo.png.cabac. Only --rm deletes an input.
+    """Compress images, or with --exact any file. Only --rm deletes an input.
 
     A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
-    is given. With --exact, any file is kept byte for byte. An INPUT of - is standard input.
+    is given. An INPUT of - is standard input.
     """
     from cabaccli.batch.run import Batch
     from cabaccli.commands.plans.inputs import Inputs, any_file, is_uncompressed

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cabaccli.commands import shared
+from cabaccli.commands import help_page, shared
 from cabaccli.images import OUTPUT_FORMATS, format_of_suffix
 from cabaccli.system.terminal import size_text
 
@@ -17,7 +17,19 @@ class FormatName(click.Choice):
         return super().convert(format_of_suffix(value) or value, param, ctx)
 
 
-@click.command(short_help="Restore images and exact files.")
+@click.command(
+    cls=help_page.Command,
+    short_help="Restore images and exact files.",
+    examples={
+        "cabac decompress photo.jpg.cabac -o copy.jpg": "the original's bytes",
+        "cabac decompress -r archive -o restored": "a whole folder",
+    },
+    sections={
+        "Previews and damaged files": "--max-side --no-thumbnail --salvage",
+        "Many files": "--exclude --skip-existing --dry-run --rm -j --scheduler",
+        "Scripts": "--json --quiet --max-pixels",
+    },
+)
 @shared.inputs("FILE")
 @click.option(
     "--format",
@@ -29,7 +41,7 @@ class FormatName(click.Choice):
     "--max-side", type=shared.AtLeast(1), metavar="N", help="Write a preview: scale down to fit N×N."
 )
 @click.option("--no-thumbnail", is_flag=True, help="Make the preview from the picture itself.")
-@click.option("--salvage", is_flag=True, help="Write what is sound of a damaged file, and exit with 1.")
+@click.option("--salvage", is_flag=True, help="Write what is left of a damaged file, and exit with 1.")
 @shared.output_options
 @shared.batch_options
 def decompress(

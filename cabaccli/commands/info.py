@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cabaccli.commands import shared
+from cabaccli.commands import help_page, shared
 from cabaccli.system.terminal import counted
 
 PARTS = ("header", "codebook", "metadata", "payload")
@@ -14,13 +14,19 @@ PAGE_SUFFIXES = (".html", ".htm")
 WIDTH = 100
 
 
-@click.command(short_help="Show what files hold, and where their bytes went.")
+@click.command(
+    cls=help_page.Command,
+    short_help="Show what files hold, and where their bytes went.",
+    examples={
+        "cabac info photo.png.cabac": "its mode and sizes",
+        "cabac info --bits photo.png.cabac": "what each syntax element cost",
+    },
+    sections={"Research": "--bits --report -f --codebooks --max-pixels"},
+)
 @shared.inputs("FILE")
 @click.option("--codebooks", is_flag=True, help="Show the codebooks too.")
 @click.option("--bits", is_flag=True, help="Split a picture's payload by plane and syntax element.")
-@click.option(
-    "--report", type=shared.PATH, metavar="PAGE.html", help="The same, with a page of maps over the picture."
-)
+@click.option("--report", type=shared.PATH, metavar="PAGE.html", help="Also write a page that maps the bits.")
 @shared.force
 @shared.recursive
 @shared.exclude

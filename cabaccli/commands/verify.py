@@ -6,11 +6,23 @@ from typing import Any
 
 import click
 
-from cabaccli.commands import shared
+from cabaccli.commands import help_page, shared
 from cabaccli.system.terminal import warn
 
 
-@click.command(short_help="Check that files decode, and compare them with originals.")
+@click.command(
+    cls=help_page.Command,
+    short_help="Check that files decode, and compare them with originals.",
+    examples={
+        "cabac verify photo.png.cabac": "is it sound?",
+        "cabac verify -r archive --against photos": "does it hold every image?",
+    },
+    sections={
+        "Many files": "--exclude -j --scheduler",
+        "Pictures": "--frame --max-pixels",
+        "Scripts": "--json --quiet",
+    },
+)
 @shared.inputs("FILE")
 @click.option(
     "--against",
