@@ -20,10 +20,10 @@ from large import write_mosaic
 from measure import (
     CABAC,
     Report,
+    compare_speeds,
     each_of,
     fastest,
     png_files,
-    portably,
     read_rgb,
     repeats_option,
     require,
@@ -96,21 +96,16 @@ def measure_efforts(report: Report, files: list[bytes], repeats: int) -> None:
 
 
 def measure_speed(report: Report, files: list[bytes], scheme: str, repeats: int) -> None:
-    """In CPU time of all threads, since Lepton starts its own."""
     verified = partial(cabaccli.pack_jpeg, scheme=scheme)
     packed, lepton_files = list(map(verified, files)), list(map(lepton.compress_bytes, files))
-    for direction, work, inputs, peer, peer_inputs, target in (
+    compare_speeds(
+        report,
+        "Lepton",
+        repeats,
         ("pack", partial(verified, verify=False), files, lepton.compress_bytes, files, 1.5),
         ("unpack", cabaccli.unpack_jpeg, packed, lepton.decompress_bytes, lepton_files, 1.5),
         ("pack and verify", verified, files, lepton.compress_bytes, files, 3),
-    ):
-        one, two = (partial(each_of, partial(work, threads=threads), inputs) for threads in (1, 2))
-        jobs = {"ours": one, "peer": partial(each_of, peer, peer_inputs), "portable": portably(one)}
-        times = fastest(jobs, repeats, time.process_time)
-        report.time_ratio(f"{direction}: CPU time / Lepton's", times["ours"], times["peer"], target)
-        report.time_ratio(f"{direction}: the portable build / this one", times["portable"], times["ours"], 2)
-        wall = fastest({"one": one, "two": two}, repeats)
-        report.at_least(f"{direction}: speed-up on two threads", wall["one"] / wall["two"], 1.7)
+    )
 
 
 @click.command(help=__doc__)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 from unittest.mock import patch
@@ -79,6 +80,22 @@ def each_of(work: Callable[..., object], inputs: list) -> list:
 
 def portably(job: Callable[[], object]) -> Callable[[], object]:
     return patch.dict(os.environ, CABAC_SIMD="portable")(lambda: job())
+
+
+# A name, our function and its inputs, the peer's, and the most that our time may be of the peer's.
+Race = tuple[str, Callable[..., object], list, Callable[..., object], list, float]
+
+
+def compare_speeds(report: Report, peer_name: str, repeats: int, *races: Race) -> None:
+    """In CPU time of all threads, since a peer may start its own."""
+    for name, work, inputs, peer, peer_inputs, target in races:
+        one, two = (partial(each_of, partial(work, threads=threads), inputs) for threads in (1, 2))
+        jobs = {"ours": one, "peer": partial(each_of, peer, peer_inputs), "portable": portably(one)}
+        times = fastest(jobs, repeats, time.process_time)
+        report.time_ratio(f"{name}: CPU time / {peer_name}'s", times["ours"], times["peer"], target)
+        report.time_ratio(f"{name}: the portable build / this one", times["portable"], times["ours"], 2)
+        wall = fastest({"one": one, "two": two}, repeats)
+        report.at_least(f"{name}: speed-up on two threads", wall["one"] / wall["two"], 1.7)
 
 
 class Usage(NamedTuple):
