@@ -3,15 +3,17 @@
 Neighbouring values have similar labels, so both columns are stored as differences, through the M-coder.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
+from cabaccli.base.fields import Reader, varints
 from cabaccli.codec.schemes.base import MAX_BINS_PER_BYTE, undecodable
 from cabaccli.codec.schemes.ueg import UegCoder
-from cabaccli.errors import LimitError
+from cabaccli.errors import CorruptError, LimitError
 
 DIFFERENCES = UegCoder(cutoff=4, order=1, signed=True)
 MAX_SIZE_BYTES = 5
-MORE = 0x80
 
 
 def write_table(values: np.ndarray, labels: np.ndarray) -> bytes:
@@ -21,7 +23,7 @@ def write_table(values: np.ndarray, labels: np.ndarray) -> bytes:
     differences = columns.copy()
     differences[:, 1:] -= columns[:, :-1]  # wraps around, as the reader's sum does
     differences[0, 1:] -= 1
-    return _write_size(values.size) + DIFFERENCES.encode(differences.ravel()).payload
+    return varints([values.size]) + DIFFERENCES.encode(differences.ravel()).payload
 
 
 def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarray]:
@@ -45,17 +47,10 @@ def read_table(codebook: bytes, max_alphabet: int) -> tuple[np.ndarray, np.ndarr
     return values, labels
 
 
-def _write_size(size: int) -> bytes:
-    return bytes((size,)) if size < MORE else bytes((size % MORE | MORE,)) + _write_size(size // MORE)
-
-
 def _read_size(codebook: bytes) -> tuple[int, bytes]:
-    """Unsigned LEB128, in its shortest form and not zero. Also returns what follows."""
-    size = 0
-    for index, byte in enumerate(codebook[:MAX_SIZE_BYTES]):
-        size += byte % MORE * MORE**index
-        if not byte:
-            break
-        if byte < MORE:
-            return size, codebook[index + 1 :]
+    """A varint that is not zero, and what follows."""
+    reader = Reader(codebook, MAX_SIZE_BYTES)
+    with suppress(CorruptError):
+        if size := reader.varint():
+            return size, reader.rest()
     raise undecodable("codebook")
