@@ -18,7 +18,7 @@ from cabaccli.codec.jpeg import general
 from cabaccli.codec.lossy.adaptive import segment
 from cabaccli.codec.lossy.adaptive.blocks import blank_planes
 from cabaccli.codec.lossy.adaptive.output import BandEnds, Output
-from cabaccli.codec.lossy.adaptive.segment import Band
+from cabaccli.codec.lossy.band import Band
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
 from cabaccli.exact import finders

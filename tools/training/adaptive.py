@@ -13,8 +13,8 @@ from cabaccli.codec.lossy.adaptive.kernels import _blocks
 from cabaccli.codec.lossy.adaptive.models import QUICK
 from cabaccli.codec.lossy.adaptive.parameters import FAMILY, Parameters
 from cabaccli.codec.lossy.adaptive.rdo import encode_segment
-from cabaccli.codec.lossy.adaptive.segment import Band
 from cabaccli.codec.lossy.adaptive.tuning import EFFORTS, choose_parameters
+from cabaccli.codec.lossy.band import Band
 from tools.training import corpus, network
 from tools.training.blocks import Design, Job
 

@@ -1,4 +1,4 @@
-"""The `adaptive` transform: blocks of varying shape, trellis-coded levels, and a post-filter."""
+"""Codes lossy pictures by default: DCT blocks of varying shape, trellis-coded levels, and a post-filter."""
 
 import numpy as np
 

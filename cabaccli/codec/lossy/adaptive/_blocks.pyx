@@ -12,9 +12,12 @@ from cabaccli.codec.lossy.adaptive.features cimport (
 )
 from cabaccli.codec.lossy.adaptive.history cimport set_border_gains
 from cabaccli.codec.lossy.adaptive.planes cimport (
-    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY, MAX_SIDE,
-    MIN_LOG, NONZERO_DENSITY, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, SLACK, WIDTH_USED, ZONE_SIDE, ZONES,
-    Area, Plane, cell_at, scaled_step,
+    MAX_SIDE, MIN_LOG, PADDING, QUANTIZERS, ROOT_BITS, SIDE_COUNT, ZONE_SIDE, ZONES, Area, Plane, cell_at,
+    scaled_step,
+)
+from cabaccli.codec.lossy.band_layout cimport (
+    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, DC_RESIDUAL, DIAGONALS_USED, HEIGHT_USED, LEVEL_DENSITY,
+    NONZERO_DENSITY, SLACK, WIDTH_USED,
 )
 from cabaccli.codec.lossy.adaptive.prediction cimport (
     FREQUENCY_CLASSES, SIDE_CLASSES, TERMS, Block, SkewedPredictors, shape_class, skew_predictors,

@@ -2,7 +2,8 @@
 
 from libc.stdint cimport int32_t
 
-from cabaccli.codec.lossy.adaptive.planes cimport CELL_FIELDS, MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
+from cabaccli.codec.lossy.adaptive.planes cimport MIN_LOG, SHAPES, SIDE_COUNT, ZONES, Area
+from cabaccli.codec.lossy.band_layout cimport CELL_FIELDS
 from cabaccli.codec.engines.learned.network cimport NetworkShape, feature_count
 from cabaccli.codec.engines.learned.spectrum cimport CENTRED_AC, LEVEL_CLASSES, PLANE_CLASSES
 from cabaccli.codec.simd.words cimport Words, all_words, exceeds, min_words

@@ -8,7 +8,7 @@ import numpy as np
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.lossy.adaptive.kernels import _colour
 from cabaccli.codec.lossy.adaptive.parameters import NO_FILTER, Parameters
-from cabaccli.codec.lossy.adaptive.segment import Band
+from cabaccli.codec.lossy.band import Band
 from cabaccli.codec.lossy.postfilter import load_filter
 
 # A band's first and last rows before filtering, where it meets other bands.

@@ -3,6 +3,7 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 
 from cabaccli.codec.core._checks cimport invariant
+from cabaccli.codec.lossy.band_layout cimport CELL_FIELDS
 
 
 cdef enum:
@@ -20,26 +21,12 @@ cdef enum:
     ZONE_SIDE = 8  # whatever its shape, a spectrum has this many zones each way
     ZONES = ZONE_SIDE * ZONE_SIDE
     PADDING = 8  # a plane's sides are multiples of this
-    SLACK = 8  # products read columns in eights, so rows are this much longer than the plane is wide
 
     # Ungerboeck's 16-state code for one dimension: parity checks 23 and 04, in octal.
     STATES = 16
     QUANTIZERS = 2
     STATE_FEEDBACK = 19
     PARITY_FEEDBACK = 4
-
-
-cdef enum:
-    # What each 4×4 cell keeps of the block that covers it.
-    WIDTH_USED
-    HEIGHT_USED
-    DIAGONALS_USED
-    NONZERO_DENSITY
-    LEVEL_DENSITY
-    BLOCK_WIDTH
-    BLOCK_HEIGHT
-    DC_RESIDUAL
-    CELL_FIELDS
 
 
 cdef struct Plane:

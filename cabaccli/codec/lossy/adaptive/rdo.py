@@ -14,12 +14,12 @@ from cabaccli.codec.lossy.adaptive.segment import (
     SCALE_SIDE,
     SPAN,
     SUPERBLOCK,
-    Band,
     code_segment,
     is_sliver,
     padded_shape,
     scale_map_shape,
 )
+from cabaccli.codec.lossy.band import Band
 
 # RDOQ's first counts are those of so many Laplacian values, this much wider than the activity around them.
 PRIOR_WEIGHT, PRIOR_SPREAD = 30, 0.22

@@ -1,7 +1,6 @@
 """Codes one band of rows: its scale map, then each plane's blocks. Both directions share this walk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from cabaccli.codec.engines.learned.model import reference_planes
 from cabaccli.codec.lossy.adaptive.blocks import PlaneMemory, blank_planes
 from cabaccli.codec.lossy.adaptive.kernels import _blocks
 from cabaccli.codec.lossy.adaptive.parameters import MAX_SCALE_INDEX, SCALES, Parameters
+from cabaccli.codec.lossy.band import Band
 from cabaccli.errors import damaged
 
 SUPERBLOCK, SCALE_SIDE, PADDING = _blocks.SUPERBLOCK, _blocks.SCALE_SIDE, _blocks.PADDING
@@ -20,30 +20,6 @@ SPAN = 1 << 14
 
 # The encoder's part: from a plane's number, its reference planes and the scales, to its levels and choices.
 Plan = Callable[[int, list[PlaneMemory], np.ndarray], tuple[np.ndarray, np.ndarray]]
-
-
-@dataclass
-class Band:
-    """Decoded rows of every plane, with what the post-filter wants to know of their blocks."""
-
-    top: int
-    samples: np.ndarray  # [plane, y, x + SLACK]
-    cells: np.ndarray  # [plane, y / 4, x / 4, field]
-    steps: np.ndarray  # [plane, y / 4, x / 4]
-
-    @property
-    def height(self) -> int:
-        return self.samples.shape[1]
-
-    def rows(self, start: int, stop: int) -> "Band":
-        """A copy of some rows, given in multiples of 4."""
-        cells = slice(start // 4, stop // 4)
-        parts = self.samples[:, start:stop], self.cells[:, cells], self.steps[:, cells]
-        return Band(self.top + start, *(part.copy() for part in parts))
-
-    def above(self, other: "Band") -> "Band":
-        pairs = (self.samples, other.samples), (self.cells, other.cells), (self.steps, other.steps)
-        return Band(self.top, *(np.concatenate(pair, axis=1) for pair in pairs))
 
 
 def is_sliver(height: int, width: int) -> bool:

@@ -7,8 +7,9 @@ from cabaccli.codec.lossy.adaptive.features cimport (
     ABOVE, FIRST_REFERENCE, LEFT, SECOND_REFERENCE, SPECTRA, BlockFeatures, BorderFeatures,
 )
 from cabaccli.codec.lossy.adaptive.planes cimport (
-    CELL_FIELDS, MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Plane, cell_at, samples_at,
+    MAX_COEFFICIENT, MAX_SIDE, MIN_LOG, ROOT_BITS, ZONE_SIDE, Area, Plane, cell_at, samples_at,
 )
+from cabaccli.codec.lossy.band_layout cimport CELL_FIELDS
 from cabaccli.codec.lossy.adaptive.transforms cimport (
     SKEWED_ROWS, Bases, TransformRoom, basis_stride, forward_dct,
 )

@@ -1,4 +1,4 @@
-"""The study's lossy pipeline. Every scheme codes the same levels, so all give the same pixels."""
+"""Codes lossy pictures as 8×8 DCT blocks, for the study. Every scheme gives the same pixels."""
 
 import numpy as np
 

@@ -6,7 +6,7 @@ from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memset
 
 from cabaccli.codec.core._checks cimport int16s, int32s, require
-from cabaccli.codec.lossy.adaptive.planes cimport CELL_FIELDS, SLACK
+from cabaccli.codec.lossy.band_layout cimport CELL_FIELDS, SLACK
 from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS, WEIGHT_BITS, activated, repeated
 from cabaccli.codec.lossy.postfilter.quads cimport (
     DETAILS, INPUTS, MAX_OUTPUT, OUTPUTS, PITCH, PLANES, STEP_BITS, STRIP, Band, Span, correct_row,
@@ -122,7 +122,7 @@ cdef void run_layer(const Layer* layer, Ring ring, Py_ssize_t row, Py_ssize_t co
 
 
 cdef int bind_band(Band* band, given, int step_growth) except -1:
-    """Points at the arrays of a `segment.Band`."""
+    """Points at the arrays of a `band.Band`."""
     planes, rows, columns = given.steps.shape
     require(planes > 0 and rows > 0 and columns > 0 and 0 <= step_growth < 256, "a band with samples")
     band.planes, band.rows, band.columns = min(planes, PLANES), 2 * rows, 2 * columns

@@ -7,9 +7,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from cabaccli.codec.core._checks cimport int16s, int32s, require
-from cabaccli.codec.lossy.adaptive.planes cimport (
-    BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY, SLACK,
-)
+from cabaccli.codec.lossy.band_layout cimport BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY, SLACK
 from cabaccli.codec.simd.vectors cimport (
     GROUP, MAX_ACTIVATION, WEIGHT_BITS, clamp, clamp32, log128, weigh_windows,
 )

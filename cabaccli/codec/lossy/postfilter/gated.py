@@ -6,17 +6,15 @@ learn each case twice, and does with a small part of the products of a plain one
 
 from collections.abc import Iterator
 from itertools import count, takewhile
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cabaccli.codec.core.memory import scratch
 from cabaccli.codec.engines.lanes.model import Build
 from cabaccli.codec.engines.learned.model import Arrays
+from cabaccli.codec.lossy.band import Band
 from cabaccli.codec.lossy.postfilter.kernels import _gated
-
-if TYPE_CHECKING:
-    from cabaccli.codec.lossy.adaptive.segment import Band
 
 # Rows that are filtered at once: fewer would spend more on their margins, and more would leave the cache.
 SLAB_ROWS, SLAB_SAMPLES = 128, 1 << 20
@@ -103,7 +101,7 @@ class GatedFilter:
         self.channels += neurons * (1 + (activation == _gated.SIGNED_AND_MAGNITUDE))
         return Channels(self.layers[-1].channel, neurons, lag)
 
-    def corrected(self, band: "Band", step_growth: int, start: int, stop: int) -> Iterator[np.ndarray]:
+    def corrected(self, band: Band, step_growth: int, start: int, stop: int) -> Iterator[np.ndarray]:
         """The samples of those rows, some at a time. Each part holds until the next is taken."""
         planes, _, stride = band.samples.shape
         ring = scratch("filter ring", 2 * self.ring_depth * self.channels * _gated.PITCH).view(np.int16)

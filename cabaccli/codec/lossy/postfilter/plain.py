@@ -1,17 +1,14 @@
 """The plain convolutional post-filter of model 1. It is only ever decoded."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cabaccli.codec.core.memory import aligned_zeros
 from cabaccli.codec.engines.learned._engine import GROUP
 from cabaccli.codec.engines.learned.model import Arrays, interleaved
+from cabaccli.codec.lossy.band import Band
 from cabaccli.codec.lossy.postfilter.kernels import _plain
-
-if TYPE_CHECKING:
-    from cabaccli.codec.lossy.adaptive.segment import Band
 
 # What each of the four forms in _plain.pyx takes from a window's three columns of weights.
 FORMS = np.array([[1, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 1]])
@@ -30,7 +27,7 @@ class PlainFilter:
         padded = np.pad(last, ((0, GROUP - len(last)), (0, 0)))
         self.layers.append((interleaved(padded), arrays[f"{_plain.WIDE_LAYERS}.biases"]))
 
-    def corrected(self, band: "Band", step_growth: int, start: int, stop: int) -> Iterator[np.ndarray]:
+    def corrected(self, band: Band, step_growth: int, start: int, stop: int) -> Iterator[np.ndarray]:
         """The samples of those rows. It corrects the whole band in place."""
         planes, (rows, columns) = _plain.PLANES, band.steps.shape[1:]
         inputs = np.zeros((2 * rows, 2 * columns, _plain.INPUTS), np.int16)

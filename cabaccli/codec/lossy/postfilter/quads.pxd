@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t, int32_t
 
-from cabaccli.codec.lossy.adaptive.planes cimport BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY
+from cabaccli.codec.lossy.band_layout cimport BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY
 from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS
 from cabaccli.codec.simd.vectors cimport clamp32, log128
 
