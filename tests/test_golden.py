@@ -11,11 +11,11 @@ import reference
 from golden_files import content_hash, fingerprint
 
 from cabaccli import errors, format
+from cabaccli.codec.engines.lanes.model import NETWORKS
 from cabaccli.codec.engines.learned import model
 from cabaccli.codec.jpeg import general
 from cabaccli.codec.lossless import pictures, pixels
 from cabaccli.codec.lossless.arrays import tiles
-from cabaccli.codec.lossless.wavefront.model import NETWORKS
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.container import streaming
 from cabaccli.exact import array as samples

@@ -1,1 +1,1 @@
-"""Arrays to bytes and back: no files, no printing."""
+"""Codes arrays as bytes and back. Nothing here opens a user's file or prints."""

@@ -135,17 +135,17 @@ class Wide:
             return ordered ^ 2 ** (self.s + 1) - 1
         return ordered if self.kind == "u" else ordered ^ 2**self.s
 
-    def words(self, segment):
-        words = np.zeros(self.shape, np.uint16)
-        read_tile(Reader(segment), words, "u")
-        return words.ravel().tolist()
+    def proxies(self, segment):
+        proxies = np.zeros(self.shape, np.uint16)
+        read_tile(Reader(segment), proxies, "u")
+        return proxies.ravel().tolist()
 
     def ranks(self):
         count, table = self.reader.varint(), [self.reader.varint()]
         require(count <= 65535 and table[0] < 2**64, "impossible table")
         for gap in self.reader.shuffled(count, self.size):
             table.append(table[-1] + gap)
-        return [self.number(table[min(word, count)]) for word in self.words(self.reader.rest())]
+        return [self.number(table[min(proxy, count)]) for proxy in self.proxies(self.reader.rest())]
 
     def split(self):
         reader, split = self.reader, self.reader.varint()
@@ -157,40 +157,41 @@ class Wide:
             reader.varint() for _ in range(reader.varint())
         ]
         require(max(escapes, default=0) <= 65535, "impossible escape")
-        words = self.words(reader.blob())
-        widths = [0 if word in escapes else self.width(split, fields, word) for word in words]
+        proxies = self.proxies(reader.blob())
+        widths = [0 if proxy in escapes else self.width(split, fields, proxy) for proxy in proxies]
         raw, rests = int.from_bytes(reader.squeezed((sum(widths) + 7) // 8), "little"), []
         for width in widths:
             raw, rest = divmod(raw, 2**width)
             rests.append(rest)
-        numbers = [self.ordered, self.fixed_point, self.differences][split](fields, words, rests)
-        escaped = iter(reader.shuffled(sum(word in escapes for word in words), self.size))
-        return [next(escaped) if word in escapes else n for word, n in zip(words, numbers, strict=True)]
+        numbers = [self.ordered, self.fixed_point, self.differences][split](fields, proxies, rests)
+        escaped = iter(reader.shuffled(sum(proxy in escapes for proxy in proxies), self.size))
+        return [next(escaped) if proxy in escapes else n for proxy, n in zip(proxies, numbers, strict=True)]
 
-    def width(self, split, fields, word):
+    def width(self, split, fields, proxy):
         if split == 1:
-            return self.m - min(cell_of(word)[1], self.m)
-        return fields[1] if split == 0 else min(max(word >> 1, 1), 63) - 1
+            return self.m - min(cell_of(proxy)[1], self.m)
+        return fields[1] if split == 0 else min(max(proxy >> 1, 1), 63) - 1
 
-    def ordered(self, fields, words, rests):
+    def ordered(self, fields, proxies, rests):
         low, shift = fields
         return [
-            self.number(low + (word - 1) * 2**shift + rest) for word, rest in zip(words, rests, strict=True)
+            self.number(low + (proxy - 1) * 2**shift + rest)
+            for proxy, rest in zip(proxies, rests, strict=True)
         ]
 
-    def fixed_point(self, fields, words, rests):
+    def fixed_point(self, fields, proxies, rests):
         numbers, m = [], self.m
-        for word, rest in zip(words, rests, strict=True):
-            cell, k = cell_of(word)
-            mantissa = ((cell >> max(k - m, 0)) * 2 ** self.width(1, fields, word) + rest) % 2**m
-            numbers.append((word < 32768) * 2**self.s | (fields[0] + k) * 2**m | mantissa)
+        for proxy, rest in zip(proxies, rests, strict=True):
+            cell, k = cell_of(proxy)
+            mantissa = ((cell >> max(k - m, 0)) * 2 ** self.width(1, fields, proxy) + rest) % 2**m
+            numbers.append((proxy < 32768) * 2**self.s | (fields[0] + k) * 2**m | mantissa)
         return numbers
 
-    def differences(self, fields, words, rests):
+    def differences(self, fields, proxies, rests):
         values = []
-        for word, rest in zip(words, rests, strict=True):
-            width = self.width(2, fields, word)
-            values.append(signed(((word - 2 * width) * 2**width + rest) % 2**64))
+        for proxy, rest in zip(proxies, rests, strict=True):
+            width = self.width(2, fields, proxy)
+            values.append(signed(((proxy - 2 * width) * 2**width + rest) % 2**64))
         sums = np.array(values, object).reshape(self.shape)
         for axis, order in enumerate(fields):
             for _ in range(order):
@@ -198,6 +199,6 @@ class Wide:
         return [self.number(value) for value in sums.ravel()]
 
 
-def cell_of(word):
-    cell = 32767 - word if word < 32768 else word - 32768
+def cell_of(proxy):
+    cell = 32767 - proxy if proxy < 32768 else proxy - 32768
     return cell, (cell | 1).bit_length() - 1

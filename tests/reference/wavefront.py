@@ -69,8 +69,8 @@ def decode(reader, shape, sample_bytes):
         for diagonal in range(width + 2 * height):
             for y in reversed(range(height)):
                 if 0 <= (x := diagonal - 2 * y) < width:
-                    word = Sample(plane, x, y).read(model, NETWORKS[network], rans) + 32768
-                    out[index // channels, y, x, key[0]] = alphabet.sample(word)
+                    proxy = Sample(plane, x, y).read(model, NETWORKS[network], rans) + 32768
+                    out[index // channels, y, x, key[0]] = alphabet.sample(proxy)
         planes.append(plane)
     rans.done()
     return out
@@ -94,8 +94,8 @@ class Alphabet:
             both = reader.inflated(packed, 2 * self.largest)
             self.gaps = [both[i] + 256 * both[self.largest + i] for i in range(self.largest)]
 
-    def sample(self, word):
-        return self.low + (word if self.gaps is None else sum(self.gaps[:word]))
+    def sample(self, proxy):
+        return self.low + (proxy if self.gaps is None else sum(self.gaps[:proxy]))
 
 
 class Predictor:

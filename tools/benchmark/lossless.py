@@ -101,7 +101,7 @@ def arrays_in(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def jxl_size(array: np.ndarray) -> int:
-    """Unsigned, at the depth in use, with slices one below the other and bands side by side if need be."""
+    """Unsigned, at the depth in use, with slices one below the other and channels side by side if need be."""
     samples = array.astype(np.int32) - min(int(array.min()), 0)
     depth = max(int(samples.max()).bit_length(), 1)
     samples = samples.astype(np.uint8 if depth <= 8 else np.uint16)

@@ -9,10 +9,11 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from cabaccli.codec.engines.lanes.model import NETWORKS, laid_out
 from cabaccli.codec.engines.learned.model import Arrays
 from cabaccli.codec.jpeg import swath
 from cabaccli.codec.jpeg.swath.kernels import _swath
-from cabaccli.codec.jpeg.swath.model import FAMILY, NETWORKS, laid_out, load_model, step_features
+from cabaccli.codec.jpeg.swath.model import FAMILY, Model, step_features
 from tools.training import jpegs, weights
 from tools.training.optimizer import Soap
 from tools.training.tables import Family, Grid, scores_of, tables_of
@@ -113,7 +114,7 @@ class Network(nn.Module):
 
 def recorded(jobs: list[jpegs.Job], number: int, name: str) -> np.ndarray:
     """An example's parts are only what the coder's learning had added to them."""
-    model, found = load_model(number, NETWORKS.index(name)), []
+    model, found = Model.load(number, NETWORKS.index(name)), []
     for planes, share in jobs:
         examples = np.zeros(
             (int(1.2 * share * sum(p.levels.size for p in planes)), _swath.EXAMPLE_SIZE), np.int16

@@ -9,10 +9,11 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from cabaccli.codec.engines.lanes.model import laid_out
 from cabaccli.codec.engines.learned.model import Arrays
 from cabaccli.codec.lossless import wavefront
 from cabaccli.codec.lossless.wavefront.kernels import _wavefront
-from cabaccli.codec.lossless.wavefront.model import FAMILY, laid_out
+from cabaccli.codec.lossless.wavefront.model import FAMILY
 from tools.training import weights
 from tools.training.optimizer import Soap
 from tools.training.tables import Family, Grid, tables_of

@@ -18,7 +18,7 @@ SWATH_ROWS = 16
 MOST_COMBED = 0.15
 SAMPLED_BLOCKS, COUNTED_LEVELS = 2048, 24
 SWATH_VERSION = 2
-NETWORKS = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6: "medium", 7: "medium"}  # by effort
+NETWORK_BY_EFFORT = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6: "medium", 7: "medium"}
 
 
 def combed_share(levels: np.ndarray) -> float:
@@ -50,9 +50,10 @@ class Coder:
             from cabaccli.codec.engines import grid
 
             return cls(grid.MODEL)
+        from cabaccli.codec.engines.lanes.model import NETWORKS
         from cabaccli.codec.jpeg.swath import model
 
-        return cls(model.MODEL, model.NETWORKS.index(NETWORKS.get(effort, "large")))
+        return cls(model.MODEL, NETWORKS.index(NETWORK_BY_EFFORT.get(effort, "large")))
 
     @classmethod
     def from_bytes(cls, parameters: bytes) -> "Coder":

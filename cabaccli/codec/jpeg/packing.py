@@ -86,7 +86,7 @@ def _plain(method: int, stored: bytes) -> Streams:
 
 
 def _cost(streams: Streams) -> int:
-    """With about two bytes for each piece's length."""
+    """With about two bytes for the length of each codebook and segment."""
     return stored_bytes(streams) + 2 * (len(streams.codebooks) + len(streams.segments))
 
 

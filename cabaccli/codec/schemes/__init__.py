@@ -1,4 +1,4 @@
-"""Binarization schemes over H.264's M-coder: integer symbols to bytes and back."""
+"""Codes integer symbols as bytes and back, with binarization schemes over H.264's M-coder."""
 
 from cabaccli.codec.schemes.base import CodedSymbols, Coder, Scheme
 from cabaccli.codec.schemes.histogram import Histogram

@@ -186,7 +186,7 @@ def test_an_unknown_compressor_needs_a_newer_version():
 
 
 @pytest.mark.parametrize("data", [saved(photo(300, 400)), b"\xff\xd8"], ids=["modelled", "plain"])
-def test_missing_and_leftover_pieces_are_refused(data):
+def test_missing_and_leftover_streams_are_refused(data):
     streams = round_trip(data).streams
     for change in (
         {"parameters": streams.parameters + b"\0"},

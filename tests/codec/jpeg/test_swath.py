@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import swath as plain
 
+from cabaccli.codec.engines.lanes.model import NETWORKS
 from cabaccli.codec.engines.learned.planes import GridPlane
 from cabaccli.codec.jpeg.swath import decode_swaths, encode_swaths
-from cabaccli.codec.jpeg.swath.model import MODEL, NETWORKS
+from cabaccli.codec.jpeg.swath.model import MODEL
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import CorruptError, NewerVersionError
 

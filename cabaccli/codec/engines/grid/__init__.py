@@ -1,4 +1,4 @@
-"""The learned scheme on a grid of 8×8 blocks: the coefficients of `dct8`, and of some JPEG files."""
+"""Codes planes of 8×8 DCT blocks, one block at a time: those of `dct8`, and of some JPEG files."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -8,7 +8,7 @@ import numpy as np
 
 from cabaccli.codec.core.memory import structs
 from cabaccli.codec.engines.learned._engine import MAX_LEVEL, Coder
-from cabaccli.codec.engines.learned.dct import dct_matrix
+from cabaccli.codec.engines.learned.dct import border_shares
 from cabaccli.codec.engines.learned.model import SpectrumState, check_end, reference_planes
 from cabaccli.codec.engines.learned.planes import GridPlane, resampling
 from cabaccli.codec.simd import Kernel
@@ -69,7 +69,4 @@ class ReferencePlane:
 
 @cache
 def _border_shares() -> np.ndarray:
-    """What one unit of each frequency adds to the four fields of a border."""
-    lines = dct_matrix(8) * np.sqrt(8)
-    shares = [-lines[:, 0], lines[:, 1] - lines[:, 0], lines[:, 7], lines[:, 7] - lines[:, 6]]
-    return np.rint(np.stack(shares, axis=1) * (1 << _grid.BORDER_BITS)).astype(np.int32)
+    return border_shares(1 << _grid.BORDER_BITS)

@@ -1,1 +1,1 @@
-"""What the two coders that work on many values at once share: network layers, and rANS."""
+"""Codes many values at once, with 16-bit networks and rANS. The swath and wavefront coders use it."""

@@ -1,1 +1,1 @@
-"""The engine of the `learned` scheme: small integer networks in front of a binary arithmetic coder."""
+"""Codes one bin at a time, with small integer networks in front of a binary arithmetic coder."""

@@ -1,1 +1,1 @@
-"""H.264's binary arithmetic coder."""
+"""Codes the table schemes' bins with H.264's binary arithmetic coder."""

@@ -1,4 +1,4 @@
-"""The learned scheme on a JPEG file's coefficients, sixteen blocks at once."""
+"""Codes a JPEG file's DCT coefficients with the lanes engine, sixteen blocks at once."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,12 +10,12 @@ from cabaccli.codec.engines.lanes.model import Build
 from cabaccli.codec.engines.learned.model import check_end, reference_planes
 from cabaccli.codec.engines.learned.planes import GridPlane, Resampling, resampling
 from cabaccli.codec.jpeg.swath.kernels import _swath
-from cabaccli.codec.jpeg.swath.model import Model, load_model
+from cabaccli.codec.jpeg.swath.model import Model
 
 
 def encode_swaths(planes: Sequence[GridPlane], number: int, network: int) -> bytes:
     """Levels are int16, and contiguous."""
-    model = load_model(number, network)
+    model = Model.load(number, network)
     coder = swath_coder(model, None)
     code_planes(coder, model, planes)
     return coder.payload()
@@ -23,7 +23,7 @@ def encode_swaths(planes: Sequence[GridPlane], number: int, network: int) -> byt
 
 def decode_swaths(payload: bytes, planes: Sequence[GridPlane], number: int, network: int) -> None:
     """Fills each plane's levels."""
-    model = load_model(number, network)
+    model = Model.load(number, network)
     coder = swath_coder(model, bytes(payload) + bytes(_swath.PADDING))
     code_planes(coder, model, planes)
     check_end(coder)

@@ -13,6 +13,7 @@ from cabaccli.codec.engines.lanes.rans cimport (
     bind_tables, decode_residuals, encode_symbols, read_states, states_are_spent, token_bits, token_for,
     tokens_of,
 )
+from cabaccli.codec.engines.lanes.recording cimport Recorder
 from cabaccli.codec.engines.learned.meter cimport AC_BITS, BLOCK_ELEMENTS, DC_BITS, EXTENT_BITS
 from cabaccli.codec.simd.lanes cimport LANES, REPEATS, Lanes, Repeated, load_lanes, splat, store_lanes
 from cabaccli.codec.simd.vectors cimport log128, magnitude
@@ -30,7 +31,7 @@ from cabaccli.codec.jpeg.swath.levels cimport (
 from cabaccli.codec.jpeg.swath.planes cimport (
     NO_BLOCK, Plane, Position, ReferencePlane, Resampling, read_levels, read_reference, write_levels,
 )
-from cabaccli.codec.jpeg.swath.recording cimport Recorder, example_size, record_level
+from cabaccli.codec.jpeg.swath.recording cimport example_size, record_level
 
 from cabaccli.codec.core.meter import new_page
 

@@ -1,9 +1,9 @@
 # Training's view into the coder. Nothing here runs outside tools/training, or changes what is coded.
 
-from libc.stdint cimport int16_t, uint32_t
+from libc.stdint cimport int16_t
 
 from cabaccli.codec.engines.lanes.layers cimport lanes_in
-from cabaccli.codec.simd.lanes cimport LANES, Lanes
+from cabaccli.codec.engines.lanes.recording cimport Recorder, copy_lane, next_example
 from cabaccli.codec.jpeg.swath.blocks cimport Blocks
 from cabaccli.codec.jpeg.swath.features cimport PARTS, TERMS, Features, SharedFeatures
 from cabaccli.codec.jpeg.swath.levels cimport Frequency, Pending
@@ -21,30 +21,15 @@ cdef enum:
     LABELS
 
 
-cdef struct Recorder:
-    int16_t* examples  # NULL unless training
-    Py_ssize_t count, capacity
-    uint32_t random, share  # `share` of 65536 levels are recorded
-
-
 cdef inline int example_size() noexcept nogil:
     return lanes_in(sizeof(Features) + sizeof(SharedFeatures)) + TERMS + PARTS + LABELS
 
 
-cdef inline int16_t* copy_lane(int16_t* out, const void* source, int count, int lane) noexcept nogil:
-    cdef int i
-    for i in range(count):
-        out[i] = (<const int16_t*>source)[i * LANES + lane]
-    return out + count
-
-
 cdef inline void record_level(Recorder* recorder, const Pending* one, const Blocks* blocks, int lane,
                               const Frequency* frequency, int at, int references) noexcept nogil:
-    cdef int16_t* out = recorder.examples + recorder.count * example_size()
-    recorder.random = recorder.random * 1664525U + 1013904223U  # the generator of Numerical Recipes
-    if recorder.random >> 16 >= recorder.share or recorder.count == recorder.capacity:
+    cdef int16_t* out = next_example(recorder, example_size())
+    if out == NULL:
         return
-    recorder.count += 1
     out = copy_lane(out, &one.features, lanes_in(sizeof(Features)), lane)
     out = copy_lane(out, &blocks.features, lanes_in(sizeof(SharedFeatures)), lane)
     out = copy_lane(copy_lane(out, one.terms, TERMS, lane), one.parts, PARTS, lane)

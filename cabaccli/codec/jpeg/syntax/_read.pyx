@@ -40,7 +40,7 @@ cdef struct Reader:
 
 
 cdef struct Ending:
-    # How a block's band ended.
+    # How a block's spectral selection ended.
     bint empty  # its first symbol was an end of band
     int zero_runs, run, corrections
 
@@ -95,7 +95,7 @@ cdef inline bint read_dc(
     return block[0] == level
 
 
-cdef inline bint read_band(
+cdef inline bint read_selection(
     Reader* reader, const Walk* walk, const uint16_t* table, int16_t* block, Ending* ending
 ) noexcept nogil:
     cdef int first = max(walk.first, 1), last = walk.last, scale = 1 << walk.shift
@@ -150,7 +150,7 @@ cdef inline bint read_refinement(
     Reader* reader, const Walk* walk, const uint16_t* table, int16_t* block, Ending* ending
 ) noexcept nogil:
     cdef uint64_t known = reaching(walk, block, 0)
-    cdef uint64_t zeros = walk.band & ~known, window
+    cdef uint64_t zeros = walk.selection & ~known, window
     cdef int entry, length, size, skipped, position
     ending.empty = True
     while known | zeros:
@@ -219,7 +219,7 @@ cdef int64_t read_interval(Reader* reader, const Walk* walk, int64_t start, int6
                 break
             if walk.last and not (
                 read_refinement(reader, walk, tables + TABLE_SIZE, block, &ending) if walk.refines
-                else read_band(reader, walk, tables + TABLE_SIZE, block, &ending)
+                else read_selection(reader, walk, tables + TABLE_SIZE, block, &ending)
             ):
                 break
             if run and usually_joins(walk, run, corrections) and ending.empty:

@@ -40,7 +40,7 @@ cdef struct Walk:
     int64_t columns, blocks, interval
     int first, last, shift, longest_run
     bint refines
-    uint64_t band  # the scan's AC positions, a bit each
+    uint64_t selection  # the scan's AC positions, a bit each
     uint8_t zigzag[64]
     uint64_t zigzag_bits[8][256]  # a row's flags, moved to their zig-zag positions
 
@@ -72,7 +72,7 @@ cdef inline int open_walk(Walk* walk, object source) except -1:
     walk.interval = header.restart_interval * len(slots) or source.blocks
     walk.first, walk.last, walk.shift, walk.refines = header.first, header.last, header.shift, header.refines
     walk.longest_run = source.longest_run
-    walk.band = (2 << header.last) - (1 << max(header.first, 1))
+    walk.selection = (2 << header.last) - (1 << max(header.first, 1))
     for index in range(8):
         for flags in range(256):
             walk.zigzag_bits[index][flags] = 0
@@ -107,7 +107,7 @@ cdef inline int16_t* next_block(const Walk* walk, Cursor* cursor, int* component
 
 
 cdef inline uint64_t reaching(const Walk* walk, const int16_t* block, int shift) noexcept nogil:
-    """The positions in the band whose magnitude is at least 1 << shift. Written to be vectorized."""
+    """The positions in the selection whose magnitude is at least 1 << shift. Written to be vectorized."""
     cdef uint8_t flags[64]
     cdef uint16_t bias = (1 << shift) - 1, span = 2 * bias
     cdef uint64_t row, positions = 0
@@ -120,7 +120,7 @@ cdef inline uint64_t reaching(const Walk* walk, const int16_t* block, int shift)
             row |= <uint64_t>flags[8 * index + column] << 8 * column
         # The product gathers the eight flags in its top byte.
         positions |= walk.zigzag_bits[index][row * 0x0102040810204080ULL >> 56]
-    return positions & walk.band
+    return positions & walk.selection
 
 
 cdef inline uint64_t below(int position) noexcept nogil:

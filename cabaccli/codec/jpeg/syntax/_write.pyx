@@ -126,7 +126,7 @@ cdef inline void write_dc(
         predictor[0] = value
 
 
-cdef inline bint write_band(
+cdef inline bint write_selection(
     Output* shared, const Walk* walk, const uint32_t* table, const int16_t* block, uint64_t fresh,
     int64_t zero_runs,
 ) noexcept nogil:
@@ -176,7 +176,7 @@ cdef inline bint write_refinement(
     int64_t zero_runs, uint64_t* known,
 ) noexcept nogil:
     """Returns whether an end of band must follow, and leaves in `known` the positions that it covers."""
-    cdef uint64_t zeros = walk.band & ~known[0]
+    cdef uint64_t zeros = walk.selection & ~known[0]
     cdef int position = 0, skipped
     while fresh or zero_runs > 0:
         skipped = 16
@@ -222,7 +222,7 @@ cdef inline void write_ac(
         close_run(writer)
     if not (
         write_refinement(&writer.out, walk, table, block, fresh, zero_runs, &known) if walk.refines
-        else write_band(&writer.out, walk, table, block, fresh, zero_runs)
+        else write_selection(&writer.out, walk, table, block, fresh, zero_runs)
     ):
         return
     if walk.first == 0:

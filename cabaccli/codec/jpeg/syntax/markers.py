@@ -184,9 +184,11 @@ class MarkerReader:
             self.quantization.setdefault(index, table)
         return ScanHeader(components, huffman, first, last, previous_shift > 0, shift, self._restart_interval)
 
-    def _advance(self, components: tuple[int, ...], band: range, previous_shift: int, shift: int) -> None:
+    def _advance(
+        self, components: tuple[int, ...], selection: range, previous_shift: int, shift: int
+    ) -> None:
         """A scan can be rewritten from the final coefficients only if no bit of them is coded twice."""
-        coefficients = [(component, position) for component in components for position in band]
+        coefficients = [(component, position) for component in components for position in selection]
         if (
             shift > MAX_POINT_TRANSFORM
             or previous_shift not in (0, shift + 1)

@@ -84,7 +84,7 @@ def decodes_to(streams: Streams, samples: np.ndarray, workers: Workers) -> bool:
 
 
 def encode(samples: np.ndarray, effort: int, workers: Workers) -> bytes:
-    """The streams in one piece, for a container of the caller's."""
+    """The streams joined, for a container of the caller's."""
     if not samples.size:
         return b""
     streams = encode_streams(samples, effort, workers)

@@ -1,4 +1,4 @@
-"""What a tile of wide samples stores beside its words: whole samples, and fields of raw bits."""
+"""What a tile of wide samples stores beside its proxies: whole samples, and fields of raw bits."""
 
 import lzma
 import zlib

@@ -1,11 +1,11 @@
-"""Ways to split wide samples into a 16-bit word, which is modelled, and lower bits, which are noise.
+"""Ways to split wide samples into a 16-bit proxy, which is modelled, and lower bits, which are noise.
 
-A sample that has no word of its own takes one of the split's `escapes`, and is stored whole. Each has:
+A sample that has no proxy of its own takes one of the split's `escapes`, and is stored whole. Each has:
 
     fitted(numbers, scattered, kind)    the split for a crop of a tile, and for samples from all over it
-    split(numbers, kind)                the words, and values whose lowest bits are the rest
-    widths(words, kind)                 how many bits of rest each word has
-    join(words, rest, kind)             the numbers
+    split(numbers, kind)                the proxies, and values whose lowest bits are the rest
+    widths(proxies, kind)                 how many bits of rest each proxy has
+    join(proxies, rest, kind)             the numbers
 """
 
 from dataclasses import astuple, dataclass
@@ -18,10 +18,10 @@ from cabaccli.codec.lossless.arrays.numbers import ONE, Numbers
 from cabaccli.codec.lossless.arrays.side import bit_lengths
 from cabaccli.errors import damaged
 
-LAST_WORD = 0xFFFF
-# Words are no finer than a typical step between neighbours over 2 to this power; more would gain nothing.
+LAST_PROXY = 0xFFFF
+# Proxies are no finer than a typical step between neighbours over 2 to this power; more would gain nothing.
 STEP_BITS = 6
-# This share of a sample at each end may escape, so that outliers do not make the words coarse.
+# This share of a sample at each end may escape, so that outliers do not make the proxies coarse.
 OUTLIERS = 0.002
 MAX_ORDER = 8
 
@@ -34,11 +34,11 @@ def _typical_step(values: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Ordered:
-    """Words are equal ranges of the ordered integers. For a float they are about logarithmic."""
+    """Proxies are equal ranges of the ordered integers. For a float they are about logarithmic."""
 
     low: int
     shift: int
-    escapes: ClassVar[tuple[int, ...]] = (0, LAST_WORD)
+    escapes: ClassVar[tuple[int, ...]] = (0, LAST_PROXY)
 
     @classmethod
     def fitted(cls, numbers: np.ndarray, scattered: np.ndarray, kind: Numbers) -> "Ordered":
@@ -48,23 +48,23 @@ class Ordered:
         low, high = int(values[cut]), int(values[-1 - cut])
         low, high = max(low - (high - low) // 2, 0), high + (high - low) // 2
         step = int(_typical_step((ordered - np.uint64(low)).view(np.int64).astype(float)))
-        shift = max(((high - low) // (LAST_WORD - 2)).bit_length(), step.bit_length() - STEP_BITS)
-        # Samples beyond these ends escape, so the spare words go to both sides.
-        spare = max((LAST_WORD - 2 << shift) - (high - low), 0) // 2
+        shift = max(((high - low) // (LAST_PROXY - 2)).bit_length(), step.bit_length() - STEP_BITS)
+        # Samples beyond these ends escape, so the spare proxies go to both sides.
+        spare = max((LAST_PROXY - 2 << shift) - (high - low), 0) // 2
         return cls(max(low - spare, 0), min(shift, 48))
 
     def split(self, numbers: np.ndarray, kind: Numbers) -> tuple[np.ndarray, np.ndarray]:
         ordered = kind.ordered(numbers)
         above = ordered - np.uint64(self.low)
-        words = np.minimum(above >> self.shift, LAST_WORD - 1).astype(np.uint16) + np.uint16(1)
-        words[ordered < self.low] = 0
-        return words, above
+        proxies = np.minimum(above >> self.shift, LAST_PROXY - 1).astype(np.uint16) + np.uint16(1)
+        proxies[ordered < self.low] = 0
+        return proxies, above
 
-    def widths(self, words: np.ndarray, kind: Numbers) -> np.ndarray:
-        return np.full(words.shape, self.shift, np.uint8)
+    def widths(self, proxies: np.ndarray, kind: Numbers) -> np.ndarray:
+        return np.full(proxies.shape, self.shift, np.uint8)
 
-    def join(self, words: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
-        return kind.unordered(((words - ONE) << self.shift | rest) + np.uint64(self.low))
+    def join(self, proxies: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
+        return kind.unordered(((proxies - ONE) << self.shift | rest) + np.uint64(self.low))
 
     def is_valid(self, kind: Numbers) -> bool:
         return self.low >> 64 == 0 and self.shift < 64
@@ -72,13 +72,13 @@ class Ordered:
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """Words are equal ranges of a float's value, each that of the exponent field `exponent` wide."""
+    """Proxies are equal ranges of a float's value, each that of the exponent field `exponent` wide."""
 
     exponent: int
     ZERO: ClassVar[int] = 0x8000
     LAST_CELL: ClassVar[int] = 0x7FFF
     # The two cells at zero hold many exponents.
-    escapes: ClassVar[tuple[int, ...]] = (0, ZERO - 1, ZERO, LAST_WORD)
+    escapes: ClassVar[tuple[int, ...]] = (0, ZERO - 1, ZERO, LAST_PROXY)
 
     @classmethod
     def fitted(cls, numbers: np.ndarray, scattered: np.ndarray, kind: Numbers) -> "FixedPoint":
@@ -99,19 +99,19 @@ class FixedPoint:
         negative = (numbers >> kind.sign_bit).astype(np.int32)
         return ((cells ^ -negative) + self.ZERO).astype(np.uint16), numbers
 
-    def _cells(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _cells(self, proxies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And the place of each one's leading bit."""
-        cells = (np.where(words < self.ZERO, ~words, words) & self.LAST_CELL).astype(np.uint64)
+        cells = (np.where(proxies < self.ZERO, ~proxies, proxies) & self.LAST_CELL).astype(np.uint64)
         return cells, bit_lengths(cells | ONE) - np.uint8(1)
 
-    def widths(self, words: np.ndarray, kind: Numbers) -> np.ndarray:
-        return np.uint8(kind.mantissa_bits) - np.minimum(self._cells(words)[1], kind.mantissa_bits)
+    def widths(self, proxies: np.ndarray, kind: Numbers) -> np.ndarray:
+        return np.uint8(kind.mantissa_bits) - np.minimum(self._cells(proxies)[1], kind.mantissa_bits)
 
-    def join(self, words: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
-        bits, (cells, places) = kind.mantissa_bits, self._cells(words)
+    def join(self, proxies: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
+        bits, (cells, places) = kind.mantissa_bits, self._cells(proxies)
         known = np.minimum(places, bits)
         mantissas = (cells >> places - known << np.uint8(bits) - known | rest) & np.uint64((1 << bits) - 1)
-        negative = (words < self.ZERO).astype(np.uint64)
+        negative = (proxies < self.ZERO).astype(np.uint64)
         return negative << kind.sign_bit | places + np.uint64(self.exponent) << bits | mantissas
 
     def is_valid(self, kind: Numbers) -> bool:
@@ -122,7 +122,7 @@ class FixedPoint:
 class Differences:
     """For fields too smooth for 16 bits: differences of some order along each axis, as in fpzip's predictor.
 
-    A word is a difference's length in bits with the bit after its leading one.
+    A proxy is a difference's length in bits with the bit after its leading one.
     """
 
     across_slices: int
@@ -158,12 +158,12 @@ class Differences:
         widths = np.maximum(bit_lengths(values), 2) - np.uint8(2)
         return (2 * widths + (values >> widths)).astype(np.uint16), values
 
-    def widths(self, words: np.ndarray, kind: Numbers) -> np.ndarray:
-        return np.clip(words >> 1, 1, 63).astype(np.uint8) - np.uint8(1)
+    def widths(self, proxies: np.ndarray, kind: Numbers) -> np.ndarray:
+        return np.clip(proxies >> 1, 1, 63).astype(np.uint8) - np.uint8(1)
 
-    def join(self, words: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
-        widths = self.widths(words, kind)
-        values = (words - 2 * widths).astype(np.uint64) << widths | rest
+    def join(self, proxies: np.ndarray, rest: np.ndarray, kind: Numbers) -> np.ndarray:
+        widths = self.widths(proxies, kind)
+        values = (proxies - 2 * widths).astype(np.uint64) << widths | rest
         values = values >> 1 ^ -(values & ONE)
         for axis in self._axes():
             np.cumsum(values, axis=axis, out=values)

@@ -48,11 +48,11 @@ def _modelled(tile: np.ndarray, effort: int, graphic: bool) -> bytes:
     if is_wide(tile):
         from cabaccli.codec.lossless.arrays import wide
 
-        def encode_words(words: np.ndarray) -> bytes:
-            return encode(words, effort, graphics.is_graphic(words[0]))
+        def encode_proxies(proxies: np.ndarray) -> bytes:
+            return encode(proxies, effort, graphics.is_graphic(proxies[0]))
 
         return bytes([WIDE]) + wide.encode(
-            tile, encode_words, partial(encode, effort=MIN_EFFORT, graphic=False)
+            tile, encode_proxies, partial(encode, effort=MIN_EFFORT, graphic=False)
         )
     if graphic:
         return bytes([GRAPHIC]) + graphics.encode(tile, effort)

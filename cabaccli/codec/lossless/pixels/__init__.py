@@ -1,4 +1,4 @@
-"""Lossless coding under the learned scheme, a pixel at a time in raster order."""
+"""Codes graphics without loss, and photographs at the top effort, one pixel at a time."""
 
 import numpy as np
 

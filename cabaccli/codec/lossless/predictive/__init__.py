@@ -1,4 +1,4 @@
-"""Lossless samples under the table schemes: a reversible colour transform, then the median predictor."""
+"""Codes pictures without loss under the table schemes: a colour transform, then the median predictor."""
 
 from collections.abc import Iterator
 

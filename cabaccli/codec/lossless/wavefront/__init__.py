@@ -1,4 +1,4 @@
-"""Lossless coding of continuous-tone samples, many at once: the tile coder of docs/format/wavefront.md.
+"""Codes photographs and other smooth samples without loss, many at once. See docs/format/wavefront.md.
 
 A tile is [slice, y, x, channel] of 8- or 16-bit integers.
 """
@@ -10,10 +10,11 @@ import numpy as np
 
 from cabaccli.base.fields import Reader, varints
 from cabaccli.codec.core.memory import scratch
+from cabaccli.codec.engines.lanes.model import NETWORKS
 from cabaccli.codec.engines.learned.model import check_end
 from cabaccli.codec.lossless.wavefront.alphabet import Alphabet
 from cabaccli.codec.lossless.wavefront.kernels import _wavefront
-from cabaccli.codec.lossless.wavefront.model import MODEL, NETWORKS, Model, load_model
+from cabaccli.codec.lossless.wavefront.model import MODEL, Model
 from cabaccli.codec.lossless.wavefront.planes import Plane, reference_distances, slot_count
 from cabaccli.codec.lossless.wavefront.predictor import Predictor, TapCounts, fit
 from cabaccli.errors import damaged
@@ -104,7 +105,7 @@ def encode(tile: np.ndarray, effort: Effort, model: int = MODEL, hook: Hook | No
             members, counts, max(samples // effort.fitted_share, min(samples, LEAST_FITTED_SAMPLES))
         )
     network = NETWORKS.index(effort.network)
-    coder = _coder(load_model(model, network), tile.shape, None)
+    coder = _coder(Model.load(model, network), tile.shape, None)
     if hook:
         hook(coder)
     _code_planes(coder, tile.shape, planes, alphabets, predictors)
@@ -116,7 +117,7 @@ def decode(reader: Reader, tile: np.ndarray) -> None:
     slices, height, width, channels = tile.shape
     if height > MAX_HEIGHT or width > MAX_WIDTH or slices * channels > MAX_PLANES:
         raise damaged("a tile is too large")
-    model = load_model(reader.varint(), reader.varint())
+    model = Model.load(reader.varint(), reader.varint())
     alphabets = [Alphabet.read(reader, tile.itemsize) for _ in range(channels)]
     predictors = {}
     for _, references, key in _references_by_plane(slices, channels):

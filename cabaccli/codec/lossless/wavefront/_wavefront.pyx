@@ -12,11 +12,12 @@ from cabaccli.codec.engines.lanes.rans cimport (
     PADDING, PROBABILITY_BITS, STATE_BYTES, TOKENS, WORD_BYTES, Decoder, Symbol, Tables, bind_tables,
     decode_residuals, encode_symbols, read_states, states_are_spent,
 )
+from cabaccli.codec.engines.lanes.recording cimport Recorder
 from cabaccli.codec.simd.lanes cimport LANES, REPEATS, TAP_BITS, load_lanes, splat, store_lanes
 from cabaccli.codec.simd.vectors cimport prefetch
 from cabaccli.codec.lossless.wavefront.features cimport BasicFeatures, FarTaps, Features, NearTaps
 from cabaccli.codec.lossless.wavefront.layout cimport (
-    BIAS, MAX_HEIGHT, MAX_WIDTH, PAST, PITCH, REACH, ROW_MARGIN, Words, diagonal_count, first_row, last_row,
+    BIAS, MAX_HEIGHT, MAX_WIDTH, PAST, PITCH, REACH, ROW_MARGIN, Proxies, diagonal_count, first_row, last_row,
     move_plane, offset_of, plane_origin, plane_size,
 )
 from cabaccli.codec.lossless.wavefront.meter cimport (
@@ -28,7 +29,7 @@ from cabaccli.codec.lossless.wavefront.prediction cimport (
     SCALES, SCALES_A_DOUBLING_BITS, TABLES, TAIL_BITS, Diagonal, Model, Predictor, Run, flipped, learn,
     predict,
 )
-from cabaccli.codec.lossless.wavefront.recording cimport Recorder, example_size, record_sample
+from cabaccli.codec.lossless.wavefront.recording cimport example_size, record_sample
 
 from cabaccli.codec.core.meter import new_page
 
@@ -63,14 +64,14 @@ globals().update(
 )
 
 
-cdef int bind_words(Words* words, plane, bint writable) except -1:
+cdef int bind_proxies(Proxies* proxies, plane, bint writable) except -1:
     """`plane` is a `planes.Plane`."""
-    samples, words.low, table = plane
-    words.view = view_of(samples, "BbHh", 2, writable)
-    words.table = NULL
+    samples, proxies.low, table = plane
+    proxies.view = view_of(samples, "BbHh", 2, writable)
+    proxies.table = NULL
     if table is not None:
         require(len(table) > 0, "a table with entries")
-        words.table, words.last_entry = uint16s(table, len(table)), len(table) - 1
+        proxies.table, proxies.last_entry = uint16s(table, len(table)), len(table) - 1
     return 0
 
 
@@ -86,7 +87,7 @@ def workspace_bytes(int height, int width, int slots, Py_ssize_t symbols):
 
 def gather_moments(list planes, taps, int batches, room, moments):
     """`taps` is [term][plane, right, down, origin]. Returns the mean magnitude of the first, the target."""
-    cdef Words words[1 + MAX_REFERENCES]
+    cdef Proxies proxies[1 + MAX_REFERENCES]
     cdef Term terms[MAX_TAPS + 1]
     cdef int count = len(taps), plane_count = len(planes), i, plane, right, down, origin
     cdef const int32_t* rows = int32s(taps, 4 * count)
@@ -96,15 +97,16 @@ def gather_moments(list planes, taps, int batches, room, moments):
     require(ACTIVITY_TERMS <= count <= MAX_TAPS + 1 and 0 < plane_count <= 1 + MAX_REFERENCES and batches > 0,
             "other counts")
     for i in range(plane_count):
-        bind_words(&words[i], planes[i], False)
-        require(words[i].view.shape[0] == words[0].view.shape[0] > REACH + 1
-                and words[i].view.shape[1] == words[0].view.shape[1] > 2 * REACH,
+        bind_proxies(&proxies[i], planes[i], False)
+        require(proxies[i].view.shape[0] == proxies[0].view.shape[0] > REACH + 1
+                and proxies[i].view.shape[1] == proxies[0].view.shape[1] > 2 * REACH,
                 "larger planes of one shape")
     for i in range(count):
         plane, right, down, origin = rows[4 * i], rows[4 * i + 1], rows[4 * i + 2], rows[4 * i + 3]
         require(0 <= plane < plane_count and 0 <= origin < count and is_near(right, down), "nearer taps")
-        terms[i] = Term(&words[plane],
-                        down * words[plane].view.strides[0] + right * words[plane].view.strides[1], origin)
+        terms[i] = Term(&proxies[plane],
+                        down * proxies[plane].view.strides[0] + right * proxies[plane].view.strides[1],
+                        origin)
     with nogil:
         mean = add_moments(sums, batch, terms, count, batches)
     return mean
@@ -272,13 +274,14 @@ cdef class TileCoder:
         """`slots` are the plane's, then its references'. `taps` is [tap][index in `slots`, right, down]."""
         cdef Predictor* predictor = &self.predictor
         cdef int16_t* planes[1 + MAX_REFERENCES]
-        cdef Words words
+        cdef Proxies proxies
         cdef int count = len(weights), i, source, right, down
         cdef const int32_t* places = int32s(taps, 3 * count)
         cdef const int16_t* given = int16s(weights, count)
-        bind_words(&words, plane, not self.encoding)
+        bind_proxies(&proxies, plane, not self.encoding)
         self.references = len(slots) - 1
-        require(words.view.shape[0] == self.height and words.view.shape[1] == self.width, "the tile's shape")
+        require(proxies.view.shape[0] == self.height and proxies.view.shape[1] == self.width,
+                "the tile's shape")
         require(0 <= followed <= self.references <= MAX_REFERENCES and count < MAX_TAPS,
                 "fewer references or taps")
         require(0 <= precision <= MAX_PRECISION and 0 <= largest < 2 * BIAS, "another precision or range")
@@ -301,11 +304,11 @@ cdef class TileCoder:
         self.meter.page = NULL if page is None else doubles(page, page.size)
         with nogil:
             if self.encoding:
-                move_plane(&words, planes[0], False)
+                move_plane(&proxies, planes[0], False)
             self.walk(planes[0], planes[1], planes[2], planes[followed] if followed else NULL,
                       <int16_t>(start - BIAS))
             if not self.encoding:
-                move_plane(&words, planes[0], True)
+                move_plane(&proxies, planes[0], True)
 
     def payload(self):
         cdef uint8_t* start

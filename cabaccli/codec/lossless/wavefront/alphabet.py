@@ -26,8 +26,8 @@ def _ranked(samples: np.ndarray, low: int, high: int) -> tuple[np.ndarray, float
 
 class Alphabet(NamedTuple):
     low: int
-    largest: int  # word
-    start: int  # the word that stands in for those before the first
+    largest: int  # proxy
+    start: int  # the proxy that stands in for those before the first
     values: np.ndarray | None  # less `low`; None if they run from 0 to `largest`
 
     @classmethod

@@ -15,12 +15,12 @@ cdef enum:
     ROW_MARGIN = 16  # above and below; a whole vector, which keeps the rows aligned
     PITCH = MAX_HEIGHT + 2 * ROW_MARGIN
     PAST = 3 * REACH + 1  # diagonals before the first, and after the last
-    BIAS = 0x8000  # words are stored less this, as int16
+    BIAS = 0x8000  # proxies are stored less this, as int16
     STRIP = 8  # rows that are skewed together, so that both sides stay in the cache
 
 
-cdef struct Words:
-    # One plane of the caller's array. Its word is `sample - low`, looked up in `table` if there is one.
+cdef struct Proxies:
+    # One plane of the caller's array. A proxy is `sample - low`, looked up in `table` if there is one.
     View view
     uint16_t low
     const uint16_t* table
@@ -52,57 +52,58 @@ cdef inline int last_row(int diagonal, int height) noexcept nogil:
     return min(height - 1, diagonal >> 1)
 
 
-cdef inline int word_at(const Words* words, const char* sample, bint wide, bint mapped) noexcept nogil:
-    cdef int word
+cdef inline int proxy_at(const Proxies* proxies, const char* sample, bint wide, bint mapped) noexcept nogil:
+    cdef int proxy
     if wide:
-        word = <uint16_t>((<const uint16_t*>sample)[0] - words.low)
+        proxy = <uint16_t>((<const uint16_t*>sample)[0] - proxies.low)
     else:
-        word = <uint8_t>((<const uint8_t*>sample)[0] - words.low)
-    return words.table[min(word, words.last_entry)] if mapped else word
+        proxy = <uint8_t>((<const uint8_t*>sample)[0] - proxies.low)
+    return proxies.table[min(proxy, proxies.last_entry)] if mapped else proxy
 
 
-cdef inline void move_sample(const Words* words, char* sample, int16_t* skewed, bint storing, bint wide,
+cdef inline void move_sample(const Proxies* proxies, char* sample, int16_t* skewed, bint storing, bint wide,
                              bint mapped) noexcept nogil:
-    cdef int word
+    cdef int proxy
     if not storing:
-        skewed[0] = <int16_t>(word_at(words, sample, wide, mapped) - BIAS)
+        skewed[0] = <int16_t>(proxy_at(proxies, sample, wide, mapped) - BIAS)
         return
-    word = skewed[0] + BIAS
-    word = words.low + (words.table[min(word, words.last_entry)] if mapped else word)
+    proxy = skewed[0] + BIAS
+    proxy = proxies.low + (proxies.table[min(proxy, proxies.last_entry)] if mapped else proxy)
     if wide:
-        (<uint16_t*>sample)[0] = <uint16_t>word
+        (<uint16_t*>sample)[0] = <uint16_t>proxy
     else:
-        (<uint8_t*>sample)[0] = <uint8_t>word
+        (<uint8_t*>sample)[0] = <uint8_t>proxy
 
 
-cdef inline void move_strips(Words words, int16_t* plane, bint storing, bint wide,
+cdef inline void move_strips(Proxies proxies, int16_t* plane, bint storing, bint wide,
                              bint mapped) noexcept nogil:
-    cdef int height = words.view.shape[0], width = words.view.shape[1], strip, rows, diagonal, y, first, last
-    cdef Py_ssize_t across = words.view.strides[1], down = words.view.strides[0] - 2 * across
+    cdef int height = proxies.view.shape[0], width = proxies.view.shape[1]
+    cdef int strip, rows, diagonal, y, first, last
+    cdef Py_ssize_t across = proxies.view.strides[1], down = proxies.view.strides[0] - 2 * across
     cdef char* samples
     cdef int16_t* skewed
     for strip in range((height + STRIP - 1) // STRIP):
         rows = min(height - strip * STRIP, <int>STRIP)
-        samples = words.view.data + strip * STRIP * words.view.strides[0]
+        samples = proxies.view.data + strip * STRIP * proxies.view.strides[0]
         skewed = plane + offset_of(0, strip * STRIP)
         for diagonal in range(width + 2 * (rows - 1)):
             first, last = first_row(diagonal, width), last_row(diagonal, rows)
             if last - first == STRIP - 1:
                 for y in range(<int>STRIP):
-                    move_sample(&words, samples + (diagonal * across + y * down), skewed + y, storing, wide,
+                    move_sample(&proxies, samples + (diagonal * across + y * down), skewed + y, storing, wide,
                                 mapped)
             else:
                 for y in range(first, last + 1):
-                    move_sample(&words, samples + (diagonal * across + y * down), skewed + y, storing, wide,
+                    move_sample(&proxies, samples + (diagonal * across + y * down), skewed + y, storing, wide,
                                 mapped)
             skewed += <int>PITCH
 
 
-cdef inline void move_plane(const Words* words, int16_t* plane, bint storing) noexcept nogil:
+cdef inline void move_plane(const Proxies* proxies, int16_t* plane, bint storing) noexcept nogil:
     """Between the caller's array and a skewed plane. The common cases get loops of their own."""
-    if words.table != NULL:
-        move_strips(words[0], plane, storing, words.view.itemsize == 2, True)
-    elif words.view.itemsize == 2:
-        move_strips(words[0], plane, storing, True, False)
+    if proxies.table != NULL:
+        move_strips(proxies[0], plane, storing, proxies.view.itemsize == 2, True)
+    elif proxies.view.itemsize == 2:
+        move_strips(proxies[0], plane, storing, True, False)
     else:
-        move_strips(words[0], plane, storing, False, False)
+        move_strips(proxies[0], plane, storing, False, False)

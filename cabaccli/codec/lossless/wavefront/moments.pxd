@@ -4,7 +4,7 @@ from libc.stdint cimport int16_t, int32_t, uint32_t
 from libc.string cimport memset
 
 from cabaccli.codec.simd.vectors cimport magnitude
-from cabaccli.codec.lossless.wavefront.layout cimport REACH, Words, word_at
+from cabaccli.codec.lossless.wavefront.layout cimport REACH, Proxies, proxy_at
 from cabaccli.codec.lossless.wavefront.prediction cimport MAX_TAPS
 
 
@@ -19,7 +19,7 @@ cdef enum:
 
 cdef struct Term:
     # A tap less its plane's first tap, which is the term's `origin`.
-    const Words* words
+    const Proxies* proxies
     Py_ssize_t offset  # in bytes
     int origin
 
@@ -29,18 +29,18 @@ cdef struct Batch:
     int16_t weighted[MAX_TAPS + 1][BATCH]
 
 
-cdef inline void gather_run(int32_t* out, Words words, const char* first, int count) noexcept nogil:
-    cdef Py_ssize_t across = words.view.strides[1]
+cdef inline void gather_run(int32_t* out, Proxies proxies, const char* first, int count) noexcept nogil:
+    cdef Py_ssize_t across = proxies.view.strides[1]
     cdef int k
-    if words.table != NULL or count < RUN:
+    if proxies.table != NULL or count < RUN:
         for k in range(count):
-            out[k] = word_at(&words, first + k * across, words.view.itemsize == 2, words.table != NULL)
-    elif words.view.itemsize == 2:
+            out[k] = proxy_at(&proxies, first + k * across, proxies.view.itemsize == 2, proxies.table != NULL)
+    elif proxies.view.itemsize == 2:
         for k in range(<int>RUN):
-            out[k] = word_at(&words, first + k * across, True, False)
+            out[k] = proxy_at(&proxies, first + k * across, True, False)
     else:
         for k in range(<int>RUN):
-            out[k] = word_at(&words, first + k * across, False, False)
+            out[k] = proxy_at(&proxies, first + k * across, False, False)
 
 
 cdef inline void add_batch(double* moments, Batch* batch, const Term* terms, int count) noexcept nogil:
@@ -77,10 +77,10 @@ cdef inline void add_batch(double* moments, Batch* batch, const Term* terms, int
 cdef inline double add_moments(double* moments, Batch* batch, const Term* terms, int count,
                                int batches) noexcept nogil:
     """Fills the lower triangle from runs all over the plane. Returns the first term's mean magnitude."""
-    cdef const Words* own = terms[0].words
+    cdef const Proxies* own = terms[0].proxies
     cdef Py_ssize_t rows = own.view.shape[0] - REACH - 1, columns = own.view.shape[1] - 2 * REACH, x, y
     cdef int length = min(columns, <Py_ssize_t>RUN), index, run, i
-    cdef const Words* words
+    cdef const Proxies* proxies
     cdef uint32_t turn = 0
     cdef double total = 0
     memset(batch.taps, 0, count * sizeof(batch.taps[0]))
@@ -90,9 +90,10 @@ cdef inline double add_moments(double* moments, Batch* batch, const Term* terms,
             y = REACH + (run * batches + index) * rows // (RUNS * batches)
             x = REACH + ((turn >> 16) * (columns - length + 1) >> 16)
             for i in range(count):
-                words = terms[i].words
-                gather_run(batch.taps[i] + run * RUN, words[0], words.view.data + y * words.view.strides[0]
-                           + x * words.view.strides[1] + terms[i].offset, length)
+                proxies = terms[i].proxies
+                gather_run(batch.taps[i] + run * RUN, proxies[0],
+                           proxies.view.data + y * proxies.view.strides[0]
+                           + x * proxies.view.strides[1] + terms[i].offset, length)
         add_batch(moments, batch, terms, count)
         for i in range(<int>BATCH):
             total += magnitude(batch.taps[0][i] - batch.taps[terms[0].origin][i])

@@ -9,7 +9,7 @@ MAX_REMEMBERED_CHANNELS = 5
 
 
 class Plane(NamedTuple):
-    """A sample less `low` is its word. A `table` turns that into its rank, or back for a decoder."""
+    """A sample less `low` is its proxy. A `table` turns that into its rank, or back for a decoder."""
 
     samples: np.ndarray
     low: int

@@ -62,7 +62,7 @@ cdef struct Predictor:
     int32_t offsets[MAX_TAPS]  # from the sample; a reference's taps lie in its own plane
     int16_t weights[MAX_TAPS]
     int taps, precision
-    int16_t largest  # word, less BIAS
+    int16_t largest  # proxy, less BIAS
     int16_t lightness_gain
 
 

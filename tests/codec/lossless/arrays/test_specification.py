@@ -92,7 +92,7 @@ def test_every_split_of_every_type(name, split):
     numbers = kind.load(tile)
     fitted = split.fitted(numbers, numbers.ravel(), kind)
     body = wide._with_split(
-        fitted, numbers, kind, numbers.ravel()[-1:], lambda words: tiles.encode(words, 1, False)
+        fitted, numbers, kind, numbers.ravel()[-1:], lambda proxies: tiles.encode(proxies, 1, False)
     )
     restored, specified = np.empty_like(tile), np.empty(tile.shape, f"u{tile.itemsize}")
     tiles.decode(Reader(bytes([tiles.WIDE]) + body), restored)
