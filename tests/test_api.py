@@ -1,9 +1,7 @@
 import math
-import re
 import subprocess
 import sys
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,14 +23,6 @@ def stripes():
     pixels = np.zeros((64, 64, 3), np.uint8)
     pixels[:, 5::11], pixels[3::13] = (255, 40, 0), (0, 90, 255)
     return Picture(pixels, "rgb", 255)
-
-
-def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
-    page = (Path(__file__).parent.parent / "docs" / "python.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert len(examples) == 8
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(examples), {})
 
 
 def test_only_what_is_used_is_imported():

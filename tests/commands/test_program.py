@@ -11,7 +11,7 @@ from command_line import ENVIRONMENT, FAST, PROGRAM, draw, spawn
 import cabaccli
 
 LIST_MODULES = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
-USAGE = Path(__file__).parents[2] / "docs" / "usage.md"
+USAGE = Path(__file__).parents[2] / "docs" / "scripting.md"
 # Each is given its line from the manual, and completes "cabac compress --scheme huff".
 COMPLETIONS = {
     "bash": """{}

@@ -1,4 +1,4 @@
-"""`hevc` and `vvc`: those standards' residual coding of 8×8 blocks. docs/study.md lists the departures."""
+"""`hevc` and `vvc`: those standards' residual coding of 8×8 blocks, as in docs/study-results.md."""
 
 from dataclasses import dataclass
 from itertools import product
