@@ -5,9 +5,12 @@ import re
 import struct
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from typing import BinaryIO
 
 from cabaccli.images.catalogue import IMAGE_SUFFIXES, SIGNATURE_BYTES, reader_of
+from cabaccli.images.core.jpeg_markers import EOI, segments
 
 # Formats with many signatures, of which none is one byte over and over.
 OTHER_MEDIA_SUFFIXES = frozenset(
@@ -37,7 +40,6 @@ OTHER_MEDIA_SUFFIXES = frozenset(
 _OTHER_SIGNATURES = re.compile(rb"....(?:ftyp|JXL |jP  )|\xff\x0a|\0\x05\x16\x07|8BPS|BM", re.DOTALL)
 _BOXES = re.compile(rb"....(?:ftyp|moov|mdat|wide)", re.DOTALL)
 _JPEG_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
-BLOCK_BYTES = 1 << 16
 # A file with more segments, chunks or boxes than this is not followed to its end.
 MOST_PARTS = 1 << 14
 # Offsets and byte counts, of strips and of tiles.
@@ -74,17 +76,9 @@ def _read(file: BinaryIO, position: int, count: int) -> bytes:
 
 def _jpeg_is_cut(file: BinaryIO, size: int) -> bool:
     """Segments are stepped over, since a thumbnail in one has an end marker of its own."""
-    position, segments = 2, 0
-    while position + 2 <= size and segments < MOST_PARTS:
-        block = _read(file, position, 2)
-        if not (marker := _JPEG_MARKER.search(block) or _JPEG_MARKER.search(block + file.read(BLOCK_BYTES))):
-            position += BLOCK_BYTES + 1
-        elif marker[0] == b"\xff\xd9":
-            return False
-        else:
-            position += marker.end() + int.from_bytes(_read(file, position + marker.end(), 2))
-            segments += 1
-    return segments < MOST_PARTS
+    found = segments(partial(_read, file), 0, size, _JPEG_MARKER)
+    markers = [marker for marker, _, _ in islice(found, MOST_PARTS)]
+    return len(markers) < MOST_PARTS and EOI not in markers
 
 
 def _png_is_cut(file: BinaryIO, size: int) -> bool:

@@ -1,6 +1,5 @@
 """The JPEG thumbnails and previews that a file has, and the choice among them."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,14 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from PIL import JpegImagePlugin, MpoImagePlugin
 
 from cabaccli.base.streams import Streams
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.images import read_picture
 from cabaccli.images.core.quiet import quiet_pillow
-from cabaccli.images.formats.jpeg.jpeg_picture import APP2, Header, read_header
+from cabaccli.images.formats.jpeg.jpeg_picture import APP2, Header, further_pictures, read_header
 from cabaccli.images.metadata.colour_space import profile_of
 from cabaccli.images.metadata.exif import exif_thumbnail
 from cabaccli.images.metadata.orientation import orientation_of, turned
@@ -28,7 +26,6 @@ if TYPE_CHECKING:
 
 # A thumbnail's shorter side may be off by this much from what the picture's aspect gives. More means bars.
 ASPECT_SLACK, ASPECT_SLACK_PIXELS = 0.005, 1
-MP_ENTRIES = 0xB002  # CIPA DC-007
 # Each Exif orientation's inverse.
 _UNDOING = {6: 8, 8: 6}
 
@@ -110,24 +107,12 @@ def _in_jpeg(packed: "PackedJpeg", header: Header, threads: int, max_pixels: int
     blank = exif_thumbnail(header.metadata().get("exif", b""))
     places = [(outline.find(blank), len(blank))] if blank else []
     if header.contents(APP2, b"MPF\0"):
-        places += _multi_picture_previews(outline, max_pixels)
+        with quiet_pillow(max_pixels):
+            places += further_pictures(outline, previews=True)
     for start, length in places:
         if start > 0:
             stored = outline[start : start + length]
             yield Thumbnail(size_of(stored), partial(_jpeg_at, packed, start, stored, threads))
-
-
-def _multi_picture_previews(outline: bytes, max_pixels: int) -> list[tuple[int, int]]:
-    places = []
-    # Editors drop the pictures and keep their index.
-    with suppress(OSError, EOFError, SyntaxError, ValueError), quiet_pillow(max_pixels):
-        image = JpegImagePlugin.jpeg_factory(io.BytesIO(outline))
-        if isinstance(image, MpoImagePlugin.MpoImageFile) and image.mpinfo:
-            for index, entry in enumerate(image.mpinfo[MP_ENTRIES]):
-                if index and "Thumbnail" in entry["Attribute"]["MPType"]:
-                    image.seek(index)
-                    places.append((image.offset, entry["Size"]))
-    return places
 
 
 def _jpeg_at(packed: "PackedJpeg", start: int, stored: bytes, threads: int) -> bytes:

@@ -10,18 +10,18 @@ from cabaccli.container.streaming import BLOCK_BYTES
 from cabaccli.exact import limits
 from cabaccli.exact.finders.proposal import JpegStream, Proposal
 from cabaccli.exact.original import Original
+from cabaccli.images.core.jpeg_markers import EOI, SOS, segments
 
 # T.81 Table B.1.
-SOI, EOI, SOS, FILL = 0xD8, 0xD9, 0xDA, 0xFF
+SOI, FILL = 0xD8, 0xFF
 MODELLED_FRAMES = (0xC0, 0xC1, 0xC2)
 TABLES_AND_METADATA = frozenset([0xC4, 0xDB, 0xDC, 0xDD, *range(0xE0, 0xF0), 0xFE])
-AFTER_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")
+MARKER = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")
 
 MIN_STREAM_BYTES = 256
 MAX_STREAM_BYTES = limits.MAX_PIECE_BYTES * 3 // 4
-MAX_SEGMENTS = 1 << 10
+MAX_SEGMENTS = 1 << 10  # a fill byte counts as one
 THUMBNAIL_PIXELS = 1 << 18  # room for the images in its metadata
-SCAN_READ_BYTES = 1 << 16
 # After this many false starts in a block, the rest of it is passed over.
 MAX_FALSE_STARTS = 16
 
@@ -68,33 +68,22 @@ def _starts(original: Original, start: int, stop: int) -> list[int]:
 def measure(original: Original, start: int, stop: int) -> tuple[int, int]:
     """Where the stream at `start` ends, and its pixels; those are 0 if it cannot be modelled."""
     stop = min(stop, start + MAX_STREAM_BYTES)
-    position, pixels, end = start + 2, 0, 0
-    for _ in range(MAX_SEGMENTS):
-        segment = original.read(position, min(9, stop - position))
-        if len(segment) < 2 or segment[0] != FILL:
+    position, pixels, end, in_scan, left = start + 2, 0, 0, False, MAX_SEGMENTS
+    for marker, at, after in segments(original.read, start, stop, MARKER):
+        end, gap = (at, 0) if in_scan else (end, at - position)
+        left -= 1 + gap
+        if left < 0 or (gap and original.read(position, gap).count(FILL) < gap):
             break
-        marker = segment[1]
         if marker == EOI and end:
-            end = position + 2
-            break
-        if marker == FILL:
-            position += 1
-            continue
-        if marker in MODELLED_FRAMES and len(segment) == 9:
-            height, width = struct.unpack_from(">HH", segment, 5)
+            return after, pixels
+        if marker in MODELLED_FRAMES and at + 9 <= stop:
+            height, width = struct.unpack(">HH", original.read(at + 5, 4))
             if not 0 < height * width <= limits.MAX_JPEG_PIXELS:  # before its scans are read
                 break
             pixels = height * width
         elif marker not in TABLES_AND_METADATA and not (marker == SOS and pixels):
             break
-        position += 2 + int.from_bytes(segment[2:4])
-        if marker == SOS:
-            position = end = _scan_end(original, position, stop)
+        position, in_scan = after, marker == SOS
+    else:
+        end = stop if in_scan else end
     return end, pixels if end else 0
-
-
-def _scan_end(original: Original, start: int, stop: int) -> int:
-    for at in range(start, stop, SCAN_READ_BYTES):
-        if found := AFTER_SCAN.search(original.read(at, min(SCAN_READ_BYTES + 1, stop - at))):
-            return at + found.start()
-    return stop

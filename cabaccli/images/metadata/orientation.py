@@ -7,6 +7,7 @@ import numpy as np
 
 from cabaccli.errors import LimitError
 from cabaccli.images.core import twins
+from cabaccli.images.core.jpeg_markers import check_scans
 from cabaccli.images.core.metadata_keys import pack_resolution, resolution_of
 from cabaccli.images.core.request import Warn, ignore, listed
 from cabaccli.images.metadata.exif import exif_orientation, exif_thumbnail, upright_exif, with_thumbnail
@@ -94,8 +95,6 @@ def turn_upright(picture: Picture, orientation: int | None = None, warn: Warn = 
 def _turned_jpeg(stored: bytes, orientation: int) -> bytes | None:
     """At the best quality that fits its old place, since an Exif block must stay small enough for JPEG."""
     from PIL import Image, JpegImagePlugin
-
-    from cabaccli.images.formats.jpeg.jpeg_picture import check_scans
 
     try:
         check_scans(stored)

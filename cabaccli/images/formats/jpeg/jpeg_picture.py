@@ -4,17 +4,18 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, pairwise
-from typing import Any, BinaryIO
+from itertools import pairwise
+from typing import BinaryIO
 
 import numpy as np
 from PIL import JpegImagePlugin, MpoImagePlugin
 
-from cabaccli.errors import LimitError
 from cabaccli.images.core.bridge import MODES, image_of, info_from, picture_from, save
 from cabaccli.images.core.conversions import picture_of
 from cabaccli.images.core.coverage import left_out_trailer
+from cabaccli.images.core.jpeg_markers import EOI, SOS, check_scans, segments_in
 from cabaccli.images.core.metadata_keys import (
     DESCRIPTIONS,
     EXIF_PREFIX,
@@ -29,7 +30,7 @@ from cabaccli.images.metadata.exif import exif_resolution
 from cabaccli.picture import Picture
 
 APP0, APP1, APP2, APP13, APP14, APP15, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF, 0xFE
-_END_OF_IMAGE, _START_OF_SCAN, _NUMBER_OF_LINES = 0xD9, 0xDA, 0xDC
+_NUMBER_OF_LINES = 0xDC
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 _EXTENDED_XMP_PREFIX = b"http://ns.adobe.com/xmp/extension/\0"
@@ -37,7 +38,7 @@ _PHOTOSHOP_PREFIX = b"Photoshop 3.0\0"
 _MAX_SEGMENT_BYTES = 65533
 _PREFIXES = {"exif": EXIF_PREFIX, "xmp": _XMP_PREFIX, "photoshop": _PHOTOSHOP_PREFIX, "comment": b""}
 # Any marker but the stuffed zero, restarts and the other two without a length.
-_MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _GAIN_MAP = re.compile(rb"hdrgm:|urn:iso:std:iso:ts:21496|urn:com:apple:photo")
 _ICC_PREFIX, _JFIF_PREFIX, _JFIF_BYTES = b"ICC_PROFILE\0", b"JFIF\0", 14
 # Segments that are kept however many there are, or that only say how the file is coded.
@@ -58,10 +59,7 @@ _SIGNATURE = re.compile(rb"[A-Za-z][\w:./-]{1,31}")
 _PADDING = b"\0\xff"
 _QUALITY = 95
 _JFIF_START = b"\xff\xd8\xff\xe0\0\x10JFIF\0\1\1"  # of a file, up to the density's unit
-# Each scan is a pass over the whole picture, and may take only a few bytes. Encoders write about ten.
-MAX_DECODED_SCANS = 256
-# Only the markers that are defined, since libjpeg may search on right behind any other.
-_DEFINED_MARKER = re.compile(rb"\xff([\xc0-\xcf\xd9-\xfe])")
+_MP_ENTRIES = 0xB002  # CIPA DC-007
 
 
 @dataclass
@@ -98,20 +96,8 @@ class Header:
         return {key: value for key, value in metadata.items() if value}
 
 
-def _segments(data: bytes, markers: re.Pattern[bytes] = _MARKER) -> Iterator[tuple[int, int, bytes]]:
-    """Marker, position of the content, and content, up to the end-of-image marker."""
-    position = 2
-    while found := markers.search(data, position):
-        marker, start = found[1][0], found.end()
-        if marker == _END_OF_IMAGE:
-            yield marker, start, b""
-            return
-        position = start + int.from_bytes(data[start : start + 2])
-        yield marker, start + 2, data[start + 2 : position]
-
-
 def read_header(data: bytes) -> Header:
-    found = list(_segments(data))
+    found = [(kind, at + 4, data[at + 4 : stop]) for kind, at, stop in segments_in(data, _MARKER)]
     frames = [segment for segment in found if segment[0] in _FRAME_MARKERS and len(segment[2]) >= 6]
     coding = next((kind for kind, _, _ in found if kind in _FRAME_MARKERS or kind in _FOREIGN_CODINGS), 0)
     if coding in _FOREIGN_CODINGS:
@@ -124,31 +110,14 @@ def read_header(data: bytes) -> Header:
     height = height or next(
         (int.from_bytes(lines[:2]) for kind, _, lines in found if kind == _NUMBER_OF_LINES), 0
     )
-    end = found[-1][1] if found[-1][0] == _END_OF_IMAGE else None
+    end = found[-1][1] - 2 if found[-1][0] == EOI else None
     segments = [(kind, content) for kind, _, content in found]
     stray_bytes = sum(
         len(data[start + len(content) : next_start - 4].strip(_PADDING))
         for (kind, start, content), (next_kind, next_start, _) in pairwise([(0, 2, b""), *found])
-        if kind != _START_OF_SCAN and next_kind != _END_OF_IMAGE
+        if kind != SOS and next_kind != EOI
     )
     return Header(segments, depth, width, height, channels, late_height_at, end, stray_bytes)
-
-
-def check_scans(data: bytes) -> None:
-    """Call before a library decodes any JPEG stream, since nothing can stop it then."""
-    scans = (kind for kind, _, _ in _segments(data, _DEFINED_MARKER) if kind == _START_OF_SCAN)
-    if any(islice(scans, MAX_DECODED_SCANS, None)):
-        raise LimitError(
-            f"the JPEG has more than the limit of {MAX_DECODED_SCANS} scans, so its picture is not decoded",
-            "make a plainer copy with jpegtran",
-        )
-
-
-def check_scans_of_page(file: BinaryIO, page: Any) -> None:
-    """Each strip or tile of a TIFF page is a JPEG stream."""
-    for start, length in set(zip(page.dataoffsets, page.databytecounts, strict=False)):
-        file.seek(start)
-        check_scans(file.read(min(length, page.parent.filehandle.size)))
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
@@ -218,17 +187,21 @@ def _unkept_segments(header: Header) -> Iterator[str]:
 
 def _frame_starts(data: bytes) -> list[int]:
     """Of a multi-picture file. Previews and gain maps belong to the first picture and do not count."""
-    image = JpegImagePlugin.jpeg_factory(io.BytesIO(data))
-    starts = [0]
-    if isinstance(image, MpoImagePlugin.MpoImageFile) and image.mpinfo and not _GAIN_MAP.search(data):
-        for index, entry in enumerate(image.mpinfo[0xB002]):
-            if index and entry["Size"] and "Thumbnail" not in entry["Attribute"]["MPType"]:
-                try:
+    others = [] if _GAIN_MAP.search(data) else further_pictures(data, previews=False)
+    return [0, *(start for start, _ in others)]
+
+
+def further_pictures(data: bytes, previews: bool) -> list[tuple[int, int]]:
+    """The start and length of a multi-picture file's previews, or of its other pictures after the first."""
+    places = []
+    with suppress(OSError, EOFError, SyntaxError, ValueError):  # editors drop the pictures and keep the index
+        image = JpegImagePlugin.jpeg_factory(io.BytesIO(data))
+        if isinstance(image, MpoImagePlugin.MpoImageFile) and image.mpinfo:
+            for index, entry in enumerate(image.mpinfo[_MP_ENTRIES]):
+                if index and entry["Size"] and ("Thumbnail" in entry["Attribute"]["MPType"]) == previews:
                     image.seek(index)
-                except (ValueError, SyntaxError):  # editors drop the pictures and keep the index
-                    break
-                starts.append(image.offset)
-    return starts
+                    places.append((image.offset, entry["Size"]))
+    return places
 
 
 def _deep_picture(data: bytes, header: Header) -> Picture:

@@ -8,6 +8,7 @@ from cabaccli.errors import USE_EXACT, UnsupportedError
 from cabaccli.images.core.conversions import strips
 from cabaccli.images.formats.tiff import tiff_libtiff
 from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.formats.tiff.tiff_segments import stored_segments
 
 _COMMON_COMPRESSIONS = (tags.UNCOMPRESSED, tags.LZW, *tags.DEFLATE, tags.PACKBITS)
 # JPEG decoders may round and upsample differently, which hardly moves the mean of some rows.
@@ -19,12 +20,8 @@ def has_damaged_jpeg(file: BinaryIO, page: Any) -> bool:
     from cabaccli.images.formats.jpeg.jpeg_scans import fit_their_picture
 
     tables = (page.jpegtables or _START_OF_IMAGE).removesuffix(_END_OF_IMAGE)
-    for start, length in zip(page.dataoffsets, page.databytecounts, strict=True):
-        file.seek(start)
-        stream = file.read(length)
-        if stream.startswith(_START_OF_IMAGE) and not fit_their_picture(tables + stream[2:]):
-            return True
-    return False
+    streams = (each for each in stored_segments(file, page) if each.startswith(_START_OF_IMAGE))
+    return not all(fit_their_picture(tables + stream[2:]) for stream in streams)
 
 
 def cross_check(file: BinaryIO, page: Any, pixels: np.ndarray) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from cabaccli.images.core.libraries import imagecodecs
 from cabaccli.images.core.quiet import diverted_log
 from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.formats.tiff.tiff_segments import segment_shape, stored_segments
 from cabaccli.images.metadata import directories
 from cabaccli.images.metadata.directories import HEADER_BYTES, LONG, entry_of
 
@@ -23,16 +24,13 @@ def samples_of(file: BinaryIO, page: Any) -> tuple[np.ndarray, bool]:
     planes, _, height, width, channels = page.shaped
     if (page.bitspersample, channels) != (1, 1):
         raise ValueError("its fax coding does not suit its samples")
-    rows, columns = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, width)
+    rows, columns = segment_shape(page)
     pixels, is_damaged = np.zeros((height, width, planes), np.uint8), False
     corners = itertools.product(range(planes), range(0, height, rows), range(0, width, columns))
-    for (plane, top, left), start, length in zip(
-        corners, page.dataoffsets, page.databytecounts, strict=False
-    ):
-        if start and length:
+    for (plane, top, left), stored in zip(corners, stored_segments(file, page), strict=False):
+        if stored:
             place = pixels[top : top + rows, left : left + columns, plane]
-            file.seek(start)
-            lines, has_bad_line = _decoded(file.read(length), len(place), columns, page)
+            lines, has_bad_line = _decoded(stored, len(place), columns, page)
             place[:] = lines[:, : place.shape[1]]
             is_damaged |= has_bad_line
     return pixels, is_damaged

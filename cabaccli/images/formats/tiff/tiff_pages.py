@@ -10,6 +10,7 @@ import tifffile
 from cabaccli.images.core.coverage import Coverage
 from cabaccli.images.core.request import Request, camera_raw_error, ignore, unsupported
 from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.formats.tiff.tiff_segments import segment_shape
 from cabaccli.images.metadata.directories import (
     ENTRY_BYTES,
     HEIGHT,
@@ -207,9 +208,7 @@ def _cover_samples(page: Any, coverage: Coverage) -> None:
     most = coverage.size
     if page.compression == tags.UNCOMPRESSED and isinstance(page.bitspersample, int) and _area(page):
         # A strip may claim more bytes than its rows take, and hide other planes that way.
-        rows, columns = (
-            (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
-        )
+        rows, columns = segment_shape(page)
         most = page.tiledepth * rows * math.ceil(columns * page.shaped[-1] * page.bitspersample / 8)
     for start, length in zip(page.dataoffsets, page.databytecounts, strict=False):
         coverage.add(start, min(length, most))

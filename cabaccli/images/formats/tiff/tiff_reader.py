@@ -8,15 +8,16 @@ import numpy as np
 import tifffile
 
 from cabaccli.images.core.conversions import flip_lab_signs
+from cabaccli.images.core.jpeg_markers import check_scans
 from cabaccli.images.core.quiet import diverted_log
 from cabaccli.images.core.request import Request, channels_error, floating_point_error, unsupported
-from cabaccli.images.formats.jpeg.jpeg_picture import check_scans_of_page
 from cabaccli.images.formats.tiff import tiff_palette
 from cabaccli.images.formats.tiff import tiff_tags as tags
 from cabaccli.images.formats.tiff.tiff_chain import without_loop
 from cabaccli.images.formats.tiff.tiff_metadata import metadata_of
 from cabaccli.images.formats.tiff.tiff_pages import choose_frame, has_raw_page
 from cabaccli.images.formats.tiff.tiff_samples import samples_of
+from cabaccli.images.formats.tiff.tiff_segments import stored_segments
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 _COLOURS: dict[int, Colour] = {
@@ -68,7 +69,8 @@ def _checked_samples(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     request.check_size(page.imagewidth, page.imagelength)
     request.check_size(page.tilewidth or 1, page.tilelength or 1)
     if page.compression in tags.JPEG_COMPRESSIONS:
-        check_scans_of_page(file, page)
+        for stream in stored_segments(file, page):
+            check_scans(stream)
     return samples_of(file, page, request)
 
 

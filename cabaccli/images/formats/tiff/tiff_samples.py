@@ -11,6 +11,7 @@ from cabaccli.images.core.conversions import strips
 from cabaccli.images.core.request import Request, ignore, unsupported
 from cabaccli.images.formats.tiff import tiff_checks, tiff_fax, tiff_libtiff
 from cabaccli.images.formats.tiff import tiff_tags as tags
+from cabaccli.images.formats.tiff.tiff_segments import segment_shape, stored_segments
 from cabaccli.images.metadata.directories import TiffStructure, numbers_of
 
 _BT601 = [0.299, 0.587, 0.114]
@@ -98,7 +99,7 @@ def _from_ycbcr(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
         numbers(tags.REFERENCE_BLACK_WHITE, full_range),
     )
     is_usual = np.allclose(weights, _BT601, atol=1e-4) and reference == full_range
-    if _is_subsampled(page) or (not is_usual and (page.bitspersample, page.samplesperpixel) == (8, 3)):
+    if _is_subsampled(file, page) or (not is_usual and (page.bitspersample, page.samplesperpixel) == (8, 3)):
         _check_decompresses(file, page)
         return tiff_libtiff.shown_samples(file, page, tags.YCBCR)
     pixels = _by_tifffile(file, page, request)
@@ -106,15 +107,13 @@ def _from_ycbcr(file: BinaryIO, page: Any, request: Request) -> np.ndarray:
     return pixels
 
 
-def _is_subsampled(page: Any) -> bool:
+def _is_subsampled(file: BinaryIO, page: Any) -> bool:
     """Without the tag it is 2×2, but many writers mean none. Then the amount of data tells."""
     if _SUBSAMPLING in page.tags:
         return tuple(page.subsampling) != (1, 1)
     if page.compression in tags.JPEG_COMPRESSIONS:
         return False
-    handle = page.parent.filehandle
-    handle.seek(page.dataoffsets[0])
-    first = tifffile.TIFF.DECOMPRESSORS[page.compression](handle.read(page.databytecounts[0]))
+    first = tifffile.TIFF.DECOMPRESSORS[page.compression](next(stored_segments(file, page)))
     return memoryview(first).nbytes < math.prod(page.chunks) * page.bitspersample // 8
 
 
@@ -122,20 +121,13 @@ def _check_decompresses(file: BinaryIO, page: Any) -> None:
     """When it converts to RGB, libtiff passes over strips that it cannot decode."""
     if page.compression in tifffile.TIFF.IMAGE_COMPRESSIONS or page.planarconfig != 1:
         return
-    across, down = page.subsampling or (2, 2) if _is_subsampled(page) else (1, 1)
-    rows, columns = (
-        (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
-    )
-    for index, (start, length) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=True)):
+    across, down = page.subsampling or (2, 2) if _is_subsampled(file, page) else (1, 1)
+    rows, columns = segment_shape(page)
+    for index, stored in enumerate(stored_segments(file, page)):
         height = rows if page.is_tiled else min(rows, page.imagelength - index * rows)
         needed = math.ceil(height / down) * math.ceil(columns / across) * (across * down + 2)
-        file.seek(start)
-        stored = file.read(length)
-        if stored and page.compression != tags.UNCOMPRESSED:
-            stored = tifffile.TIFF.DECOMPRESSORS[page.compression](
-                stored, out=2 * needed + rows * columns * 3
-            )
-        if length and len(stored) < needed:
+        decompress, room = tifffile.TIFF.DECOMPRESSORS[page.compression], 2 * needed + rows * columns * 3
+        if stored and len(decompress(stored, out=room)) < needed:
             raise ValueError("its image data ends early")
 
 
