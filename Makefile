@@ -28,6 +28,7 @@ lint: $(VENV)/.tools
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" $(KERNELS)
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 fuzz: $(VENV)/.fuzz
 	tools/fuzz/run.sh $(REPLAY)

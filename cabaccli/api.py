@@ -2,24 +2,27 @@
 
 from io import BytesIO
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cabaccli import format
 from cabaccli.base.caller import warn_caller
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.measures import psnr
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import OptionError, UnsupportedError, out_of_memory
+from cabaccli.files.cabac_file import Decoding
 from cabaccli.files.encoding import Compressed, compress_jpeg, compress_picture, luma_of
-from cabaccli.files.picture_file import ExactJpeg, decompress, describe
-from cabaccli.format import is_streamed
+from cabaccli.files.opening import file_of, open_file
 from cabaccli.options import (
     DEFAULT_EFFORT,
     DEFAULT_MAX_ARRAY_BYTES,
     DEFAULT_MAX_PIXELS,
     DEFAULT_SCHEME,
     Options,
+    Progress,
     check_number,
 )
 from cabaccli.picture import Picture
@@ -44,8 +47,6 @@ __all__ = [
     "unpack",
     "unpack_jpeg",
 ]
-
-Buffer = bytes | bytearray | memoryview
 
 
 def encode(
@@ -98,22 +99,34 @@ def decode(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
+class ExactJpeg(NamedTuple):
+    data: bytes
+    metadata: dict[str, bytes]
+
+
+def decompress(
+    data: bytes | format.Contents,
+    threads: int | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+    progress: Progress | None = None,
+) -> Picture | ExactJpeg:
+    """Decodes in full, and checks every checksum. A caller that has read the container may pass that."""
+    decoding = _decoding(threads, max_pixels, progress)
+    contents = data if isinstance(data, format.Contents) else format.read(data)
+    file = file_of(format.Head(format.VERSION, contents.header, contents.metadata, contents.metadata_bytes))
+    file.contents = contents
+    if file.mode == "exact":
+        return ExactJpeg(b"".join(file.restore(decoding)), file.metadata)
+    return file.picture(decoding)
+
+
 def picture_in(data: bytes, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
-    options = Options(threads=threads, max_pixels=max_pixels)
-    if is_streamed(data):
-        from cabaccli.container import streaming
-        from cabaccli.exact import unpacking
-        from cabaccli.files import held_picture
+    decoding = _decoding(threads, max_pixels)
+    return open_file(data).picture(decoding, if_several=_warn_of_others)
 
-        reader = streaming.ChunkReader(BytesIO(data))
-        blocks = unpacking.restore(reader, Workers(options.threads))
-        return held_picture.picture_in(blocks, reader.size, options.max_pixels, if_several=_warn_of_others)
-    result = decompress(data, threads, max_pixels)
-    if isinstance(result, ExactJpeg):
-        from cabaccli.files.held_picture import first_picture
 
-        return first_picture(result.data, options.max_pixels, if_several=_warn_of_others)
-    return result
+def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
+    return open_file(data).describe(codebooks)
 
 
 def _warn_of_others() -> None:
@@ -129,7 +142,7 @@ def pack(
     data: Buffer, *, effort: int = DEFAULT_EFFORT, verify: bool = True, threads: int | None = None
 ) -> bytes:
     """Compresses any file's bytes so that `unpack` gives back every one."""
-    from cabaccli.exact.packing import pack_file
+    from cabaccli.files.packing import pack_file
 
     packed = BytesIO()
     pack_file(
@@ -141,11 +154,11 @@ def pack(
 @out_of_memory()
 def unpack(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> bytes:
     """The bytes that `pack`, `pack_jpeg` or `cabac compress --exact` was given."""
-    from cabaccli.exact.unpacking import restore_file
-
-    workers = Workers(Options(threads=threads, max_pixels=max_pixels).threads)
+    decoding, file = _decoding(threads, max_pixels), open_file(_bytes_of(data))
+    if file.mode != "exact":
+        raise UnsupportedError("the file holds samples, not another file's bytes", "use decode")
     original = BytesIO()
-    original.writelines(restore_file(BytesIO(_bytes_of(data)), workers, int(max_pixels)))
+    original.writelines(file.restore(decoding))
     return original.getvalue()
 
 
@@ -175,11 +188,9 @@ def decode_array(
     data: Buffer, *, threads: int | None = None, max_bytes: int = DEFAULT_MAX_ARRAY_BYTES
 ) -> np.ndarray:
     """The array that `encode_array` was given, in C order."""
-    from cabaccli.files.array_file import decompress_array
-
-    threads = Options(threads=threads).threads
+    decoding = _decoding(threads)
     check_number("max_bytes", max_bytes, Integral, 1, optional=False)
-    return decompress_array(_bytes_of(data), threads, int(max_bytes))
+    return open_file(_bytes_of(data)).array(decoding._replace(max_array_bytes=int(max_bytes)))
 
 
 def pack_jpeg(
@@ -196,18 +207,23 @@ def pack_jpeg(
     return compress_jpeg(_bytes_of(data), options, {}).data
 
 
+@out_of_memory()
 def unpack_jpeg(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAULT_MAX_PIXELS) -> bytes:
     """The JPEG file that `pack_jpeg` or `cabac compress` was given."""
-    data = _bytes_of(data)
-    if is_streamed(data):
-        original = unpack(data, threads=threads, max_pixels=max_pixels)
-        if not original.startswith(b"\xff\xd8"):
-            raise UnsupportedError("the file that it holds is not a JPEG", "use unpack")
-        return original
-    result = decompress(data, threads, max_pixels)
-    if not isinstance(result, ExactJpeg):
+    decoding, file = _decoding(threads, max_pixels), open_file(_bytes_of(data))
+    if file.mode != "exact":
         raise UnsupportedError("the file holds pixels, not a JPEG file", "use decode")
-    return result.data
+    original = b"".join(file.restore(decoding))
+    if not original.startswith(b"\xff\xd8"):
+        raise UnsupportedError("the file that it holds is not a JPEG", "use unpack")
+    return original
+
+
+def _decoding(
+    threads: int | None, max_pixels: int = DEFAULT_MAX_PIXELS, progress: Progress | None = None
+) -> Decoding:
+    options = Options(threads=threads, max_pixels=max_pixels)
+    return Decoding(Workers(options.threads, progress), options.max_pixels)
 
 
 def _bytes_of(data: Buffer) -> bytes:

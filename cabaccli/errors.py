@@ -57,6 +57,10 @@ class UnreachableError(CabacError):
     """No step gives the size or PSNR that was asked for."""
 
 
+class ReadError(CabacError):
+    """Not an OSError, which would be blamed on the output that is being written meanwhile."""
+
+
 def damaged(why: str) -> CorruptError:
     error = CorruptError(f"the file is damaged: {why}", "restore it from a copy")
     error.may_salvage = True
@@ -70,6 +74,14 @@ def with_salvage_hint(error: CorruptError) -> CorruptError:
 
 def newer_version(what: str) -> NewerVersionError:
     return NewerVersionError(f"the file was written by a newer version ({what})", "upgrade cabac")
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ReadError(f"cannot read it: {error.strerror or error}") from error
 
 
 @contextmanager

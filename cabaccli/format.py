@@ -1,49 +1,38 @@
 """The container, as docs/format.md specifies it. It does not look inside the streams that it carries."""
 
-import zlib
+import struct
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
-
-import construct as c
 
 from cabaccli.base import limits
-from cabaccli.base.fields import Reader, varints
+from cabaccli.base.fields import Buffer, Reader, varints
 from cabaccli.base.streams import Streams
-from cabaccli.container.chunks import (  # noqa: F401  (this module is the container's one door)
+from cabaccli.container.chunks import (  # noqa: F401  (this module is the container's door)
     ALPHA,
-    ARRAY_CODING,
     CURVE,
-    FILE_CODING,
-    HEAD_BYTES,
     HEADER,
     MAGIC,
     MAX_VARINT_BYTES,
     METADATA,
-    NUMBER,
-    OPTIONAL_BIT,
-    STREAMED_VERSION,
     STREAMS,
     VERSION,
-    Number,
-    check_signature,
-    holds_array,
-    is_streamed,
+    ChunkReader,
     join_chunks,
-    required_chunks,
     split_chunks,
-    version_of,
 )
-from cabaccli.container.metadata import pack_metadata, read_metadata, unpack_metadata  # noqa: F401
-from cabaccli.errors import UnsupportedError, damaged, newer_version
-from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
-from cabaccli.picture import COLOUR_CHANNELS, Colour
-
-# A name's position here, and in SCHEMES, is its code in the file.
-CODINGS = ("dct8", "adaptive", "lossless", "exact")
-COLOURS = ("grey", "rgb", "cmyk", "lab")
-
-PEEK_BYTES = 64  # past the longest header
+from cabaccli.container.headers import (  # noqa: F401
+    CODINGS,
+    COLOURS,
+    ArrayHeader,
+    Head,
+    JpegHeader,
+    PictureHeader,
+    StreamedHeader,
+    is_streamed,
+    read_head,
+)
+from cabaccli.container.metadata import pack_metadata
+from cabaccli.errors import UnsupportedError, damaged
 
 # A tone curve's knots. They, and the samples that are coded under one, run from 0 to CODED_MAX.
 Curve = tuple[int, ...]
@@ -51,58 +40,14 @@ CODED_MAX = 0xFFFF
 MAX_KNOTS = 256
 CURVE_VERSION = 2
 
-
-@dataclass(frozen=True)
-class PictureHeader:
-    coding: str
-    scheme: str
-    checksum: int
-    width: int
-    height: int
-    colour: Colour
-    has_alpha: bool
-    max_value: int
-    q_units: int | None
-
-    @property
-    def mode(self) -> str:
-        return "lossless" if self.coding == "lossless" else "lossy"
-
-    @property
-    def transform(self) -> str | None:
-        return self.coding if self.mode == "lossy" else None
-
-    @property
-    def q(self) -> float | None:
-        return None if self.q_units is None else self.q_units / Q_UNITS
-
-    @property
-    def channels(self) -> int:
-        return COLOUR_CHANNELS[self.colour] + self.has_alpha
-
-    @property
-    def bit_depth(self) -> int:
-        return self.max_value.bit_length()
-
-
-@dataclass(frozen=True)
-class JpegHeader:
-    """The frame is only for display, and is all zeros when unknown."""
-
-    scheme: str
-    checksum: int
-    width: int
-    height: int
-    channels: int
-    bit_depth: int
-    size: int
-    coding: str = "exact"
-    mode = "exact"
+_MAX_DIRECTORY_BYTES = MAX_VARINT_BYTES * (3 + 2 * limits.MAX_PARTS)
 
 
 @dataclass
 class Contents:
-    header: PictureHeader | JpegHeader
+    """All of a file that is not streamed."""
+
+    header: PictureHeader | JpegHeader | ArrayHeader
     streams: Streams
     alpha: Streams | None = None
     metadata: dict[str, bytes] = field(default_factory=dict)
@@ -111,58 +56,12 @@ class Contents:
     curve: Curve | None = None
 
 
-def _named(what: str, names: tuple[str, ...]) -> c.Construct:
-    def name_of(code: int, context: Any) -> str:
-        if code >= len(names):
-            raise newer_version(f"{what} {code}")
-        return names[code]
-
-    return c.ExprAdapter(c.Byte, name_of, lambda name, context: names.index(name))
-
-
-def _between(subcon: c.Construct, low: int, high: int) -> c.Construct:
-    return c.ExprValidator(subcon, lambda value, context: low <= value <= high)
-
-
-_COMMON_FIELDS = (
-    "coding" / _named("coding", CODINGS),
-    "scheme" / _named("scheme", SCHEMES),
-    "checksum" / c.Int32ul,
-    "width" / NUMBER,
-    "height" / NUMBER,
-)
-PICTURE_HEADER = c.Struct(
-    *_COMMON_FIELDS,
-    "colour" / _named("colour space", COLOURS),
-    "has_alpha" / c.Mapping(c.Byte, {False: 0, True: 1}),
-    "max_value" / _between(NUMBER, 1, 0xFFFF),
-    "q_units"
-    / c.If(c.this.coding != "lossless", _between(NUMBER, round(MIN_Q * Q_UNITS), round(MAX_Q * Q_UNITS))),
-    c.Check(lambda this: this.width > 0 and this.height > 0),
-    c.Check(lambda this: this.coding != "adaptive" or this.scheme == "learned"),
-    c.Terminated,
-)
-JPEG_HEADER = c.Struct(
-    *_COMMON_FIELDS,
-    "channels" / c.Byte,
-    "bit_depth" / c.Byte,
-    "size" / Number(limits.check_jpeg_bytes),
-    c.Terminated,
-)
-
-CURVE_BODY = c.FocusedSeq("knots", "knots" / c.Int16ul[lambda this: this._.count], c.Terminated)
-
-_MAX_DIRECTORY_BYTES = MAX_VARINT_BYTES * (3 + 2 * limits.MAX_PIECES)
-
-
 def write(contents: Contents) -> bytes:
-    header = contents.header
-    layout = JPEG_HEADER if isinstance(header, JpegHeader) else PICTURE_HEADER
-    chunks = [(HEADER, [layout.build(vars(header))])]
+    chunks = [(HEADER, [contents.header.to_bytes()])]
     if contents.metadata:
         chunks.append((METADATA, [pack_metadata(contents.metadata)]))
     if contents.curve:
-        chunks.append((CURVE, [CURVE_BODY.build(contents.curve, count=len(contents.curve))]))
+        chunks.append((CURVE, [struct.pack(f"<{len(contents.curve)}H", *contents.curve)]))
     if contents.alpha is not None:
         chunks.append((ALPHA, pack_streams(contents.alpha)))
     chunks.append((STREAMS, pack_streams(contents.streams)))
@@ -172,80 +71,67 @@ def write(contents: Contents) -> bytes:
 
 def read(data: bytes) -> Contents:
     """Checks everything but the checksum of the decoded content and the number of pixels."""
-    try:
-        return _interpret(required_chunks(data))
-    except (c.ConstructError, zlib.error, UnicodeError) as error:
-        raise damaged("a chunk is malformed") from error
+    chunks = ChunkReader(data)
+    return read_rest(read_head(chunks), chunks)
 
 
-def _interpret(required: list[tuple[bytes, memoryview]]) -> Contents:
-    bodies = dict(required)
-    if bodies[HEADER][:1] == bytes([ARRAY_CODING]):
-        raise UnsupportedError(
-            "the file holds an array, not a picture", "use decode_array, or cabac decompress"
-        )
-    header = unpack_header(bytes(bodies[HEADER]))
-    separate_alpha = isinstance(header, PictureHeader) and header.mode == "lossy" and header.has_alpha
-    curved = header.mode == "lossy" and CURVE in bodies
-    expected = HEADER + METADATA * (METADATA in bodies) + CURVE * curved + ALPHA * separate_alpha + STREAMS
-    if b"".join(kind for kind, _ in required) != expected:
+def read_rest(head: Head, chunks: ChunkReader) -> Contents:
+    header = head.header
+    if isinstance(header, StreamedHeader):
+        raise UnsupportedError("the file holds another file's bytes", "use unpack")
+    if isinstance(header, ArrayHeader) and head.metadata_bytes:
         raise damaged("its chunks are missing, repeated or out of order")
-    contents = Contents(header, unpack_streams(bodies[STREAMS]))
-    if curved:
-        contents.curve = unpack_curve(bodies[CURVE])
-    if separate_alpha:
-        contents.alpha = unpack_streams(bodies[ALPHA])
-    if METADATA in bodies:
-        contents.metadata = unpack_metadata(bodies[METADATA])
-        contents.metadata_bytes = len(bodies[METADATA])
-    return contents
+
+    def body_of(kind: bytes) -> Buffer:
+        if chunks.kind != kind:
+            raise chunks.unexpected((HEADER, METADATA, CURVE, ALPHA, STREAMS))
+        body = chunks.body()
+        if kind == STREAMS:
+            chunks.check_end()
+        else:
+            chunks.advance_to_required(is_counted=True)
+        return body
+
+    curve = alpha = None
+    if isinstance(header, PictureHeader) and header.mode == "lossy":
+        curve = unpack_curve(body_of(CURVE)) if chunks.kind == CURVE else None
+        alpha = unpack_streams(body_of(ALPHA)) if header.has_alpha else None
+    return Contents(
+        header, unpack_streams(body_of(STREAMS)), alpha, head.metadata, head.metadata_bytes, curve
+    )
 
 
-def peek_header(head: bytes) -> PictureHeader | JpegHeader:
-    """From a file's first bytes, unchecked."""
-    reader = Reader(head[len(MAGIC) + 1 + len(HEADER) :], MAX_VARINT_BYTES)
-    try:
-        return unpack_header(reader.blob())
-    except c.ConstructError as error:
-        raise damaged("a chunk is malformed") from error
-
-
-def unpack_header(body: bytes) -> PictureHeader | JpegHeader:
-    is_jpeg = body.startswith(bytes([CODINGS.index("exact")]))
-    parsed = (JPEG_HEADER if is_jpeg else PICTURE_HEADER).parse(body)
-    fields = {name: value for name, value in parsed.items() if not name.startswith("_")}
-    return JpegHeader(**fields) if is_jpeg else PictureHeader(**fields)
-
-
-def unpack_curve(body: memoryview) -> Curve:
-    knots = CURVE_BODY.parse(body, count=min(len(body) // 2, MAX_KNOTS))
+def unpack_curve(body: Buffer) -> Curve:
+    if len(body) % 2 or len(body) > 2 * MAX_KNOTS:
+        raise damaged("its tone curve is malformed")
+    knots = struct.unpack(f"<{len(body) // 2}H", body)
     if len(knots) < 2 or any(left >= right for left, right in pairwise(knots)):
         raise damaged("its tone curve does not rise")
-    return tuple(knots)
+    return knots
 
 
 def pack_streams(streams: Streams) -> list[bytes]:
-    """The pieces follow their directory, so that the large ones are copied only once."""
+    """The parts follow their directory, so that the large ones are copied only once."""
     lengths = [len(streams.parameters)]
-    for pieces in (streams.codebooks, streams.segments):
-        limits.check_pieces(len(pieces))
-        lengths += [len(pieces), *map(len, pieces)]
+    for parts in (streams.codebooks, streams.segments):
+        limits.check_parts(len(parts))
+        lengths += [len(parts), *map(len, parts)]
     return [varints(lengths), streams.parameters, *streams.codebooks, *streams.segments]
 
 
-def unpack_streams(body: memoryview, missing: int = 0) -> Streams:
-    """If the body lacks its last bytes, so do the pieces that they belong to."""
+def unpack_streams(body: Buffer, missing: int = 0) -> Streams:
+    """If the body lacks its last bytes, so do the parts that they belong to."""
     directory = Reader(bytes(body[:_MAX_DIRECTORY_BYTES]), MAX_VARINT_BYTES)
     lengths, counts = [directory.varint()], []
     for _ in ("codebooks", "segments"):
         counts.append(directory.varint())
-        limits.check_pieces(counts[-1])
+        limits.check_parts(counts[-1])
         lengths += directory.varints(counts[-1])
     offset = directory.position
     if offset + sum(lengths) != len(body) + missing:
         raise damaged("its streams do not fill their chunk")
-    pieces = []
+    parts, view = [], memoryview(body)
     for length in lengths:
-        pieces.append(bytes(body[offset : offset + length]))
+        parts.append(bytes(view[offset : offset + length]))
         offset += length
-    return Streams(pieces[0], pieces[1 : 1 + counts[0]], pieces[1 + counts[0] :])
+    return Streams(parts[0], parts[1 : 1 + counts[0]], parts[1 + counts[0] :])

@@ -2,8 +2,9 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import IO
 
 import numpy as np
@@ -11,9 +12,9 @@ from PIL import Image, ImageFile, ImagePalette
 
 from cabaccli import api, images
 from cabaccli.base.caller import warn_caller
-from cabaccli.base.streams import Streams
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.format import MAGIC, JpegHeader, is_streamed, read
+from cabaccli.files.opening import open_file
+from cabaccli.format import MAGIC
 from cabaccli.images.core import bridge
 from cabaccli.images.core.conversions import flip_lab_signs, look_up, widened, with_straight_alpha
 from cabaccli.images.core.palette import Palette, index_as_before, palette_of
@@ -60,40 +61,22 @@ class CabacImageFile(ImageFile.ImageFile):
 
     def _open(self) -> None:
         assert self.fp is not None
-        self._data = self.fp.read()
-        self._picture: Picture | None = None
-        self._outline_exif = None
+        data = self.fp.read()
+        # `Image.open` holds the size against Pillow's limit. A JPEG may have more pictures after its first.
+        self._decode: Callable[[], Picture] | None = cache(
+            lambda: api.picture_in(data, max_pixels=max(DEFAULT_MAX_PIXELS, self.width * self.height))
+        )
         with _as_os_error():
-            if is_streamed(self._data):
-                self._open_file()
-            else:
-                self._open_contents()
-        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size))]
-
-    def _open_file(self) -> None:
-        picture = self._picture = api.picture_in(self._data)
-        height, width, channels = picture.pixels.shape
-        self._size = width, height
-        self._open_samples(picture.colour, channels, picture.max_value, palette_of(picture.metadata))
-        self.info.update(bridge.info_from(picture.metadata))
-
-    def _open_contents(self) -> None:
-        contents = read(self._data)
-        header, metadata = contents.header, contents.metadata
-        if isinstance(header, JpegHeader):
-            self.info.update(bridge.info_from(self._open_jpeg(contents.streams, header.size)))
-            # Until an exact JPEG is decoded, the thumbnail in its Exif is blank.
-            self._outline_exif = self.info.get("exif")
-        else:
-            palette = palette_of(metadata) if header.mode == "lossless" else None
-            self._size = header.width, header.height
-            self._open_samples(header.colour, header.channels, header.max_value, palette)
+            file = open_file(data)
+            width, height, colour, channels, max_value, metadata = file.appearance(self._decode)
+            palette = None if file.mode == "lossy" else palette_of(metadata)
+            self._size, self._mode = (width, height), "P" if palette else _mode(colour, channels, max_value)
+            if palette:
+                self._open_palette(palette)
             self.info.update(bridge.info_from(metadata))
-
-    def _open_samples(self, colour: str, channels: int, max_value: int, palette: Palette | None) -> None:
-        self._mode = "P" if palette else _mode(colour, channels, max_value)
-        if palette:
-            self._open_palette(palette)
+        # Until an exact JPEG is decoded, the thumbnail in its Exif is blank.
+        self._outline_exif = self.info.get("exif")
+        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size))]
 
     def _open_palette(self, palette: Palette) -> None:
         """As Pillow's PNG reader gives it: one clear colour by its index, any other alpha as bytes."""
@@ -102,27 +85,8 @@ class CabacImageFile(ImageFile.ImageFile):
             alpha = palette.colours[:, 3].tobytes().rstrip(b"\xff") or b"\xff"
             self.info["transparency"] = len(alpha) - 1 if alpha.lstrip(b"\xff") == b"\0" else alpha
 
-    def _open_jpeg(self, streams: Streams, size: int) -> dict[str, bytes]:
-        """A JPEG has its metadata inside it, and with that its orientation and upright size."""
-        from cabaccli.codec.jpeg import unpack_outline
-        from cabaccli.images.formats.jpeg import jpeg_picture
-        from cabaccli.images.metadata import orientation
-
-        outline = unpack_outline(streams, size)
-        try:
-            header = jpeg_picture.read_header(outline)
-            colour = {1: "grey", 3: "rgb", 4: "cmyk"}[header.channels]
-        except (ValueError, KeyError) as error:
-            raise UnsupportedError("the stored JPEG has no readable picture", "use unpack_jpeg") from error
-        metadata = header.metadata()
-        turn = orientation.orientation_of(metadata)
-        transposed = orientation.transposes(turn)
-        self._size = (header.height, header.width) if transposed else (header.width, header.height)
-        self._mode = _mode(colour, header.channels, max(255, 2**header.depth - 1))
-        return orientation.upright_tags(upright_regions(metadata, turn, self._size), transposed)
-
     def load(self) -> "Image.core.PixelAccess | None":
-        if self.tile:
+        if self.tile and self._decode:
             with _as_os_error():
                 picture = self._decode()
                 image = _image(picture, self.mode)
@@ -133,16 +97,11 @@ class CabacImageFile(ImageFile.ImageFile):
                 self.info.pop("transparency", None)
             if self._outline_exif and self.info.get("exif") == self._outline_exif:
                 self.info["exif"] = bridge.info_from(picture.metadata).get("exif")
-            self.tile, self._data, self._picture, self.readonly = [], b"", None, 0
+            self.tile, self._decode, self.readonly = [], None, 0
             if self._exclusive_fp and self.fp:
                 self.fp.close()
             self.fp = None
         return Image.Image.load(self)
-
-    def _decode(self) -> Picture:
-        # `Image.open` has held the size against Pillow's limit. A JPEG may have more pictures after it.
-        max_pixels = max(DEFAULT_MAX_PIXELS, self.width * self.height)
-        return self._picture or api.picture_in(self._data, max_pixels=max_pixels)
 
 
 def _mode(colour: str, channels: int, max_value: int) -> str:

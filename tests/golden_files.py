@@ -1,10 +1,11 @@
 """How a golden file's record describes what it decodes to."""
 
 from hashlib import sha256
-from io import BytesIO
+
+from framing import holds_array
 
 from cabaccli import api, format
-from cabaccli.container.streaming import ChunkReader
+from cabaccli.files.opening import open_file
 from cabaccli.picture import Picture
 
 
@@ -16,11 +17,11 @@ def content_hash(content):
 
 
 def fingerprint(data, threads=None):
-    if format.holds_array(data):
+    if holds_array(data):
         array = api.decode_array(data, threads=threads)
         return {"sha256": content_hash(array), "shape": list(array.shape), "dtype": array.dtype.str}
     if format.is_streamed(data):
-        metadata = {key: value.hex() for key, value in ChunkReader(BytesIO(data)).metadata.items()}
+        metadata = {key: value.hex() for key, value in open_file(data).metadata.items()}
         return {"sha256": content_hash(api.unpack(data, threads=threads)), "metadata": metadata}
     result = api.decompress(data, threads)
     metadata = {key: value.hex() for key, value in result.metadata.items()}

@@ -162,7 +162,7 @@ def test_the_writer_keeps_to_the_limits_of_the_reader(monkeypatch):
     with pytest.raises(LimitError, match="--strip"):
         small_file(metadata={str(key): b"" for key in range(limits.MAX_METADATA_ENTRIES + 1)})
     with pytest.raises(LimitError):
-        with_streams(small_file(), segments=[b""] * (limits.MAX_PIECES + 1))
+        with_streams(small_file(), segments=[b""] * (limits.MAX_PARTS + 1))
     with pytest.raises(LimitError):
         cabaccli.encode(np.zeros((1, limits.MAX_SIDE + 1), np.uint8))
 

@@ -3,11 +3,11 @@
 import json
 import os
 import sys
-from io import BytesIO
 from pathlib import Path
 
 import pytest
 import reference
+from framing import holds_array, pieces_of
 from golden_files import content_hash, fingerprint
 
 from cabaccli import errors, format
@@ -18,11 +18,11 @@ from cabaccli.codec.lossless import pictures, pixels
 from cabaccli.codec.lossless.arrays import tiles
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.container import streaming
+from cabaccli.container.headers import ARRAY_TYPES
 from cabaccli.exact import array as samples
 from cabaccli.exact import general as any_bytes
 from cabaccli.exact import recipes
 from cabaccli.exact.piece import Piece
-from cabaccli.files import array_file
 from cabaccli.options import SCHEMES
 
 FOLDER = Path(os.environ.get("CABAC_GOLDEN", Path(__file__).with_name("golden")))
@@ -75,8 +75,7 @@ def test_every_coding_is_covered_in_every_scheme_colour_and_depth():
 
 
 def test_every_piece_source_and_recipe_of_exact_files_is_covered():
-    readers = [streaming.ChunkReader(BytesIO(FILES[name])) for name in GOOD if name.startswith("file-")]
-    chunks = [chunk for reader in readers for chunk in reader.pieces]
+    chunks = [chunk for name in GOOD if name.startswith("file-") for chunk in pieces_of(FILES[name])]
     assert {kind for kind, _ in chunks} == {streaming.STORED, streaming.GENERAL, streaming.MODELLED}
     compressors = {body[0] for kind, body in chunks if kind != streaming.STORED}
     assert compressors == {any_bytes.STORED, any_bytes.LZMA, any_bytes.ZSTD}
@@ -94,9 +93,9 @@ def test_every_piece_source_and_recipe_of_exact_files_is_covered():
 def test_every_array_type_tile_method_network_and_style_is_covered():
     types, tiled, styles, curved = set(), [], set(), set()
     for data in (FILES[name] for name in GOOD if not name.startswith("file-")):
-        if format.holds_array(data):
-            (_, header), (_, body) = format.required_chunks(data)
-            types.add(array_file.ArrayHeader.from_bytes(bytes(header)).dtype.str[1:])
+        if holds_array(data):
+            (_, header), (_, body) = format.split_chunks(data)
+            types.add(format.ArrayHeader.from_bytes(bytes(header)).dtype.str[1:])
             tiled += format.unpack_streams(body).segments
             continue
         file = format.read(data)
@@ -106,7 +105,7 @@ def test_every_array_type_tile_method_network_and_style_is_covered():
                 tiled += file.streams.segments
             else:
                 styles |= {segment[0] for segment in file.streams.segments}
-    assert types == set(array_file.TYPES)
+    assert types == set(ARRAY_TYPES)
     assert {segment[0] for segment in tiled} == set(range(tiles.WIDE + 1))
     assert {segment[2] for segment in tiled if segment[0] == tiles.WAVEFRONT} == set(range(len(NETWORKS)))
     assert styles == set(range(len(pixels.STYLES)))

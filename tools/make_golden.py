@@ -28,7 +28,7 @@ from cabaccli.exact.cutting import spans_of
 from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
-from cabaccli.exact.packing import pack_file
+from cabaccli.files.packing import pack_file
 from cabaccli.images import read_picture
 from cabaccli.images.metadata.png_chunks import colour_chunks
 from cabaccli.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, SCHEMES, TUNES, Options
@@ -273,7 +273,7 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
 def with_piece(kind: bytes, body: bytes, original: bytes = b"x") -> bytes:
     """An exact file that claims to hold `original`."""
     file = io.BytesIO()
-    writer = streaming.ChunkWriter(file.write, len(original), {})
+    writer = streaming.PieceWriter(file.write, len(original), {})
     writer.chunk(kind, body)
     writer.end(zlib.crc32(original))
     return file.getvalue()

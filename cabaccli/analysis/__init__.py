@@ -6,6 +6,10 @@ from cabaccli.analysis.ledger import Ledger
 from cabaccli.analysis.lossless_bits import meter_lossless
 from cabaccli.analysis.lossy_bits import meter_adaptive, meter_dct8
 from cabaccli.codec.core.pipeline import Settings
+from cabaccli.errors import UnsupportedError
+from cabaccli.files.cabac_file import CabacFile, Decoding
+from cabaccli.files.jpeg_file import JpegFile
+from cabaccli.files.picture_file import PictureFile
 from cabaccli.options import DEFAULT_Q
 from cabaccli.picture import COLOUR_CHANNELS
 
@@ -14,13 +18,17 @@ CHANNEL_NAMES = {"grey": ["grey"], "rgb": [*"RGB"], "cmyk": [*"CMYK"], "lab": [*
 ADAPTIVE_CELL, CELL = 4, 8
 
 
-def analyse(contents: format.Contents, max_pixels: int) -> Ledger:
-    """For a file that is known to decode."""
-    header, streams, alpha = contents.header, contents.streams, contents.alpha
-    payload_bits = 8 * sum(map(len, streams.segments + (alpha.segments if alpha else [])))
+def analyse(file: CabacFile, decoding: Decoding) -> Ledger:
+    if not isinstance(file, JpegFile | PictureFile):
+        raise UnsupportedError(
+            "--bits and --report take lossy, lossless and JPEG files, not arrays or other exact files"
+        )
+    file.verify(decoding)  # the meters count on that
+    header, streams, alpha = file.header, file.contents.streams, file.contents.alpha
+    payload_bits = 8 * sum(file.description().segment_bytes)
     if isinstance(header, format.JpegHeader):
         ledger = Ledger(header.height, header.width, CELL, payload_bits)
-        meter_jpeg(ledger, streams, header, max_pixels)
+        meter_jpeg(ledger, streams, header, decoding.max_pixels)
         return ledger
     cell = ADAPTIVE_CELL if header.coding == "adaptive" else CELL
     ledger = Ledger(header.height, header.width, cell, payload_bits)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from cabaccli.archive.layout import SUFFIX, original_name
+from cabaccli.base.names import SUFFIX, original_name
 from cabaccli.system.globs import matches
 
 # What a folder's entry is. All but the first two are also the reason for skipping it.

@@ -2,25 +2,17 @@
 
 import os
 import re
-import zlib
 from contextlib import suppress
 
+from cabaccli.base.checksums import crc32
+from cabaccli.base.names import SUFFIX
 from cabaccli.system.paths import absolute
 
-SUFFIX = ".cabac"
 # A file that cannot take the suffix keeps its own name, in a folder of this name.
 ANNEX = ".cabac-names"
 USUAL_NAME_BYTES = 255
 # An original folder that could pass for an annex gains an underscore in the archive.
 _LIKE_ANNEX = re.compile(re.escape(ANNEX) + "_*")
-
-
-def is_compressed(name: str) -> bool:
-    return name.lower().endswith(SUFFIX)
-
-
-def original_name(name: str) -> str:
-    return name[: -len(SUFFIX)] if is_compressed(name) else name
 
 
 def compressed_name(source: str, folder: str, avoids_folder: bool = True) -> str:
@@ -37,7 +29,7 @@ def fitted(stem: str, ending: str, folder: str) -> str:
     """A name that is too long loses the end of its stem. A checksum of that keeps such names apart."""
     longest = _longest_name(folder)
     if len(os.fsencode(stem + ending)) > longest:
-        ending = f"~{zlib.crc32(os.fsencode(stem)):08x}{ending}"
+        ending = f"~{crc32(os.fsencode(stem)):08x}{ending}"
         while stem and len(os.fsencode(stem + ending)) > longest:
             stem = stem[:-1]
     return stem + ending

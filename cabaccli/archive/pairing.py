@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cabaccli.archive.entries import FILE, FOLDER, Entry, is_excluded, listing
-from cabaccli.archive.layout import ANNEX, is_compressed, original_folder, original_name
+from cabaccli.archive.layout import ANNEX, original_folder
+from cabaccli.base.names import is_compressed, original_name
 
 
 class Pair(NamedTuple):

@@ -1,11 +1,13 @@
 """The format's numbers and blobs, where a small array has no time for a declared layout."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from cabaccli.errors import damaged
 
 MAX_VARINT_BYTES = 10  # for 64 bits
+
+Buffer = bytes | bytearray | memoryview
 
 
 def varints(values: Iterable[int]) -> bytes:
@@ -18,24 +20,36 @@ def varints(values: Iterable[int]) -> bytes:
     return bytes(out)
 
 
+def varint(value: int) -> bytes:
+    return varints([value])
+
+
+def read_varint(read: Callable[[int], Buffer], most_bytes: int) -> int:
+    """From a stream, of which it takes no byte too many."""
+    groups = bytes(read(1))
+    while groups[-1:] > b"\x7f" and len(groups) < most_bytes and (group := read(1)):
+        groups += group
+    return Reader(groups, most_bytes).varint()
+
+
 def signed_varints(values: Iterable[int]) -> bytes:
     """In zig-zag order: 0, −1, 1, −2."""
     return varints([2 * value if value >= 0 else -2 * value - 1 for value in values])
 
 
 def blob(data: bytes) -> bytes:
-    return varints([len(data)]) + data
+    return varint(len(data)) + data
 
 
-def inflate(data: bytes, size: int) -> bytes:
+def inflate(data: bytes, size: int, what: str = "a table") -> bytes:
     """One raw DEFLATE stream of exactly `size` bytes."""
     inflater = zlib.decompressobj(-zlib.MAX_WBITS)
     try:
         result = inflater.decompress(data, size + 1)
     except zlib.error:
-        raise damaged("a table is malformed") from None
+        raise damaged(f"{what} is malformed") from None
     if len(result) != size or not inflater.eof or inflater.unused_data:
-        raise damaged("a table is not of the stated size")
+        raise damaged(f"{what} is not of the stated size")
     return result
 
 

@@ -4,7 +4,8 @@ from cabaccli.errors import USE_EXACT, LimitError
 
 MAX_SIDE = 1 << 20
 MAX_CHUNKS = 256
-MAX_PIECES = 1 << 16  # codebooks, or segments, in one chunk
+MAX_PARTS = 1 << 16  # codebooks, or segments, in one chunk
+MAX_PIECE_CHUNK_BYTES = 64 << 20
 MAX_METADATA_BYTES = 64 << 20
 MAX_METADATA_ENTRIES = 1 << 12
 MAX_JPEG_BYTES = 1 << 31
@@ -32,8 +33,12 @@ def check_chunks(count: int) -> None:
         raise LimitError(f"more than {MAX_CHUNKS} chunks, which is the limit", _FOREIGN)
 
 
-def check_pieces(count: int) -> None:
-    _check(count, MAX_PIECES, "codebooks or segments", _FOREIGN)
+def check_parts(count: int) -> None:
+    _check(count, MAX_PARTS, "codebooks or segments", _FOREIGN)
+
+
+def check_piece_chunk(length: int) -> None:
+    _check(length, MAX_PIECE_CHUNK_BYTES, "bytes in a chunk", _FOREIGN)
 
 
 def check_metadata_bytes(size: int) -> None:

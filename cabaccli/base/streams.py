@@ -15,5 +15,5 @@ class Streams:
 
     def size(self) -> int:
         """With about what their lengths take."""
-        pieces = [self.parameters, *self.codebooks, *self.segments]
-        return sum(len(piece) + max(len(piece).bit_length() + 6, 7) // 7 for piece in pieces)
+        parts = [self.parameters, *self.codebooks, *self.segments]
+        return sum(len(part) + max(len(part).bit_length() + 6, 7) // 7 for part in parts)

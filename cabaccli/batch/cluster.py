@@ -7,7 +7,7 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
-from cabaccli.batch.task import Job, Result, Task, perform
+from cabaccli.batch.work import Job, Result, Work, perform
 from cabaccli.errors import CabacError
 from cabaccli.system.terminal import warn
 
@@ -47,7 +47,7 @@ class Cluster:
         self.window = max(SMALLEST_WINDOW, TASKS_AHEAD * threads)
         return threads
 
-    def submit(self, task: Task) -> Any:
+    def submit(self, task: Work) -> Any:
         self._submitted += 1
         try:
             if self._submitted % RECOUNT_TASKS == 0:
@@ -58,7 +58,7 @@ class Cluster:
         except Exception as error:
             raise self._lost() from error
 
-    def result(self, task: Task, future: Any) -> Result:
+    def result(self, task: Work, future: Any) -> Result:
         try:
             return self._wait_for(future)
         except Exception as error:
@@ -102,7 +102,7 @@ def _sets_timeout(config: Any) -> bool:
     return config.get(key, None, config=config.collect()) is not None
 
 
-def _perform_remotely(job: Job, task: Task, batch: str) -> Result:
+def _perform_remotely(job: Job, task: Work, batch: str) -> Result:
     from distributed import Event
 
     result = perform(job, deepcopy(task))

@@ -14,8 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 
-from cabaccli.batch.budget import batch_budget, memory_needed
-from cabaccli.batch.task import Job, Result, Task, perform
+from cabaccli.batch.budget import PROCESS_BYTES, batch_budget
+from cabaccli.batch.work import Job, Result, Work, perform
 from cabaccli.system.interrupts import STOP_SIGNALS, TERMINAL_SIGNALS
 
 # Results are taken in order, so workers need some tasks ahead to stay busy behind a slow one.
@@ -27,7 +27,7 @@ PR_SET_PDEATHSIG = 1
 
 @dataclass
 class Ticket:
-    task: Task
+    task: Work
     need: int  # of memory
     is_small: bool
     runs_alone: bool = False
@@ -74,13 +74,13 @@ class Processes:
             while len(self._workers) < count:
                 self._workers.append(Worker(job))
 
-    def submit(self, task: Task) -> Ticket:
-        ticket = Ticket(task, memory_needed(task), task.size_on_disk() <= SMALL_FILE_BYTES)
+    def submit(self, task: Work) -> Ticket:
+        ticket = Ticket(task, PROCESS_BYTES + task.memory_needed(), task.size_on_disk() <= SMALL_FILE_BYTES)
         self._waiting.append(ticket)
         self._hand_out()
         return ticket
 
-    def result(self, task: Task, ticket: Ticket) -> Result:
+    def result(self, task: Work, ticket: Ticket) -> Result:
         while ticket.result is None:
             for worker in wait([worker for worker in self._workers if worker.tickets]):  # type: ignore[misc]
                 self._hear_from(worker)  # type: ignore[arg-type]

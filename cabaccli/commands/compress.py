@@ -104,9 +104,9 @@ def compress(
     A JPEG is kept byte for byte unless a lossy option is given. Other images are lossy unless --lossless
     is given. An INPUT of - is standard input.
     """
-    from cabaccli.batch.run import Batch
     from cabaccli.commands.plans.inputs import Inputs, any_file, is_uncompressed
     from cabaccli.commands.plans.outputs import Outputs
+    from cabaccli.commands.running import Batch
 
     if remove and no_verify:
         raise click.UsageError("--rm deletes only what is verified, so it contradicts --no-verify; drop one")

@@ -65,11 +65,11 @@ def decompress(
     Exact and lossless files get their name back. A lossy photo.png.cabac becomes photo.decoded.png.
     A FILE of - is standard input.
     """
-    from cabaccli.archive.layout import is_compressed
-    from cabaccli.batch.run import Batch
+    from cabaccli.base.names import is_compressed
     from cabaccli.commands.jobs.decompress import decompress_file, suggesting_salvage
     from cabaccli.commands.plans.inputs import Inputs
     from cabaccli.commands.plans.outputs import Outputs
+    from cabaccli.commands.running import Batch
 
     if remove and (max_side or salvage):
         flag = "--max-side" if max_side else "--salvage"

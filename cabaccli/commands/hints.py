@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import click
 
-from cabaccli.archive.layout import is_compressed
+from cabaccli.base.names import is_compressed
 
 # Never suggested: a user who tries a suggestion must lose nothing by it.
 DESTRUCTIVE = {"--rm", "--force", "-f"}
@@ -50,5 +50,6 @@ def with_hint(error: click.UsageError) -> str:
         # Without the dashes, which would make any two names alike.
         names = {flag.removeprefix("--"): flag for flag in flags - DESTRUCTIVE if flag.startswith("--")}
         close = [names[name] for name in get_close_matches(typed.lstrip("-"), names, 2, 0.7)]
+    hint = f"; did you mean {' or '.join(map(repr, close))}?" if close else ""
     step = " It is a step: larger is coarser" if close == ["-q"] else ""
-    return click.NoSuchOption(typed, possibilities=close).format_message() + step
+    return f"No such option {typed!r}{hint}{step}"

@@ -44,11 +44,11 @@ def info(
     as_json: bool,
 ) -> None:
     """Show what files hold, and where their bytes went. Only --bits and --report decode them."""
-    from cabaccli.archive.layout import is_compressed
-    from cabaccli.batch.run import Batch
+    from cabaccli.base.names import is_compressed
     from cabaccli.commands.jobs.info import analyse_file, describe_file
     from cabaccli.commands.plans.inputs import Inputs
     from cabaccli.commands.plans.outputs import Outputs
+    from cabaccli.commands.running import Batch
 
     inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
     outputs = None

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, TextIO
 
-from cabaccli.batch.task import NOT_AN_IMAGE, STREAM, Result, Task
+from cabaccli.batch.work import Result
+from cabaccli.commands.jobs.task import NOT_AN_IMAGE, STREAM, Task
 from cabaccli.system.terminal import (
     complain,
     counted,

@@ -1,23 +1,22 @@
-"""The loop of a batch: a bounded window of tasks in flight, whose results are taken in order."""
+"""Runs a command's job on its inputs, and ends with its total and its exit status."""
 
 import gc
 import os
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
-from typing import Any, Protocol
+from itertools import chain
 
 import click
 
 from cabaccli.batch.budget import most_processes
-from cabaccli.batch.report import Report, Summary, Tally
-from cabaccli.batch.task import STREAM, Job, Result, Task, perform
+from cabaccli.batch.run import InProcess, drain, runner_for
+from cabaccli.batch.work import Result
+from cabaccli.commands.jobs.task import STREAM, Job, Task
 from cabaccli.commands.plans.inputs import Inputs
 from cabaccli.commands.plans.outputs import Outputs
+from cabaccli.commands.report import Report, Summary, Tally
 from cabaccli.system import interrupts
 from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.resources import available_cores
@@ -28,34 +27,6 @@ COLLECT_AFTER = 700
 
 # Judges the batch as a whole after its last task, and says whether it passed. It may add results.
 Audit = Callable[[Report], bool]
-
-
-class Runner(Protocol):
-    window: int
-
-    def submit(self, task: Task) -> Any: ...
-
-    def result(self, task: Task, future: Any) -> Result: ...
-
-    def close(self, abandon: bool) -> None:
-        """With `abandon`, tasks are still in flight; none may leave a draft from now on."""
-
-
-class InProcess:
-    window = 1
-
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        interrupts.watch()
-
-    def submit(self, task: Task) -> None:
-        pass
-
-    def result(self, task: Task, future: None) -> Result:
-        return perform(self._job, task)
-
-    def close(self, abandon: bool) -> None:
-        pass
 
 
 def is_stream(name: str) -> bool:
@@ -110,7 +81,7 @@ class Batch:
         first, files = _take_files(tasks, min(cores, most_processes()))
         if self.inputs.several:
             gc.set_threshold(COLLECT_AFTER)
-        runner = self._runner(job, files)
+        runner = runner_for(job, files, self.scheduler)
         try:
             if report.shows_progress and not self.scheduler and not self.inputs.several:
                 first[0].progress = report.advance
@@ -119,7 +90,7 @@ class Batch:
             # Files take the cores first; those left over become threads within each image.
             at_once = 1 if isinstance(runner, InProcess) else max(1, files)
             threads = (self.jobs or 1) if self.scheduler else cores // at_once
-            self._drain(self._prepared(chain(first, tasks), threads), runner, report)
+            drain(self._prepared(chain(first, tasks), threads), runner, self._settle, report.add)
         finally:
             report.hide_progress()
             if self.outputs:
@@ -136,18 +107,6 @@ class Batch:
         ):
             raise click.UsageError("workers cannot reach this command's pipes; give --scheduler files")
 
-    def _runner(self, job: Job, processes: int) -> Runner:
-        if self.scheduler:
-            from cabaccli.batch.cluster import Cluster
-
-            return Cluster(job, self.scheduler)
-        if processes > 1:
-            from cabaccli.batch.processes import Processes
-
-            with suppress(OSError):  # a container may allow no more processes
-                return Processes(job, processes)
-        return InProcess(job)
-
     def _prepared(self, tasks: Iterator[Task], threads: int) -> Iterator[Task]:
         home = os.getcwd() if self.scheduler else ""
         for task in tasks:
@@ -156,29 +115,6 @@ class Batch:
                 self.outputs.direct(task)
             yield task
 
-    def _drain(self, tasks: Iterator[Task], runner: Runner, report: Report) -> None:
-        # A task is listed before it starts and until its drafts are gone, so that no interruption loses one.
-        flying: deque[Task] = deque()
-        futures: deque[Any] = deque()
-
-        def clear_up() -> None:
-            runner.close(abandon=bool(flying))
-            for task in list(flying):
-                if task.drafts:
-                    task.drafts.discard()
-
-        with interrupts.cleaning_up(clear_up):
-            while True:
-                for task in islice(tasks, max(0, runner.window - len(flying))):
-                    flying.append(task)
-                    futures.append(runner.submit(task) if task.needs_job else None)
-                if not flying:
-                    return
-                task, future = flying[0], futures.popleft()
-                result = runner.result(task, future) if task.needs_job else task.result
-                if self.outputs:
-                    self.outputs.settle(task, result)
-                if task.drafts:
-                    task.drafts.discard()
-                flying.popleft()
-                report.add(task, result)
+    def _settle(self, task: Task, result: Result) -> None:
+        if self.outputs:
+            self.outputs.settle(task, result)

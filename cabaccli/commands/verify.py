@@ -49,12 +49,12 @@ def verify(
     must have been made from it. With -r, every image in that folder must be in the archive, and with
     --exact every file and empty folder.
     """
-    from cabaccli.archive.layout import is_compressed
-    from cabaccli.batch.report import Report
-    from cabaccli.batch.run import Audit, Batch, is_stream
+    from cabaccli.base.names import is_compressed
     from cabaccli.commands.jobs.verify import verify_file
     from cabaccli.commands.plans.inputs import Inputs
     from cabaccli.commands.plans.originals import ArchiveAndOriginals, is_populated
+    from cabaccli.commands.report import Report
+    from cabaccli.commands.running import Audit, Batch, is_stream
 
     if against == "":
         raise click.UsageError("--against is empty; name a file or a folder")

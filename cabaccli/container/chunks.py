@@ -1,105 +1,163 @@
-"""The container's framing: the signature, and chunks with their checksums."""
+"""The container's framing: the signature, and chunks whose checksums run on from one to the next."""
 
-import zlib
-from collections.abc import Callable, Iterator
-from typing import IO, Any
-
-import construct as c
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO
 
 from cabaccli.base import limits
-from cabaccli.base.fields import Reader, varints
-from cabaccli.errors import CorruptError, UnsupportedError, damaged, newer_version
+from cabaccli.base.checksums import CRC_BYTES, crc32
+from cabaccli.base.fields import Buffer, read_varint, varint
+from cabaccli.errors import CorruptError, LimitError, damaged, newer_version, reading
 
 MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes it
 VERSION = 2  # the latest; a file has the first version that can hold it
+SIGNATURE_BYTES = len(MAGIC) + 1  # with the version
 HEADER, METADATA, CURVE, ALPHA, STREAMS = b"H", b"M", b"C", b"A", b"S"
 OPTIONAL_BIT = 0x20  # set in lower-case chunk types
 MAX_VARINT_BYTES = 6
+# The most that a chunk adds to its body.
+CHUNK_OVERHEAD = 1 + MAX_VARINT_BYTES + CRC_BYTES
+BLOCK_BYTES = 1 << 20
+# A length may lie, so no more than this is asked of a file at once.
+MOST_READ_BYTES = 64 << 20
 
-ARRAY_CODING = 4  # array_file.py has its header
-# A file with this version and coding holds any file's bytes, and cabaccli/exact streams it.
-STREAMED_VERSION, FILE_CODING = 2, 5
-HEAD_BYTES = len(MAGIC) + 4  # up to the coding
-
-
-class Number(c.Construct):
-    """LEB128 in its shortest form. Unlike construct's VarInt, it gives up on an endless one."""
-
-    def __init__(self, check: Callable[[int], None] | None = None) -> None:
-        super().__init__()
-        self._check = check or (lambda value: None)
-
-    def _parse(self, stream: IO[bytes], context: Any, path: str) -> int:
-        value = 0
-        for index in range(MAX_VARINT_BYTES):
-            (byte,) = c.stream_read(stream, 1, path)
-            value |= (byte & 0x7F) << 7 * index
-            if byte < 0x80 and (byte or not index):
-                self._check(value)
-                return value
-            if byte == 0:
-                break
-        raise c.IntegerError("overlong number", path)
-
-    def _build(self, value: int, stream: IO[bytes], context: Any, path: str) -> int:
-        self._check(value)
-        return c.VarInt._build(value, stream, context, path)
+Write = Callable[[Buffer], object]
 
 
-NUMBER = Number()
+class ChunkWriter:
+    def __init__(self, write: Write, version: int) -> None:
+        self._write, self._crc, self.written = write, 0, 0
+        self._put(MAGIC + bytes([version]))
+
+    def chunk(self, kind: bytes, *parts: Buffer) -> None:
+        self.long_chunk(kind, sum(map(len, parts)), parts)
+
+    def long_chunk(self, kind: bytes, length: int, blocks: Iterable[Buffer]) -> None:
+        self._put(kind + varint(length))
+        for block in blocks:
+            self._put(block)
+        self._write(self._crc.to_bytes(CRC_BYTES, "little"))
+        self.written += CRC_BYTES
+
+    def _put(self, data: Buffer) -> None:
+        self._crc = crc32(data, self._crc)
+        self._write(data)
+        self.written += len(data)
+
+
+class ChunkReader:
+    """Reads in order, so a pipe will do. `kind` and `length` are those of the chunk whose body comes next."""
+
+    def __init__(self, source: IO[bytes] | Buffer) -> None:
+        self._source = memoryview(source) if isinstance(source, Buffer) else source
+        self.read_bytes = self.count = 0
+        signature = bytes(self._read(SIGNATURE_BYTES))
+        check_signature(signature)
+        self.version, self._crc = signature[-1], crc32(signature)
+        self.advance()
+
+    def advance(self) -> None:
+        self.kind = bytes(self._covered(1))
+        self.length = read_varint(self._covered, MAX_VARINT_BYTES)
+        self.count += 1
+
+    def advance_to_required(self, is_counted: bool = False) -> None:
+        """With `is_counted`, the file may have only so many chunks."""
+        while True:
+            self.advance()
+            if is_counted:
+                limits.check_chunks(self.count)
+            if not self.kind[0] & OPTIONAL_BIT:
+                return
+            self.skip()
+
+    def body(self, check_length: Callable[[int], None] = lambda length: None) -> Buffer:
+        try:
+            check_length(self.length)
+        except LimitError:
+            self.skip()  # damage is likelier
+            raise
+        return self._checked(self._covered(self.length))
+
+    def blocks(self) -> Iterator[Buffer]:
+        """The body in parts. Its CRC is checked before the last."""
+        length = self.length
+        while length > BLOCK_BYTES:
+            yield self._covered(BLOCK_BYTES)
+            length -= BLOCK_BYTES
+        yield self._checked(self._covered(length))
+
+    def skip(self) -> None:
+        for _ in self.blocks():
+            pass
+
+    def unexpected(self, known: Iterable[bytes]) -> Exception:
+        """For a required chunk that has no place here."""
+        self.skip()  # damage is likelier than a new type
+        if self.kind in known:
+            return damaged("its chunks are missing, repeated or out of order")
+        return newer_version(f"chunk type {self.kind[0]:#04x}")
+
+    def check_end(self) -> None:
+        if self._read(1):
+            raise damaged("other bytes follow its end")
+
+    def _checked(self, body: Buffer) -> Buffer:
+        if int.from_bytes(self._take(CRC_BYTES), "little") != self._crc:
+            raise damaged("a checksum does not match")
+        return body
+
+    def _covered(self, count: int) -> Buffer:
+        data = self._take(count)
+        self._crc = crc32(data, self._crc)
+        return data
+
+    def _take(self, count: int) -> Buffer:
+        data = self._read(count)
+        if len(data) < count:
+            raise damaged("it is cut short")
+        return data
+
+    def _read(self, count: int) -> Buffer:
+        """Fewer bytes where the file ends."""
+        data: Buffer
+        if isinstance(self._source, memoryview):
+            data = self._source[self.read_bytes : self.read_bytes + count]
+        else:
+            parts = []
+            with reading():
+                while count and (part := self._source.read(min(count, MOST_READ_BYTES))):
+                    parts.append(part)
+                    count -= len(part)
+            data = b"".join(parts)
+        self.read_bytes += len(data)
+        return data
 
 
 def join_chunks(chunks: list[tuple[bytes, list[bytes]]], version: int = 1) -> bytes:
-    """A file of these chunks, each a type and the pieces of its body."""
-    out = [MAGIC + bytes([version])]
-    crc = zlib.crc32(out[0])
-    for kind, pieces in chunks:
-        for piece in (kind + varints([sum(map(len, pieces))]), *pieces):
-            crc = zlib.crc32(piece, crc)
-            out.append(piece)
-        out.append(crc.to_bytes(4, "little"))
+    """A file of these chunks, each a type and the parts of its body."""
+    out: list[Buffer] = []
+    writer = ChunkWriter(out.append, version)
+    for kind, parts in chunks:
+        writer.chunk(kind, *parts)
     return b"".join(out)
 
 
-def is_streamed(head: bytes) -> bool:
-    is_new = head.startswith(MAGIC + bytes([STREAMED_VERSION]) + HEADER)
-    return is_new and head[HEAD_BYTES - 1 : HEAD_BYTES] == bytes([FILE_CODING])
-
-
-def split_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """Yields each chunk's type and body, once its CRC has been checked."""
-    view = memoryview(data)
-    check_signature(bytes(view[: len(MAGIC) + 1]))
-    offset = len(MAGIC) + 1
-    crc = zlib.crc32(view[:offset])
-    kind, count = None, 0
-    while kind != STREAMS:
-        count += 1
-        limits.check_chunks(count)
-        head = Reader(bytes(view[offset : offset + 1 + MAX_VARINT_BYTES]), MAX_VARINT_BYTES)
-        kind, length = head.take(1), head.varint()
-        start = offset + head.position
-        end = start + length
-        if end + 4 > len(view):
-            raise _cut_short()
-        crc = zlib.crc32(view[offset:end], crc)
-        offset = end + 4
-        if crc != int.from_bytes(view[end:offset], "little"):
-            raise damaged("a checksum does not match")
-        yield kind, view[start:end]
-    if offset != len(view):
-        raise damaged("other bytes follow its end")
-
-
-def _cut_short() -> CorruptError:
-    return damaged("it is cut short")
+def split_chunks(data: bytes) -> Iterator[tuple[bytes, Buffer]]:
+    """The reverse, up to the chunk of streams."""
+    reader = ChunkReader(data)
+    yield reader.kind, reader.body()
+    while reader.kind != STREAMS:
+        reader.advance()
+        limits.check_chunks(reader.count)
+        yield reader.kind, reader.body()
+    reader.check_end()
 
 
 def check_signature(start: bytes) -> None:
     if not start:
         raise CorruptError("the file is empty", "restore it from a copy")
     if MAGIC.startswith(start):
-        raise _cut_short()
+        raise damaged("it is cut short")
     if not start.startswith(MAGIC):
         if start[1:4] == MAGIC[1:4]:
             raise CorruptError(
@@ -110,30 +168,3 @@ def check_signature(start: bytes) -> None:
         raise newer_version(f"format {start[-1]}")
     if start[-1] == 0:
         raise damaged("its version is 0")
-
-
-def version_of(data: bytes) -> int:
-    return data[len(MAGIC)]
-
-
-def holds_array(data: bytes) -> bool:
-    """By the header's first byte, whether or not the file is sound."""
-    start = len(MAGIC) + 1
-    head = data[start : start + 2 + MAX_VARINT_BYTES]
-    length_bytes = next((index for index, byte in enumerate(head[1:], 1) if byte < 0x80), 0)
-    return data.startswith(MAGIC) and head[:1] + head[1 + length_bytes :][:1] == HEADER + bytes(
-        [ARRAY_CODING]
-    )
-
-
-def required_chunks(data: bytes) -> list[tuple[bytes, memoryview]]:
-    if is_streamed(bytes(data[:HEAD_BYTES])):
-        raise UnsupportedError("the file holds another file's bytes", "use unpack")
-    chunks = list(split_chunks(data))
-    required = [(kind, body) for kind, body in chunks if not kind[0] & OPTIONAL_BIT]
-    for kind, _ in required:
-        if kind not in (HEADER, METADATA, CURVE, ALPHA, STREAMS):
-            raise newer_version(f"chunk type {kind[0]:#04x}")
-    if chunks[0][0] != HEADER:
-        raise damaged("it does not start with a header")
-    return required

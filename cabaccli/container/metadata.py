@@ -2,56 +2,38 @@
 
 import zlib
 
-import construct as c
-
 from cabaccli.base import limits
-from cabaccli.container.chunks import NUMBER, Number
+from cabaccli.base.fields import Buffer, Reader, blob, inflate, varint
+from cabaccli.container.chunks import MAX_VARINT_BYTES
 from cabaccli.errors import damaged
-
-_BLOB = c.Prefixed(NUMBER, c.GreedyBytes)
-METADATA_BODY = c.Struct(
-    "inflated_size" / Number(limits.check_metadata_bytes),  # 0: the entries are stored as they are
-    "entries" / c.GreedyBytes,
-)
-METADATA_ENTRIES = c.FocusedSeq(
-    "entries",
-    "entries"
-    / c.PrefixedArray(
-        Number(limits.check_metadata_entries), c.Sequence(c.PascalString(NUMBER, "utf8"), _BLOB)
-    ),
-    c.Terminated,
-)
-
-
-def read_metadata(body: bytes) -> dict[str, bytes]:
-    try:
-        return unpack_metadata(memoryview(body))
-    except (c.ConstructError, zlib.error, UnicodeError) as error:
-        raise damaged("a chunk is malformed") from error
 
 
 def pack_metadata(metadata: dict[str, bytes]) -> bytes:
-    entries = METADATA_ENTRIES.build(list(metadata.items()))
+    limits.check_metadata_entries(len(metadata))
+    pairs = (blob(key.encode()) + blob(value) for key, value in metadata.items())
+    entries = varint(len(metadata)) + b"".join(pairs)
     limits.check_metadata_bytes(len(entries))
     deflated = zlib.compress(entries, 9, wbits=-zlib.MAX_WBITS)
-    return min(
-        METADATA_BODY.build({"inflated_size": 0, "entries": entries}),
-        METADATA_BODY.build({"inflated_size": len(entries), "entries": deflated}),
-        key=len,
-    )
+    return min(varint(0) + entries, varint(len(entries)) + deflated, key=len)
 
 
-def unpack_metadata(body: memoryview) -> dict[str, bytes]:
-    limits.check_metadata_bytes(len(body) - 1)
-    stored = METADATA_BODY.parse(body)
-    entries = stored.entries
-    if stored.inflated_size:
-        inflater = zlib.decompressobj(-zlib.MAX_WBITS)
-        entries = inflater.decompress(entries, stored.inflated_size + 1)
-        if len(entries) != stored.inflated_size or not inflater.eof or inflater.unused_data:
-            raise damaged("its metadata is not of the stated size")
-    pairs = METADATA_ENTRIES.parse(entries)
-    metadata = dict(pairs)
-    if len(metadata) != len(pairs):
+def check_metadata_length(length: int) -> None:
+    limits.check_metadata_bytes(length - 1)
+
+
+def unpack_metadata(body: Buffer) -> dict[str, bytes]:
+    check_metadata_length(len(body))
+    reader = Reader(bytes(body), MAX_VARINT_BYTES)
+    if inflated_size := reader.varint():
+        limits.check_metadata_bytes(inflated_size)
+        reader = Reader(inflate(reader.rest(), inflated_size, "its metadata"), MAX_VARINT_BYTES)
+    count = reader.varint()
+    limits.check_metadata_entries(count)
+    try:
+        metadata = {reader.blob().decode(): reader.blob() for _ in range(count)}
+    except UnicodeError as error:
+        raise damaged("a metadata key is not text") from error
+    reader.end()
+    if len(metadata) != count:
         raise damaged("a metadata key is repeated")
     return metadata

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from cabaccli.exact import finders, limits
 from cabaccli.exact.finders.proposal import PIECE_BYTES, Canvas, Proposal
 from cabaccli.exact.original import Original
-from cabaccli.exact.recipes import Raster
 
 # A span may hold this much of the file, so that samples and not headers decide where it ends.
 SPAN_BYTES = PIECE_BYTES * 3 // 2
@@ -22,9 +21,9 @@ class Box:
 
     @classmethod
     def around(cls, proposal: Proposal, other: "Box | None") -> "Box":
-        assert isinstance(proposal.source, Raster)
+        assert proposal.raster
         low = proposal.corner
-        high = tuple(start + size for start, size in zip(low, proposal.source.shape, strict=True))
+        high = tuple(start + size for start, size in zip(low, proposal.raster.shape, strict=True))
         if other is None:
             return cls(low, high)
         return cls(tuple(map(min, low, other.low)), tuple(map(max, high, other.high)))
@@ -46,7 +45,7 @@ class Span:
 
     def take(self, proposal: Proposal) -> bool:
         """Adds it if there is room. An empty span has room for whatever the format allows."""
-        box, weight = None, proposal.weight
+        box, weight = None, proposal.source.weight
         if proposal.canvas:
             before = self.boxes.get(proposal.canvas)
             box = Box.around(proposal, before)

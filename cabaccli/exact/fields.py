@@ -5,19 +5,14 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, NewType, TypeVar, cast, get_args, get_origin
 
-from cabaccli.base.fields import Reader, signed_varints, varints
+from cabaccli.base.fields import Buffer, Reader, signed_varints, varint
+from cabaccli.container.chunks import MAX_VARINT_BYTES
 from cabaccli.errors import damaged
 from cabaccli.exact import limits
-from cabaccli.format import MAX_VARINT_BYTES
 
-Buffer = bytes | bytearray | memoryview
 # Bytes that no compressor would shrink. The plan has only their length.
 Coded = NewType("Coded", bytes)
 Record = TypeVar("Record")
-
-
-def varint(value: int) -> bytes:
-    return varints([value])
 
 
 def _fields_of(kind: Any) -> list[tuple[str, Any]]:

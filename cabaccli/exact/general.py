@@ -9,9 +9,10 @@ from typing import cast
 import imagecodecs
 import numpy as np
 
+from cabaccli.base.fields import Buffer, varint
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import limits
-from cabaccli.exact.fields import Buffer, FieldReader, varint
+from cabaccli.exact.fields import FieldReader
 
 STORED, LZMA, ZSTD = range(3)
 LZMA_DICTIONARY_BYTES, MIN_DICTIONARY_BYTES = 8 << 20, 4 << 10  # xz's default, and its least

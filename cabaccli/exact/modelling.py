@@ -10,7 +10,7 @@ from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.array import Array
 from cabaccli.exact.cutting import Span
-from cabaccli.exact.finders.proposal import Bytes, JpegStream, Proposal, split_extents, swells
+from cabaccli.exact.finders.proposal import Proposal, split_extents, swells
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.piece import (
     ARRAYS_SHARE,
@@ -22,8 +22,8 @@ from cabaccli.exact.piece import (
     window_of,
     workers_within,
 )
-from cabaccli.exact.recipes import Jpeg, Literal, Raster, Recipe, Source
-from cabaccli.exact.recipes.base import UnfitError, expect
+from cabaccli.exact.recipes import Recipe
+from cabaccli.exact.recipes.source import NO_WINDOW, UnfitError, expect
 
 # Tuning gives up on a group after this many of its largest regions turn out unfit.
 TUNING_TRIES = 3
@@ -43,12 +43,10 @@ def model(
     regions = [each for each in workers.map(undoer.region_of, undoer.tuned_proposals(), (0.0, share)) if each]
     if not regions:
         return None
-    used = sorted({region.place[0] for region in regions if isinstance(region.source, Raster)})
+    used = sorted({region.place[0] for region in regions if region.raster})
     numbers = {old: new for new, old in enumerate(used)}
     regions = [
-        replace(each, place=(numbers[each.place[0]], *each.place[1:]))
-        if isinstance(each.source, Raster)
-        else each
+        replace(each, place=(numbers[each.place[0]], *each.place[1:])) if each.raster else each
         for each in regions
     ]
     inner = workers_within(len(used), workers.within(share, 1.0))
@@ -117,18 +115,13 @@ class _Undoer:
             data = undone.plain
             recipes.insert(0, undone.recipe)
         expect(extents and len(data) == proposal.source.size)
-        found, place = proposal.source, NOWHERE
-        source: Source
-        if isinstance(found, JpegStream):
-            source = Jpeg.undo(found.tables, data, found.pixels, self._effort, self._workers)
-        elif isinstance(found, Bytes):
-            source = Literal(data.tobytes())
-        else:
-            assert proposal.canvas
+        place, window = NOWHERE, NO_WINDOW
+        if proposal.canvas and proposal.raster:
             low = self._span.boxes[proposal.canvas].low
             corner = tuple(start - edge for start, edge in zip(proposal.corner, low, strict=True))
             place = (self._numbers[proposal.canvas], *corner)
-            source = found.undo(data, window_of(self.arrays[place[0]], corner, found))
+            window = window_of(self.arrays[place[0]], corner, proposal.raster)
+        source = proposal.source.undo(data, window, self._effort, self._workers)
         return Region(source, place, tuple(recipes), extents)
 
     def _extents_of(self, proposal: Proposal) -> list[Extent]:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from cabaccli.container.streaming import BLOCK_BYTES, ReadError, reading
-from cabaccli.errors import CabacError
+from cabaccli.container.chunks import BLOCK_BYTES
+from cabaccli.errors import CabacError, ReadError, reading
 from cabaccli.system.terminal import explain
 
 HEAD_BYTES = 1 << 10

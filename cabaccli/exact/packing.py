@@ -3,28 +3,25 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO
 
+from cabaccli.base.checksums import crc32
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container import streaming
-from cabaccli.container.streaming import CHUNK_OVERHEAD, ChunkWriter, Write
-from cabaccli.errors import CabacError, out_of_memory
+from cabaccli.container.chunks import CHUNK_OVERHEAD, Write
+from cabaccli.errors import CabacError
 from cabaccli.exact import limits
 from cabaccli.exact.cutting import Span, spans_of
-from cabaccli.exact.finders.jpeg_streams import count_starts
 from cabaccli.exact.finders.proposal import PIECE_BYTES
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.modelling import model
-from cabaccli.exact.original import Original, opened
-from cabaccli.exact.unpacking import GENERAL_KIND, STORED_KIND, THREAD_BYTES, kinds_in, restore_piece
-from cabaccli.options import EXACT_OVERHEAD, Options, Progress
+from cabaccli.exact.original import Original
+from cabaccli.exact.unpacking import STORED_KIND, THREAD_BYTES, kinds_in, restore_piece
+from cabaccli.options import Options, Progress
 
 # In a large file, bytes without a model go in pieces of this size, whose buffers the allocator reuses.
 QUICK_PIECE_BYTES = 8 << 20
 # A piece must save enough to pay for its own chunk, and for that of the stored bytes before it.
 LEAST_SAVING = 2 * CHUNK_OVERHEAD
-# A larger JPEG file is streamed like any other file.
-MAX_PLAIN_JPEG_BYTES = 128 << 20
 
 
 @dataclass(frozen=True)
@@ -40,49 +37,12 @@ class Packed:
     note: str | None = None
 
 
-@out_of_memory()
-def pack_file(
-    file: IO[bytes],
-    write: Write,
-    options: Options,
-    metadata: dict[str, bytes],
-    progress: Progress | None = None,
-    *,
-    head: bytes = b"",
-    spool_folder: str | None = None,
-    plain_jpeg: bool = True,
-) -> Packed:
-    """With `options.verify`, each piece is restored and compared before it goes to `write`.
-
-    `head` has been read from `file` already. A long pipe is first copied to `spool_folder`. With
-    `plain_jpeg`, a JPEG file gets the form that release 1.0 reads.
-    """
-    with opened(file, head, spool_folder) as original:
-        limits.check(original.size, limits.MAX_FILE_BYTES, "bytes")
-        if plain_jpeg and (packed := _pack_jpeg(original, write, options, metadata, progress)):
-            return packed
-        return _Packer(original, write, options, metadata).run(Workers(options.threads, progress))
-
-
-def _pack_jpeg(
+def pack_stream(
     original: Original, write: Write, options: Options, metadata: dict[str, bytes], progress: Progress | None
-) -> Packed | None:
-    if not original.head.startswith(b"\xff\xd8\xff") or original.size > MAX_PLAIN_JPEG_BYTES:
-        return None
-    from cabaccli.codec.jpeg.syntax.images import MAX_IMAGES
-    from cabaccli.files.encoding import compress_jpeg
-
-    if count_starts(original) > MAX_IMAGES:  # Motion JPEG without a container
-        return None
-    result = compress_jpeg(original.read(0, original.size), options, metadata, progress)
-    if len(result.data) > original.size + EXACT_OVERHEAD:
-        return None
-    original.check_unchanged()
-    write(result.data)
-    kept_as = {GENERAL_KIND if result.note else "jpeg": original.size}
-    return Packed(
-        original.size, len(result.data), result.scheme, kept_as, result.width, result.height, result.note
-    )
+) -> Packed:
+    """With `options.verify`, each piece is restored and compared before it goes to `write`."""
+    limits.check(original.size, limits.MAX_FILE_BYTES, "bytes")
+    return _Packer(original, write, options, metadata).run(Workers(options.threads, progress))
 
 
 class _Packer:
@@ -91,7 +51,7 @@ class _Packer:
     ) -> None:
         self._original, self._options = original, options
         self._compressor = Compressor.for_file(original.head, original.size, options.effort)
-        self._chunks = ChunkWriter(write, original.size, metadata)
+        self._chunks = streaming.PieceWriter(write, original.size, metadata)
         self._kinds: Counter[str] = Counter()
         self._position = self._checksum = 0  # of the input that has been written
 
@@ -111,7 +71,7 @@ class _Packer:
             self._store_up_to(span.start)
             self._chunks.chunk(*chunk)
             self._kinds.update(kinds_in(*chunk))
-            self._position, self._checksum = span.stop, streaming.crc32(data, self._checksum)
+            self._position, self._checksum = span.stop, crc32(data, self._checksum)
         elif self._position - self._chunks.written >= CHUNK_OVERHEAD:
             # Earlier savings pay for a chunk. Without any, stored bytes wait to share one.
             self._store_up_to(span.stop)
@@ -156,7 +116,7 @@ class _Packer:
             return
 
         def counted(block: bytes) -> bytes:
-            self._checksum = streaming.crc32(block, self._checksum)
+            self._checksum = crc32(block, self._checksum)
             return block
 
         blocks = map(counted, self._original.blocks(self._position, stop))

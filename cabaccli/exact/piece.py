@@ -1,18 +1,20 @@
 """A modelled piece: arrays, the regions that are made from them, and the skeleton around the regions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import add
 from typing import TypeVar
 
 import numpy as np
 
+from cabaccli.base.fields import Buffer, varint
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general, limits
 from cabaccli.exact.array import Array
-from cabaccli.exact.fields import Buffer, FieldReader, FieldWriter, varint
+from cabaccli.exact.fields import FieldReader, FieldWriter
 from cabaccli.exact.recipes import RECIPES, SOURCES, Jpeg, Raster, Recipe, Source
+from cabaccli.exact.recipes.source import NO_WINDOW
 
 MAX_CHAIN = 3
 # The share of a piece's progress that its arrays take.
@@ -39,15 +41,20 @@ class Region:
     def kind(self) -> str:
         return "+".join([self.source.name, *(recipe.name for recipe in self.recipes)])
 
-    def redo(self, arrays: list[np.ndarray], workers: Workers) -> np.ndarray:
-        source, size = self.source, self.size
-        raster = source if isinstance(source, Raster) else None
-        if isinstance(source, Raster):
-            data = source.redo(window_of(arrays[self.place[0]], self.place[1:], source))
-        elif isinstance(source, Jpeg):
-            data = source.redo(workers)
-        else:
-            data = np.frombuffer(source.data, np.uint8)
+    @property
+    def raster(self) -> Raster | None:
+        return self.source if isinstance(self.source, Raster) else None
+
+    @property
+    def jpeg(self) -> Jpeg | None:
+        return self.source if isinstance(self.source, Jpeg) else None
+
+    def window_in(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return window_of(arrays[self.place[0]], self.place[1:], self.raster) if self.raster else NO_WINDOW
+
+    def redo(self, arrays: Sequence[np.ndarray], workers: Workers) -> np.ndarray:
+        raster, size = self.raster, self.size
+        data = self.source.redo(self.window_in(arrays), workers)
         for recipe in self.recipes:
             if len(data):
                 data = recipe.redo(data, size, raster)
@@ -78,6 +85,8 @@ def _inner_threads(count: int, threads: int) -> int:
 
 @dataclass(frozen=True)
 class Piece:
+    """One that is not modelled is all skeleton."""
+
     arrays: list[Array]
     regions: list[Region]
     skeleton: Buffer
@@ -87,21 +96,23 @@ class Piece:
         return len(self.skeleton) + sum(region.size for region in self.regions)
 
     @property
-    def leading_source(self) -> Source | None:
-        """The source whose own bytes the piece starts with, as that of a JPEG file does."""
-        first = self.regions[0]
-        return None if first.extents[0][0] or first.recipes else first.source
+    def leading_jpeg(self) -> Jpeg | None:
+        """The JPEG whose own bytes the piece starts with."""
+        first = self.regions[0] if self.regions else None
+        return first.jpeg if first and not first.extents[0][0] and not first.recipes else None
 
     def check_limits(self) -> None:
         sources = [region.source for region in self.regions]
         limits.check(self.size, limits.MAX_PIECE_BYTES, "bytes in a piece")
         limits.check(sum(array.nbytes for array in self.arrays), limits.MAX_PIECE_BYTES, "bytes of arrays")
         limits.check(sum(source.size for source in sources), limits.MAX_PIECE_BYTES, "bytes of sources")
-        pixels = sum(source.pixels for source in sources if isinstance(source, Jpeg))
+        pixels = sum(region.jpeg.pixels for region in self.regions if region.jpeg)
         limits.check(pixels, limits.MAX_JPEG_PIXELS, "pixels of JPEG in a piece")
         limits.check(sum(len(region.extents) for region in self.regions), limits.MAX_EXTENTS, "extents")
 
-    def restore(self, workers: Workers) -> memoryview:
+    def restore(self, workers: Workers) -> Buffer:
+        if not self.regions:
+            return self.skeleton
         share = ARRAYS_SHARE if self.arrays else 0.0
         inner = workers_within(len(self.arrays), workers.within(0.0, share))
         arrays = list(workers.map(lambda array: array.decode(inner), self.arrays, (0.0, share)))
@@ -127,7 +138,7 @@ class Piece:
         for region in self.regions:
             fields.number(SOURCES.index(type(region.source)))
             fields.write(type(region.source), region.source)
-            if isinstance(region.source, Raster):
+            if region.raster:
                 for now, before in zip(region.place, place, strict=True):
                     fields.signed(now - before)
                 place = region.place
@@ -144,7 +155,7 @@ class Piece:
         return b"".join([compressor.compress(text) or general.stored(text), *fields.payload])
 
     @classmethod
-    def from_bytes(cls, body: bytes) -> "Piece":
+    def from_bytes(cls, body: Buffer) -> "Piece":
         payload = FieldReader(body)
         fields = FieldReader(general.decompress(payload), payload)
         arrays = [fields.record(Array) for _ in range(fields.count(limits.MAX_REGIONS, "arrays"))]

@@ -1,59 +1,40 @@
 """Files that hold an array of any shape and type, without loss."""
 
-import zlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import prod
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from cabaccli import format
 from cabaccli.base import limits
-from cabaccli.base.fields import Reader, varints
+from cabaccli.base.checksums import crc32
+from cabaccli.base.names import original_name
 from cabaccli.base.streams import Streams
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.lossless import arrays
-from cabaccli.errors import CabacError, UnsupportedError, damaged, newer_version, out_of_memory
-from cabaccli.options import SCHEMES
+from cabaccli.container.headers import ARRAY_TYPES, ArrayHeader
+from cabaccli.errors import (
+    CabacError,
+    NoPictureError,
+    UnsupportedError,
+    damaged,
+    out_of_memory,
+)
+from cabaccli.files.cabac_file import CabacFile, Decoding, Restored, Warn, check_content
+from cabaccli.files.description import Description
+from cabaccli.files.rival import Rival
+from cabaccli.picture import Picture
 
-# A type's place here is its code in the file. A complex number is coded as two channels.
-TYPES = ("b1", "u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", "c8", "c16")
-MAX_DIMENSIONS = 64
 # The last axis is channels up to this length, and the two before it are a picture from this height.
 MAX_CHANNELS, LEAST_HEIGHT = 16, 4
 FOLDED_WIDTH = 512
-
-
-class ArrayHeader(NamedTuple):
-    checksum: int
-    dtype: np.dtype
-    shape: tuple[int, ...]
-
-    def to_bytes(self) -> bytes:
-        start = bytes([format.ARRAY_CODING, SCHEMES.index("learned")]) + self.checksum.to_bytes(4, "little")
-        kind = [TYPES.index(self.dtype.str[1:]), self.dtype.str[0] == ">"]
-        return start + varints([*kind, len(self.shape), *self.shape])
-
-    @classmethod
-    def from_bytes(cls, body: bytes) -> "ArrayHeader":
-        reader = Reader(body)
-        (_, scheme), checksum = reader.take(2), int.from_bytes(reader.take(4), "little")
-        code, big_endian, dimensions = reader.varints(3)
-        if code >= len(TYPES) or scheme >= len(SCHEMES):
-            raise newer_version(f"array type {code}, scheme {scheme}")
-        if SCHEMES[scheme] != "learned" or big_endian > 1 or dimensions > MAX_DIMENSIONS:
-            raise damaged("its header makes no sense")
-        shape = tuple(reader.varints(dimensions))
-        reader.end()
-        return cls(checksum, np.dtype("<>"[big_endian] + TYPES[code]), shape)
-
-    @property
-    def size(self) -> int:
-        """In bytes. An empty axis counts as 1, which keeps the others within bounds too."""
-        return prod(max(side, 1) for side in self.shape) * self.dtype.itemsize
+SUFFIX = ".npy"
 
 
 def check_type(dtype: np.dtype) -> None:
-    if dtype.str[1:] not in TYPES:
+    if dtype.str[1:] not in ARRAY_TYPES:
         raise UnsupportedError(
             f"cannot code an array of {dtype}", "give bool, or integers or floats of up to 64 bits"
         )
@@ -75,7 +56,7 @@ def _sample_type(dtype: np.dtype) -> np.dtype:
 
 def _checksum(flat: np.ndarray) -> int:
     """Of native samples, as little-endian ones."""
-    return zlib.crc32((flat if np.little_endian else flat.byteswap()).data)
+    return crc32((flat if np.little_endian else flat.byteswap()).data)
 
 
 @out_of_memory()
@@ -89,37 +70,13 @@ def compress_array(
     if array.size:
         flat = np.require(array, requirements=["C", "A"]).reshape(-1)
         flat = (flat if array.dtype.isnative else flat.byteswap()).view(_sample_type(array.dtype))
-        header, layout = header._replace(checksum=_checksum(flat)), _layout(array.shape, array.dtype)
+        header, layout = replace(header, checksum=_checksum(flat)), _layout(array.shape, array.dtype)
         if missing := prod(layout) - len(flat):
             flat = np.concatenate([flat, np.tile(flat[-layout[3] :], missing // layout[3])])
         streams = arrays.encode_streams(flat.reshape(layout), effort, workers)
         if verify and not arrays.decodes_to(streams, flat.reshape(layout), workers):
             raise CabacError("the result does not decode to the array, which is a bug", "try another effort")
-    chunks = [(format.HEADER, [header.to_bytes()]), (format.STREAMS, format.pack_streams(streams))]
-    return format.join_chunks(chunks, streams.version)
-
-
-def _read(data: bytes) -> tuple[ArrayHeader, Streams]:
-    chunks = format.required_chunks(data)
-    if not format.holds_array(data):
-        raise UnsupportedError("the file does not hold an array", "use decode for a picture")
-    if [kind for kind, _ in chunks] != [format.HEADER, format.STREAMS]:
-        raise damaged("its chunks are missing, repeated or out of order")
-    return ArrayHeader.from_bytes(bytes(chunks[0][1])), format.unpack_streams(chunks[1][1])
-
-
-@out_of_memory()
-def decompress_array(data: bytes, threads: int | None, max_bytes: int) -> np.ndarray:
-    header, streams = _read(data)
-    limits.check_array_bytes(header.size, max_bytes)
-    if 0 in header.shape:
-        if streams != Streams() or header.checksum:
-            raise damaged("its array is empty, but its streams are not")
-        return np.empty(header.shape, header.dtype)
-    array, matches = decode_unchecked(header, streams, Workers(threads))
-    if not matches:
-        raise damaged("what it decodes to does not match its checksum")
-    return array
+    return format.write(format.Contents(header, streams))
 
 
 def decode_unchecked(header: ArrayHeader, streams: Streams, workers: Workers) -> tuple[np.ndarray, bool]:
@@ -133,27 +90,61 @@ def decode_unchecked(header: ArrayHeader, streams: Streams, workers: Workers) ->
     return flat.view(header.dtype).reshape(header.shape), matches
 
 
-def describe_array(data: bytes) -> dict[str, Any]:
-    return description_of(*_read(data), data)
+class ArrayFile(CabacFile):
+    restored_format = "npy"
 
+    @property
+    def header(self) -> ArrayHeader:
+        assert isinstance(self.head.header, ArrayHeader)
+        return self.head.header
 
-def description_of(header: ArrayHeader, streams: Streams, data: bytes) -> dict[str, Any]:
-    """The fields of `cabac info`. Those that only a picture has are null or 0."""
-    payload, count = sum(map(len, streams.segments)), prod(header.shape)
-    return {
-        "format_version": format.version_of(data),
-        "mode": "lossless",
-        "scheme": "learned",
-        **dict.fromkeys(("transform", "q", "colour", "original_bytes")),
-        **dict.fromkeys(("width", "height", "channels", "codebook_bytes", "metadata_bytes"), 0),
-        "bit_depth": 8 * header.dtype.itemsize,
-        "alpha": False,
-        "shape": list(header.shape),
-        "dtype": str(header.dtype),
-        "file_bytes": len(data),
-        "bpp": 8 * len(data) / count if count else None,
-        "header_bytes": len(data) - payload,
-        "payload_bytes": payload,
-        "segments": len(streams.segments),
-        "metadata": {},
-    }
+    def description(self) -> Description:
+        header = self.header
+        return Description(
+            bit_depth=8 * header.dtype.itemsize,
+            pixels=prod(header.shape),
+            segment_bytes=list(map(len, self.contents.streams.segments)),
+            more={"shape": list(header.shape), "dtype": str(header.dtype)},
+        )
+
+    @out_of_memory()
+    def array(self, decoding: Decoding) -> np.ndarray:
+        header, streams = self.header, self.contents.streams
+        limits.check_array_bytes(header.size, decoding.max_array_bytes)
+        if 0 in header.shape:
+            if streams != Streams() or header.checksum:
+                raise damaged("its array is empty, but its streams are not")
+            return np.empty(header.shape, header.dtype)
+        array, matches = decode_unchecked(header, streams, decoding.workers)
+        check_content(matches)
+        return array
+
+    def picture(
+        self, decoding: Decoding, warn: Warn | None = None, if_several: Callable[[], None] | None = None
+    ) -> Picture:
+        raise NoPictureError(
+            "the file holds an array, not a picture", "use decode_array, or cabac decompress"
+        )
+
+    def restore(self, decoding: Decoding) -> Iterator[bytes]:
+        from cabaccli.images.formats.npy import blocks_of
+
+        yield from blocks_of(self.array(decoding))
+
+    def restored_name(self, path: str, asked: str | None, picture: Picture | None = None) -> Restored:
+        if asked not in (None, "npy"):
+            raise UnsupportedError("the file holds an array, not a picture", f"decompress it to {SUFFIX}")
+        return Restored(original_name(os.path.basename(path)).removesuffix(SUFFIX), SUFFIX, "npy")
+
+    def verify(self, decoding: Decoding) -> None:
+        self.array(decoding)
+
+    def compare(self, rival: Rival, decoding: Decoding) -> None:
+        ours = self.array(decoding)
+        try:
+            theirs = np.lib.format.open_memmap(rival.path or "", "r")
+        except (OSError, ValueError) as error:
+            raise CabacError(f"cannot compare with {rival.name}: give the array's {SUFFIX} file") from error
+        if (theirs.shape, theirs.dtype) != (ours.shape, ours.dtype) or theirs.tobytes() != ours.tobytes():
+            raise rival.differs_from(self.mode)
+        rival.note_identical("samples")

@@ -1,7 +1,6 @@
 """Turns a picture or a JPEG file into a compressed file."""
 
 import math
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -10,10 +9,12 @@ import numpy as np
 
 from cabaccli import format
 from cabaccli.base import limits
+from cabaccli.base.checksums import crc32
 from cabaccli.base.streams import Streams
 from cabaccli.codec.core import measures
 from cabaccli.codec.core.pipeline import Encoded, Settings, Workers
 from cabaccli.codec.still import pipeline_for
+from cabaccli.container.keys import SOURCE_KEY
 from cabaccli.errors import CabacError, OptionError, UnreachableError, UnsupportedError, out_of_memory
 from cabaccli.files.quality.curve import from_coded
 from cabaccli.files.quality.grey_profile import grey_profile
@@ -33,8 +34,6 @@ NEAR_LOSSLESS_Q = 2.0
 # Metadata that is of no use once samples have changed, and that is wrong for a grey picture.
 LOSSLESS_METADATA = ("palette", "twins", "tiff.palette")
 COLOUR_METADATA = ("icc", "colour_key", *LOSSLESS_METADATA)
-# What identifies the original of a lossy file. A lossless file does that by its samples.
-SOURCE_KEY = "source"
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def compress_jpeg(
     frame = packed.frame
     header = format.JpegHeader(
         options.scheme,
-        zlib.crc32(data),
+        crc32(data),
         frame.width,
         frame.height,
         frame.channels,

@@ -7,21 +7,22 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cabaccli import images
+from cabaccli.base.fields import Buffer
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.limits import MAX_PIECE_BYTES
-from cabaccli.images.catalogue import SIGNATURE_BYTES
+from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
 from cabaccli.images.core.request import Warn, ignore
 from cabaccli.picture import Picture
 
 MAX_BYTES_A_PIXEL = 16
+PNM_KINDS = {"pbm": b"14", "pgm": b"25", "ppm": b"36", "pam": b"7", "pnm": b"123456"}
 RESTORE_IT = "restore the file itself"
 
 
 def first_picture(
     file: bytes | Path | BinaryIO,
     max_pixels: int,
-    warn: Warn = ignore,
+    warn: Warn | None = None,
     advice: str = RESTORE_IT,
     if_several: Callable[[], None] | None = None,
 ) -> Picture:
@@ -30,7 +31,8 @@ def first_picture(
     `if_several` is for a caller who wants to hear of further pictures, and of nothing else.
     """
     how_to_keep = f"{advice} to keep every byte"
-    if warn is not ignore or if_several:
+    is_wanted, warn = warn or if_several, warn or ignore
+    if is_wanted:
         with suppress(UnsupportedError):
             return images.read_picture(file, None, max_pixels, warn, how_to_keep)
     try:
@@ -48,7 +50,7 @@ def picture_in(
     blocks: Iterable[Buffer],
     size: int,
     max_pixels: int,
-    warn: Warn = ignore,
+    warn: Warn | None = None,
     if_several: Callable[[], None] | None = None,
 ) -> Picture:
     """`blocks` restore a file of `size` bytes. A large one goes through a temporary file."""
@@ -74,3 +76,9 @@ def peek(blocks: Iterable[Buffer]) -> tuple[bytes, Iterable[Buffer]]:
         taken.append(block)
         head += block[:SIGNATURE_BYTES]
     return head, chain((taken.pop(0) for _ in range(len(taken))), rest)
+
+
+def is_in_format(head: bytes, format: str) -> bool:
+    if format in PNM_KINDS:
+        return reader_of(head) == "pnm" and head[1] in PNM_KINDS[format]
+    return head.startswith(b"\x93NUMPY") if format == "npy" else reader_of(head) == format

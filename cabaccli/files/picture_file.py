@@ -1,8 +1,6 @@
-"""Turns a compressed file back into its picture or JPEG file, or into a description of itself."""
+"""Files that hold a picture, lossy or lossless."""
 
-import zlib
-from io import BytesIO
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,40 +9,92 @@ from cabaccli.base import limits
 from cabaccli.codec.core import measures
 from cabaccli.codec.core.pipeline import Settings, Workers
 from cabaccli.codec.still import pipeline_for
-from cabaccli.errors import damaged, out_of_memory
+from cabaccli.errors import out_of_memory
+from cabaccli.files.cabac_file import Appearance, CabacFile, Decoding, Restored, Warn, check_content
+from cabaccli.files.description import Description
 from cabaccli.files.quality.curve import from_coded
 from cabaccli.files.quality.transparency import limit_to_alpha
-from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_Q, Options, Progress
+from cabaccli.files.rival import Rival
+from cabaccli.options import DEFAULT_Q
 from cabaccli.picture import Picture
 
 
-class ExactJpeg(NamedTuple):
-    data: bytes
-    metadata: dict[str, bytes]
+class PictureFile(CabacFile):
+    @property
+    def header(self) -> format.PictureHeader:
+        assert isinstance(self.head.header, format.PictureHeader)
+        return self.head.header
 
+    @property
+    def raw_bytes(self) -> int:
+        header = self.header
+        return header.width * header.height * header.channels * -(-header.bit_depth // 8)
 
-@out_of_memory()
-def decompress(
-    data: bytes | format.Contents,
-    threads: int | None = None,
-    max_pixels: int = DEFAULT_MAX_PIXELS,
-    progress: Progress | None = None,
-) -> Picture | ExactJpeg:
-    """Decodes in full, and checks every checksum. A caller that has read the container may pass that."""
-    options = Options(threads=threads, max_pixels=max_pixels)
-    workers = Workers(options.threads, progress)
-    contents = data if isinstance(data, format.Contents) else format.read(data)
-    header = contents.header
-    if isinstance(header, format.JpegHeader):
-        from cabaccli.codec import jpeg
+    def description(self) -> Description:
+        header, contents = self.header, self.contents
+        all_streams = [contents.streams, contents.alpha] if contents.alpha else [contents.streams]
+        return Description(
+            scheme=header.scheme,
+            transform=header.transform,
+            q=header.q,
+            width=header.width,
+            height=header.height,
+            channels=header.channels,
+            bit_depth=header.bit_depth,
+            colour=header.colour,
+            alpha=header.has_alpha,
+            pixels=header.width * header.height,
+            codebooks=[codebook for streams in all_streams for codebook in streams.codebooks],
+            segment_bytes=[len(segment) for streams in all_streams for segment in streams.segments],
+        )
 
-        original = jpeg.unpack(contents.streams, header.scheme, header.size, workers, options.max_pixels)
-        _check_content(len(original) == header.size and zlib.crc32(original) == header.checksum)
-        return ExactJpeg(original, contents.metadata)
-    limits.check_pixels(header.width, header.height, options.max_pixels)
-    pixels = decode_pixels(header, contents, workers)
-    _check_content(measures.checksum(pixels) == header.checksum)
-    return finished_picture(pixels, header, contents.metadata)
+    @out_of_memory()
+    def picture(
+        self, decoding: Decoding, warn: Warn | None = None, if_several: Callable[[], None] | None = None
+    ) -> Picture:
+        header, contents = self.header, self.contents
+        limits.check_pixels(header.width, header.height, decoding.max_pixels)
+        pixels = decode_pixels(header, contents, decoding.workers)
+        check_content(measures.checksum(pixels) == header.checksum)
+        return finished_picture(pixels, header, self.metadata)
+
+    def appearance(self, decode: Callable[[], Picture]) -> Appearance:
+        header, metadata = self.header, self.contents.metadata
+        return Appearance(
+            header.width, header.height, header.colour, header.channels, header.max_value, metadata
+        )
+
+    def restored_name(self, path: str, asked: str | None, picture: Picture | None = None) -> Restored:
+        from cabaccli.files.names import picture_name
+
+        return picture_name(path, self.mode, picture or self._stand_in(), asked)
+
+    def could_convert_to(self, pixels: np.ndarray, format: str, decoding: Decoding) -> bool:
+        from cabaccli.images import can_hold
+
+        sample = self._stand_in()
+        if pixels.shape[:2] != (self.header.height, self.header.width):
+            return False
+        # Some formats give grey back as RGB, or drop an alpha that is opaque throughout.
+        is_alike = (pixels.shape[2], pixels.dtype) == (sample.pixels.shape[2], sample.pixels.dtype)
+        keeps_samples = is_alike and can_hold(format, sample)
+        return not keeps_samples or measures.identical(pixels, self.picture(decoding).pixels)
+
+    def verify(self, decoding: Decoding) -> None:
+        self.picture(decoding)
+
+    def compare(self, rival: Rival, decoding: Decoding) -> None:
+        from cabaccli.files.comparison import compare_picture
+
+        decoded, curve = self.picture(decoding), self.contents.curve
+        self.release()
+        compare_picture(decoded, self.header, curve, rival, decoding.max_pixels)
+
+    def _stand_in(self) -> Picture:
+        """One pixel of the same kind, which tells what a format can hold without decoding."""
+        header = self.header
+        pixel = np.zeros((1, 1, header.channels), np.min_scalar_type(header.max_value))
+        return Picture(pixel, header.colour, header.max_value, self.metadata)
 
 
 def finished_picture(pixels: np.ndarray, header: format.PictureHeader, metadata: dict[str, bytes]) -> Picture:
@@ -74,66 +124,3 @@ def decode_pixels(header: format.PictureHeader, contents: format.Contents, worke
     else:
         pipeline.decode(streams, out, header.colour, header.max_value, settings, workers)
     return pixels
-
-
-def _check_content(matches: bool) -> None:
-    if not matches:
-        raise damaged("what it decodes to does not match its checksum")
-
-
-def describe(data: bytes, codebooks: bool = False) -> dict[str, Any]:
-    """What `cabac info` shows. Checks the chunks' checksums, but decodes nothing."""
-    if format.holds_array(data):
-        from cabaccli.files.array_file import describe_array
-
-        return describe_array(data) | ({"codebooks": []} if codebooks else {})
-    if format.is_streamed(data):
-        from cabaccli.container import streaming
-        from cabaccli.exact import unpacking
-
-        return unpacking.describe(streaming.ChunkReader(BytesIO(data)), codebooks)
-    return describe_contents(format.read(data), data, codebooks)
-
-
-def describe_contents(contents: format.Contents, data: bytes, codebooks: bool) -> dict[str, Any]:
-    header = contents.header
-    picture = header if isinstance(header, format.PictureHeader) else None
-    all_streams = [contents.streams, contents.alpha] if contents.alpha else [contents.streams]
-    books = [codebook for streams in all_streams for codebook in streams.codebooks]
-    segments = [segment for streams in all_streams for segment in streams.segments]
-    sizes = {
-        "codebook_bytes": sum(map(len, books)),
-        "metadata_bytes": contents.metadata_bytes,
-        "payload_bytes": sum(map(len, segments)),
-    }
-    pixels = header.width * header.height
-    description: dict[str, Any] = {
-        "format_version": format.version_of(data),
-        "mode": header.mode,
-        "scheme": header.scheme,
-        "transform": picture and picture.transform,
-        "q": picture and picture.q,
-        "width": header.width,
-        "height": header.height,
-        "channels": header.channels,
-        "bit_depth": header.bit_depth,
-        "colour": picture and picture.colour,
-        "alpha": bool(picture and picture.has_alpha),
-        "original_bytes": header.size if isinstance(header, format.JpegHeader) else None,
-        "file_bytes": len(data),
-        "bpp": 8 * len(data) / pixels if pixels else None,
-        "header_bytes": len(data) - sum(sizes.values()),
-        **sizes,
-        "segments": len(segments),
-        "metadata": {key: len(value) for key, value in contents.metadata.items()},
-    }
-    if codebooks:
-        description["codebooks"] = [_describe_codebook(header.scheme, codebook) for codebook in books]
-    return description
-
-
-def _describe_codebook(scheme: str, codebook: bytes) -> dict[str, Any]:
-    from cabaccli.codec.schemes import TABLE_SCHEMES, scheme_named
-
-    content = scheme_named(scheme).describe(codebook) if scheme in TABLE_SCHEMES else {}
-    return {"bytes": len(codebook), **content}

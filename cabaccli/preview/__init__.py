@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 from cabaccli import format
 from cabaccli.codec.core.measures import luma
-from cabaccli.codec.core.pipeline import Workers
-from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import NoPictureError, out_of_memory
-from cabaccli.files.held_picture import first_picture
-from cabaccli.files.picture_file import ExactJpeg, decompress
+from cabaccli.files.cabac_file import CabacFile, Decoding
 from cabaccli.picture import Picture
 from cabaccli.preview import thumbnails
 from cabaccli.preview.display import reduced, shown_size
@@ -17,39 +14,27 @@ from cabaccli.preview.display import reduced, shown_size
 
 class Preview(NamedTuple):
     picture: Picture
-    mode: str  # of the file
     from_thumbnail: bool
-    metadata: dict[str, bytes]  # of the file
 
 
 @out_of_memory()
-def preview_of(
-    file: bytes | ChunkReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool = True
-) -> Preview:
+def preview_of(file: CabacFile, max_side: int, decoding: Decoding, use_thumbnail: bool = True) -> Preview:
     """Upright, and within `max_side` on both sides."""
-    if isinstance(file, ChunkReader):
-        from cabaccli.preview.held_file import exact_preview
+    workers, max_pixels, small = decoding.workers, decoding.max_pixels, None
+    match file.head.header:
+        case format.StreamedHeader():
+            from cabaccli.preview.held_file import exact_preview
 
-        picture, from_thumbnail = exact_preview(file, max_side, workers, max_pixels, use_thumbnail)
-        return Preview(picture, file.mode, from_thumbnail, file.metadata)
-    if format.holds_array(file):
-        raise NoPictureError("the file holds an array, not a picture", "decompress it without --max-side")
-    contents = format.read(file)
-    header = contents.header
-    if not use_thumbnail:
-        small = None
-    elif isinstance(header, format.PictureHeader):
-        small = _from_exif(header, contents.metadata, max_side, max_pixels)
-    else:
-        small = thumbnails.jpeg_preview(
-            contents.streams, header.scheme, header.size, max_side, workers, max_pixels
-        )
-    if small:
-        return Preview(small, header.mode, from_thumbnail=True, metadata=contents.metadata)
-    whole = decompress(contents, workers.threads, max_pixels, workers.report)
-    if isinstance(whole, ExactJpeg):
-        whole = first_picture(whole.data, max_pixels)
-    return Preview(reduced(whole, max_side), header.mode, from_thumbnail=False, metadata=contents.metadata)
+            return Preview(*exact_preview(file, max_side, decoding, use_thumbnail))
+        case format.ArrayHeader():
+            raise NoPictureError("the file holds an array, not a picture", "decompress it without --max-side")
+        case format.PictureHeader() as header if use_thumbnail:
+            small = _from_exif(header, file.contents.metadata, max_side, max_pixels)
+        case format.JpegHeader(scheme=scheme, size=size) if use_thumbnail:
+            small = thumbnails.jpeg_preview(
+                file.contents.streams, scheme, size, max_side, workers, max_pixels
+            )
+    return Preview(small or reduced(file.picture(decoding), max_side), from_thumbnail=bool(small))
 
 
 def _from_exif(

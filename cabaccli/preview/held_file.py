@@ -6,14 +6,15 @@ from typing import BinaryIO, cast
 
 from cabaccli import images
 from cabaccli.codec.core.pipeline import Workers
-from cabaccli.container.streaming import ChunkReader
+from cabaccli.container.streaming import PieceReader
 from cabaccli.errors import NoPictureError
 from cabaccli.exact import unpacking
 from cabaccli.exact.limits import MAX_PIECE_BYTES
 from cabaccli.exact.piece import Piece
-from cabaccli.exact.recipes import Jpeg
 from cabaccli.exact.recipes.jpeg import SCHEME
+from cabaccli.files.cabac_file import CabacFile, Decoding
 from cabaccli.files.held_picture import MAX_BYTES_A_PIXEL, RESTORE_IT, first_picture, picture_in
+from cabaccli.files.streamed_file import StreamedFile
 from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
 from cabaccli.images.metadata.directories import TiffStructure, numbers_of
 from cabaccli.picture import Picture
@@ -30,18 +31,19 @@ _BYTE_COUNTS = (279, 325)  # of strips, and of tiles
 
 
 def exact_preview(
-    reader: ChunkReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool
+    file: CabacFile, max_side: int, decoding: Decoding, use_thumbnail: bool
 ) -> tuple[Picture, bool]:
     """Also returns whether it comes from a thumbnail."""
+    reader, workers, max_pixels = cast(StreamedFile, file).reader, decoding.workers, decoding.max_pixels
     chunk = next(reader.pieces, None)
-    first = unpacking.open_piece(*chunk, reader.size) if chunk else b""
+    first = unpacking.open_piece(*chunk, reader.size) if chunk else Piece([], [], b"")
     reader.pieces = chain([chunk] if chunk else [], reader.pieces)
-    if isinstance(first, Piece) and isinstance(jpeg := first.leading_source, Jpeg):
+    if jpeg := first.leading_jpeg:
         if use_thumbnail and (
             small := jpeg_preview(jpeg.streams, SCHEME, jpeg.size, max_side, workers, max_pixels)
         ):
             return small, True
-    elif not images.is_image(head := bytes(unpacking.outline_of(first)[:SIGNATURE_BYTES])):
+    elif not images.is_image(head := bytes(first.outline()[:SIGNATURE_BYTES])):
         raise NoPictureError("the file that it holds is not an image that cabac reads", RESTORE_IT)
     elif reader_of(head) in ("raw", "tiff"):
         picture, is_embedded = _from_tiff_or_raw(reader, max_side, workers, max_pixels, use_thumbnail)
@@ -49,12 +51,12 @@ def exact_preview(
     return reduced(_restored(reader, workers, max_pixels), max_side), False
 
 
-def _restored(reader: ChunkReader, workers: Workers, max_pixels: int) -> Picture:
+def _restored(reader: PieceReader, workers: Workers, max_pixels: int) -> Picture:
     return picture_in(unpacking.restore(reader, workers), reader.size, max_pixels)
 
 
 def _from_tiff_or_raw(
-    reader: ChunkReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool
+    reader: PieceReader, max_side: int, workers: Workers, max_pixels: int, use_thumbnail: bool
 ) -> tuple[Picture, bool]:
     with SpooledTemporaryFile(MAX_HELD_BYTES) as spool:
         most_bytes = MAX_PIECE_BYTES + MAX_BYTES_A_PIXEL * max_pixels

@@ -9,13 +9,12 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import LimitError, damaged
 from cabaccli.exact import unpacking
 from cabaccli.exact.array import Array
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece
-from cabaccli.exact.recipes import Raster
 from cabaccli.files.held_picture import RESTORE_IT
 
 
@@ -39,7 +38,7 @@ class OnDemand(io.RawIOBase):
 
     def __init__(
         self,
-        chunks: Iterator[tuple[bytes, bytes]],
+        chunks: Iterator[tuple[bytes, Buffer]],
         size: int,
         spool: IO[bytes],
         threads: int,
@@ -58,7 +57,7 @@ class OnDemand(io.RawIOBase):
         # A reader goes to and fro between a directory and what it points to, and comes back to the start.
         self._opened, self._first = lru_cache(maxsize=2)(self._open), self._open(0)
 
-    def chunks(self) -> Iterator[tuple[bytes, bytes]]:
+    def chunks(self) -> Iterator[tuple[bytes, Buffer]]:
         return map(self._stored, self._chunks)
 
     def readable(self) -> bool:
@@ -91,18 +90,14 @@ class OnDemand(io.RawIOBase):
             done, self._position = done + len(part), self._position + len(part)
         return done
 
-    def _stored(self, chunk: _Chunk) -> tuple[bytes, bytes]:
+    def _stored(self, chunk: _Chunk) -> tuple[bytes, Buffer]:
         self._spool.seek(chunk.position)
         return chunk.kind, self._spool.read(chunk.length)
 
     def _open(self, index: int) -> Callable[[int], memoryview]:
         """What gives some bytes of this piece from a position on."""
         piece = unpacking.open_piece(*self._stored(self._chunks[index]), self._size)
-        return _Parts(piece, self._threads).at if isinstance(piece, Piece) else partial(_rest_of, piece)
-
-
-def _rest_of(data: Buffer, position: int) -> memoryview:
-    return memoryview(data)[position:]
+        return _Parts(piece, self._threads).at
 
 
 class _Parts:
@@ -122,9 +117,9 @@ class _Parts:
     def _redo(self, number: int) -> memoryview:
         region = self._piece.regions[number]
         arrays = []
-        if isinstance(region.source, Raster):
+        if region.raster:
             array, first = region.place[:2]
-            arrays = [self._slices(array, first, first + region.source.slices)] * (array + 1)
+            arrays = [self._slices(array, first, first + region.raster.slices)] * (array + 1)
         return region.redo(arrays, Workers(self._threads)).data
 
 

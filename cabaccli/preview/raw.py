@@ -6,10 +6,7 @@ from typing import BinaryIO
 
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import unpack_outline
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region
-from cabaccli.exact.recipes import Jpeg
-from cabaccli.exact.unpacking import outline_of
 from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
 from cabaccli.images.formats.jpeg.jpeg_picture import read_header
 from cabaccli.images.metadata.exif import exif_orientation, open_exif
@@ -30,23 +27,20 @@ def is_camera_raw(file: BinaryIO) -> bool:
     return tiff_reader.is_camera_raw(file)
 
 
-def raw_preview(
-    pieces: Sequence[Piece | Buffer], max_side: int, workers: Workers, max_pixels: int
-) -> Picture | None:
+def raw_preview(pieces: Sequence[Piece], max_side: int, workers: Workers, max_pixels: int) -> Picture | None:
     """The largest JPEG in the file tells the aspect. The smallest like it that is large enough is taken."""
     found = [
-        (unpack_outline(region.source.streams, region.source.size), region)
+        (unpack_outline(jpeg.streams, jpeg.size), region)
         for piece in pieces
-        if isinstance(piece, Piece)
         for region in piece.regions
-        if isinstance(region.source, Jpeg) and not region.source.borrowed and not region.recipes
+        if (jpeg := region.jpeg) and not jpeg.borrowed and not region.recipes
     ]
     thumbnails = [Thumbnail(size_of(blank), partial(_bytes_of, region, workers)) for blank, region in found]
     if not thumbnails:
         return None
     size, largest = max((each.size, blank) for each, (blank, _) in zip(thumbnails, found, strict=True))
     if picture := best_of(thumbnails, size, max_side, max_pixels):
-        outline = b"".join(map(outline_of, pieces))
+        outline = b"".join(piece.outline() for piece in pieces)
         # Most raws are TIFF files, whose first directory has the tag. Fujifilm's have it in the preview.
         tagged, metadata = exif_orientation(outline) or 0, read_header(largest).metadata()
         orientation = int(tagged) if tagged in ORIENTATIONS else orientation_of(metadata)

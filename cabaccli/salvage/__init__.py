@@ -10,10 +10,10 @@ import numpy as np
 
 from cabaccli import format
 from cabaccli.base import limits
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError, out_of_memory
 from cabaccli.exact.original import Original
-from cabaccli.files.array_file import ArrayHeader
-from cabaccli.files.picture_file import ExactJpeg, decompress
+from cabaccli.files.cabac_file import Decoding
 from cabaccli.options import DEFAULT_MAX_ARRAY_BYTES, DEFAULT_MAX_PIXELS
 from cabaccli.salvage.evidence import passes_into
 from cabaccli.salvage.exact_bytes import WantsPicture, salvage_exact
@@ -64,19 +64,18 @@ def _has_one_witness(remains: Remains, salvaged: Salvaged) -> bool:
 
 
 def _salvage(remains: Remains, threads: int, max_pixels: int, max_array_bytes: int) -> Salvaged:
-    if remains.holds_array:
-        return salvage_array(
-            ArrayHeader.from_bytes(remains.header), remains.streams(), threads, max_array_bytes
-        )
-    contents = remains.contents()
-    header = contents.header
-    if not contents.streams.segments:
-        raise nothing_left("the list of its segments is lost")
-    if isinstance(header, format.PictureHeader):
-        limits.check_pixels(header.width, header.height, max_pixels)
-        return salvage_picture(header, contents, threads)
-    with suppress(CabacError):
-        jpeg = decompress(contents, threads, max_pixels)
-        assert isinstance(jpeg, ExactJpeg)
-        return Salvaged(header.mode, OriginalBytes([jpeg.data], header.size), is_whole=True)
-    return salvage_jpeg(contents.streams, header.scheme, header.size, threads, max_pixels)
+    file = remains.opened()
+    contents = file.contents
+    match contents.header:
+        case format.ArrayHeader() as array:
+            return salvage_array(array, contents.streams, threads, max_array_bytes)
+        case _ if not contents.streams.segments:
+            raise nothing_left("the list of its segments is lost")
+        case format.PictureHeader() as picture:
+            limits.check_pixels(picture.width, picture.height, max_pixels)
+            return salvage_picture(picture, contents, threads)
+        case format.JpegHeader(scheme=scheme, size=size):
+            with suppress(CabacError):
+                jpeg = list(file.restore(Decoding(Workers(threads), max_pixels)))
+                return Salvaged(file.mode, OriginalBytes(jpeg, size), is_whole=True)
+            return salvage_jpeg(contents.streams, scheme, size, threads, max_pixels)

@@ -7,8 +7,8 @@ and agrees with any false match.
 
 from collections.abc import Iterable
 
-from cabaccli.container.streaming import BLOCK_BYTES
-from cabaccli.exact.fields import Buffer
+from cabaccli.base.fields import Buffer
+from cabaccli.container.chunks import BLOCK_BYTES
 from cabaccli.salvage.mended_file import MendedFile
 
 # Among the bits of so many bytes, a false match is under one in a million, and under one in a thousand.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from cabaccli import images
+from cabaccli.base.checksums import CRC_BYTES
 from cabaccli.container import streaming
 from cabaccli.salvage import exact_picture, restoring
 from cabaccli.salvage.layout import Slot, slots_of
@@ -22,13 +23,16 @@ def salvage_exact(remains: Remains, threads: int, max_pixels: int, wants_picture
     if not remains.header:
         raise header_is_lost()
     head = exact_picture.head_of(remains, slots)
+    is_all_lost = salvaged.lost_bytes == [(0, sum(slot.size for slot in slots) - 1)]
+    if is_all_lost and not images.is_image(head):
+        raise nothing_left("every piece is lost")
     if wants_picture(head):
         if not images.is_image(head):
             raise nothing_left("some of its bytes are lost, and it holds no picture")
         return exact_picture.first_picture(remains, slots, threads, max_pixels)
     if images.is_image(head) and (picture := exact_picture.only_picture(remains, slots, threads, max_pixels)):
         return picture
-    if salvaged.lost_bytes == [(0, sum(slot.size for slot in slots) - 1)]:
+    if is_all_lost:
         raise nothing_left("every piece is lost")
     return salvaged
 
@@ -39,7 +43,7 @@ def _bytes_of(remains: Remains, slots: list[Slot], threads: int) -> Salvaged:
     end = remains.chunk(streaming.END)
     guessed, doubtful = found.provable + found.unprovable, found.doubtful
     if end and end.is_sound and not found.lost:
-        if found.checksum == remains.file.number(end.start, streaming.CRC_BYTES):
+        if found.checksum == remains.file.number(end.start, CRC_BYTES):
             guessed, doubtful = found.unprovable, []
         else:
             guessed, doubtful = [], doubtful + guessed or [(0, size - 1)]

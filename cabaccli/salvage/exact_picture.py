@@ -8,9 +8,8 @@ from tempfile import NamedTemporaryFile
 
 from cabaccli import images
 from cabaccli.errors import CabacError, UnsupportedError
-from cabaccli.exact import limits, unpacking
+from cabaccli.exact import limits
 from cabaccli.exact.piece import Piece
-from cabaccli.exact.recipes import Jpeg
 from cabaccli.exact.recipes.jpeg import SCHEME
 from cabaccli.files.held_picture import MAX_BYTES_A_PIXEL, picture_in
 from cabaccli.images.catalogue import SIGNATURE_BYTES
@@ -27,15 +26,15 @@ METADATA_BYTES = 1 << 20
 
 def head_of(remains: Remains, slots: list[Slot]) -> bytes:
     """The original's first bytes, which tell its format."""
-    first = next(pieces.readable_pieces(remains, slots), b"")
-    if isinstance(first, Piece) and isinstance(first.leading_source, Jpeg):
+    first = next(pieces.readable_pieces(remains, slots), Piece([], [], b""))
+    if first.leading_jpeg:
         return b"\xff\xd8\xff"
-    return bytes(unpacking.outline_of(first)[:SIGNATURE_BYTES])
+    return bytes(first.outline()[:SIGNATURE_BYTES])
 
 
 def first_picture(remains: Remains, slots: list[Slot], threads: int, max_pixels: int) -> Salvaged:
     first = next(pieces.readable_pieces(remains, slots))
-    if isinstance(first, Piece) and isinstance(jpeg := first.leading_source, Jpeg):
+    if jpeg := first.leading_jpeg:
         return salvage_jpeg(jpeg.streams, SCHEME, jpeg.size, threads, max_pixels)
     picture_with = partial(_picture_with, remains, slots, threads, max_pixels)
     return _greyed(picture_with(0), picture_with)
@@ -46,9 +45,9 @@ def only_picture(remains: Remains, slots: list[Slot], threads: int, max_pixels: 
     size, head = sum(slot.size for slot in slots), head_of(remains, slots)
     jpegs = has_model = 0
     for piece in pieces.readable_pieces(remains, slots):
-        if isinstance(piece, Piece):
+        if piece.regions:
             has_model = True
-            jpegs += sum(isinstance(region.source, Jpeg) for region in piece.regions)
+            jpegs += sum(bool(region.jpeg) for region in piece.regions)
             if any(array.slices > 1 for array in piece.arrays) or png_rows.is_animated(head, piece):
                 return None
     if size > limits.MAX_PIECE_BYTES + has_model * MAX_BYTES_A_PIXEL * max_pixels:

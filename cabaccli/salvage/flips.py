@@ -5,7 +5,8 @@ discrete logarithm, taken by baby steps and giant steps.
 """
 
 import math
-import zlib
+
+from cabaccli.base.checksums import crc32
 
 POLYNOMIAL = 0xEDB88320  # CRC-32, reflected
 # Bits that lie this far apart have one syndrome.
@@ -38,5 +39,5 @@ def _after_zeros(syndrome: int, count: int) -> int:
     """The syndrome of the same error, so many bytes earlier."""
     crc = syndrome ^ 0xFFFFFFFF  # zlib inverts on the way in and out
     for done in range(0, count, MAX_STEP_BYTES):
-        crc = zlib.crc32(_ZEROS[: count - done], crc)
+        crc = crc32(_ZEROS[: count - done], crc)
     return crc ^ 0xFFFFFFFF

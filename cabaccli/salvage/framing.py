@@ -5,20 +5,22 @@ exact file's next sound chunk, past a type or length that is lost.
 """
 
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cabaccli import format
-from cabaccli.container.streaming import BLOCK_BYTES, CRC_BYTES, END, GENERAL, MODELLED, STORED
+from cabaccli.base.checksums import CRC_BYTES, crc32
+from cabaccli.base.fields import varint
+from cabaccli.container import headers
+from cabaccli.container.chunks import BLOCK_BYTES, SIGNATURE_BYTES
+from cabaccli.container.streaming import END, GENERAL, MODELLED, STORED
 from cabaccli.errors import CorruptError
-from cabaccli.exact.fields import FieldReader, varint
+from cabaccli.exact.fields import FieldReader
 from cabaccli.exact.original import Original
 from cabaccli.salvage.evidence import PROVEN_BYTES, has_blank_sector
 from cabaccli.salvage.flips import PERIOD_BITS, flipped_bit
 from cabaccli.salvage.mended_file import MendedFile
 
-SIGNATURE_BYTES = len(format.MAGIC) + 1
 HEAD_BYTES = 1 + format.MAX_VARINT_BYTES
 END_HEAD = END + varint(CRC_BYTES)
 END_BYTES = len(END_HEAD) + 2 * CRC_BYTES
@@ -68,7 +70,7 @@ def ends_as_exact(file: Original) -> bool:
     """Whether it has the last chunk of an exact file, under a right CRC."""
     tail = file.read(max(file.size - END_BYTES - CRC_BYTES, 0), END_BYTES + CRC_BYTES)
     before, chunk, own = tail[:CRC_BYTES], tail[CRC_BYTES:-CRC_BYTES], tail[-CRC_BYTES:]
-    crc = zlib.crc32(chunk, int.from_bytes(before, "little"))
+    crc = crc32(chunk, int.from_bytes(before, "little"))
     return chunk.startswith(END_HEAD) and crc == int.from_bytes(own, "little")
 
 
@@ -92,7 +94,7 @@ class Framing:
                 failures += 1
                 chunk = self._mended(head, chunk, syndrome if chunk else None) or chunk
             if not self.chunks and chunk and chunk.is_sound:
-                self.is_streamed = format.is_streamed(self.file.read(0, format.HEAD_BYTES))
+                self.is_streamed = format.is_streamed(self.file.read(0, headers.HEAD_BYTES))
             if self.is_streamed and not (chunk and (chunk.is_sound or self._is_believed(chunk))):
                 self.chunks += self._up_to_next(head, chunk)
             elif chunk:

@@ -3,10 +3,12 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from cabaccli.base.fields import varint
 from cabaccli.container import streaming
+from cabaccli.container.chunks import CHUNK_OVERHEAD
 from cabaccli.errors import CabacError
 from cabaccli.exact import general, limits
-from cabaccli.exact.fields import FieldReader, varint
+from cabaccli.exact.fields import FieldReader
 from cabaccli.exact.piece import Extent, Piece
 from cabaccli.salvage.framing import END_BYTES, PIECE_KINDS, UNKNOWN, Chunk
 from cabaccli.salvage.remains import Remains, header_is_lost
@@ -104,7 +106,7 @@ def _size_of(remains: Remains, chunk: Chunk) -> int | None:
 def _as_stored(slot: Slot) -> Slot:
     """A stretch as if it were one stored chunk, whose type and length are lost."""
     chunk = slot.chunk
-    if not chunk or chunk.kind != UNKNOWN or chunk.size < streaming.CHUNK_OVERHEAD:
+    if not chunk or chunk.kind != UNKNOWN or chunk.size < CHUNK_OVERHEAD:
         return Slot(None, 0)
     size = chunk.size - 1 - len(varint(chunk.size - 1 - len(varint(chunk.size))))
     return Slot(_stored_tail(chunk, size), size)

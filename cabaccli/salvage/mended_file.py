@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from cabaccli.container.streaming import BLOCK_BYTES, crc32
+from cabaccli.base.checksums import crc32
+from cabaccli.container.chunks import BLOCK_BYTES
 from cabaccli.exact.original import Original
 
 

@@ -8,14 +8,15 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container import streaming
+from cabaccli.container.chunks import BLOCK_BYTES
 from cabaccli.errors import CabacError
 from cabaccli.exact import unpacking
 from cabaccli.exact.array import SAMPLE_TYPES, Array
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, Region, window_of
-from cabaccli.exact.recipes import Deflate, Jpeg, Lzw, PackBits, Raster, Recipe
+from cabaccli.exact.recipes import Deflate, Lzw, PackBits, Raster, Recipe
 from cabaccli.salvage.layout import Slot, padded_body
 from cabaccli.salvage.losses import Losses
 from cabaccli.salvage.remains import Remains
@@ -25,13 +26,13 @@ PACKBITS_NO_OP = b"\x80"
 PACKBITS_STEP = 1 << 12  # the encoder takes time by the square of a run's length
 
 
-def readable_pieces(remains: Remains, slots: list[Slot]) -> Iterator[Piece | Buffer]:
+def readable_pieces(remains: Remains, slots: list[Slot]) -> Iterator[Piece]:
     """Up to the first that cannot be opened. A stored one comes in blocks."""
     for slot in slots:
         if not (chunk := slot.chunk):
             return
         if chunk.kind == streaming.STORED:
-            yield from remains.file.blocks(chunk.start, chunk.stop)
+            yield from (Piece([], [], block) for block in remains.file.blocks(chunk.start, chunk.stop))
             continue
         body = padded_body(remains, chunk)
         try:
@@ -57,23 +58,23 @@ def filled_array(array: Array, fill: int, threads: int) -> tuple[np.ndarray, np.
 def stand_in(remains: Remains, slots: list[Slot], fill: int, threads: int) -> Iterator[Buffer]:
     size = sum(slot.size for slot in slots)
     for piece in readable_pieces(remains, slots):
-        block = _filled_piece(piece, fill, threads) if isinstance(piece, Piece) else piece
+        block = _filled_piece(piece, fill, threads)
         size -= len(block)
         yield block
-    for done in range(0, size, streaming.BLOCK_BYTES):
-        yield bytes([fill]) * min(streaming.BLOCK_BYTES, size - done)
+    for done in range(0, size, BLOCK_BYTES):
+        yield bytes([fill]) * min(BLOCK_BYTES, size - done)
 
 
 def _filled_piece(piece: Piece, fill: int, threads: int) -> memoryview:
     filled = [filled_array(array, fill, threads) for array in piece.arrays]
     arrays, out = [samples for samples, _ in filled], piece.outline()
     for region in piece.regions:
-        source, data = region.source, None
-        if not isinstance(source, Raster):
+        source, data = region.raster, None
+        if not source:
             try:
                 data = region.redo(arrays, Workers(threads))
             except CabacError as error:
-                if isinstance(source, Jpeg) and source.borrowed:
+                if region.jpeg and region.jpeg.borrowed:
                     raise nothing_left("one of its strips of JPEG is lost") from error
                 continue  # a thumbnail, or metadata
         else:

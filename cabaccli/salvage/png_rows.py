@@ -11,9 +11,8 @@ import numpy as np
 from cabaccli.base import limits
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
-from cabaccli.exact.fields import Buffer
 from cabaccli.exact.piece import Piece, window_of
-from cabaccli.exact.recipes import Deflate, Raster
+from cabaccli.exact.recipes import Deflate
 from cabaccli.images.metadata.png_chunks import framed
 from cabaccli.salvage.layout import Slot
 from cabaccli.salvage.pieces import filled_array, readable_pieces
@@ -51,16 +50,13 @@ def stand_in(remains: Remains, slots: list[Slot], fill: int, threads: int, max_p
     return SIGNATURE + b"".join(chunks)
 
 
-def _head(pieces: Iterator[Piece | Buffer]) -> bytes:
+def _head(pieces: Iterator[Piece]) -> bytes:
     """All that comes before the first frame's data."""
     head = b""
     for piece in pieces:
-        if not isinstance(piece, Piece):
-            head += piece
-            continue
         out = piece.outline()
         for region in piece.regions:
-            if isinstance(region.source, Raster):
+            if region.raster:
                 return head + out[: region.extents[0][0]]
             with suppress(CabacError):  # then the reader leaves that metadata out
                 region.put(region.redo([], Workers(1)), out)
@@ -68,17 +64,16 @@ def _head(pieces: Iterator[Piece | Buffer]) -> bytes:
     raise nothing_left()
 
 
-def _first_frame(pieces: Iterator[Piece | Buffer], fill: int, threads: int) -> Iterator[np.ndarray]:
+def _first_frame(pieces: Iterator[Piece], fill: int, threads: int) -> Iterator[np.ndarray]:
     """Rows of bytes: each pass's, or each part's of a long stream, less those that it shares with others."""
     has_started = False
     for piece in pieces:
-        for region in piece.regions if isinstance(piece, Piece) else ():
-            raster, deflate = region.source, region.recipes[-1] if region.recipes else None
-            if not isinstance(raster, Raster) or not isinstance(deflate, Deflate):
+        for region in piece.regions:
+            raster, deflate = region.raster, region.recipes[-1] if region.recipes else None
+            if not raster or not isinstance(deflate, Deflate):
                 continue
             if has_started != bool(deflate.history):
                 return
-            assert isinstance(piece, Piece)
             has_started, (samples, _) = True, filled_array(piece.arrays[region.place[0]], fill, threads)
             for each, rows in raster.rows_of(raster.redo(window_of(samples, region.place[1:], raster))):
                 yield rows[deflate.history // (each.row_bytes + 1) : len(rows) - bool(deflate.surplus)]

@@ -3,14 +3,17 @@
 from contextlib import suppress
 from io import BytesIO
 
-import construct as c
-
 from cabaccli import format
 from cabaccli.base.limits import check_metadata_bytes
 from cabaccli.base.streams import Streams
+from cabaccli.container.chunks import SIGNATURE_BYTES, check_signature
+from cabaccli.container.headers import unpack_header
+from cabaccli.container.metadata import unpack_metadata
 from cabaccli.errors import CabacError, CorruptError, damaged
 from cabaccli.exact.original import Original
-from cabaccli.salvage.framing import SIGNATURE_BYTES, Chunk, Framing
+from cabaccli.files.cabac_file import CabacFile
+from cabaccli.files.opening import file_of
+from cabaccli.salvage.framing import Chunk, Framing
 
 
 def header_is_lost() -> CorruptError:
@@ -27,7 +30,7 @@ class Remains:
         self.is_reframed = framing.is_reframed
         self.header = b""
         if self.chunks and self.chunks[0].is_sound and self.chunks[0].kind == format.HEADER:
-            format.check_signature(self.file.read(0, SIGNATURE_BYTES))
+            check_signature(self.file.read(0, SIGNATURE_BYTES))
             self.header = self.body(self.chunks[0])
         elif not self.is_streamed:
             raise header_is_lost()
@@ -49,10 +52,6 @@ class Remains:
     def mended_bits(self) -> int:
         return sum(chunk.mended_bit is not None for chunk in self.chunks)
 
-    @property
-    def holds_array(self) -> bool:
-        return self.header[:1] == bytes([format.ARRAY_CODING])
-
     def body(self, chunk: Chunk) -> bytes:
         return self.file.read(chunk.start, chunk.size)
 
@@ -72,25 +71,27 @@ class Remains:
                 return format.unpack_streams(memoryview(self.body(chunk)), chunk.missing)
         return Streams()
 
-    def contents(self) -> format.Contents:
-        """Of a picture or a JPEG."""
-        try:
-            header = format.unpack_header(self.header)
-            contents = format.Contents(header, self.streams(), None, self.metadata, self.metadata_bytes)
-            if isinstance(header, format.PictureHeader) and header.mode == "lossy":
-                contents.alpha = self.streams(format.ALPHA) if header.has_alpha else None
-                if curve := self.chunk(format.CURVE):
-                    contents.curve = format.unpack_curve(memoryview(self.body(curve)))
-        except c.ConstructError as error:
-            raise damaged("a chunk is malformed") from error
-        return contents
+    def opened(self) -> CabacFile:
+        """With what is left of its contents, unless it is streamed."""
+        if not self.header:
+            raise header_is_lost()
+        version = self.file.number(len(format.MAGIC), 1)
+        header = unpack_header(self.header, version)
+        file = file_of(format.Head(version, header, self.metadata, self.metadata_bytes))
+        if not isinstance(header, format.StreamedHeader):
+            file.contents = format.Contents(header, self.streams(), None, self.metadata, self.metadata_bytes)
+        if isinstance(header, format.PictureHeader) and header.mode == "lossy":
+            file.contents.alpha = self.streams(format.ALPHA) if header.has_alpha else None
+            if curve := self.chunk(format.CURVE):
+                file.contents.curve = format.unpack_curve(self.body(curve))
+        return file
 
     def _read_metadata(self, chunk: Chunk) -> None:
         self.metadata_bytes, self.lost_metadata = chunk.size, not chunk.is_sound
         if chunk.is_sound:
             check_metadata_bytes(chunk.size - 1)
             try:
-                self.metadata = format.read_metadata(self.body(chunk))
+                self.metadata = unpack_metadata(self.body(chunk))
             except CabacError:
                 if not chunk.is_guessed:
                     raise

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cabaccli.base.checksums import crc32
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container import streaming
 from cabaccli.errors import CabacError
 from cabaccli.exact import limits, unpacking
-from cabaccli.exact.fields import Buffer, FieldReader
-from cabaccli.exact.piece import Extent, Piece, Region, gaps_between, window_of
-from cabaccli.exact.recipes import Raster
+from cabaccli.exact.fields import FieldReader
+from cabaccli.exact.piece import Extent, Piece, Region, gaps_between
 from cabaccli.exact.recipes.raster import PROGRESSIVE
 from cabaccli.salvage.evidence import passes_into
 from cabaccli.salvage.framing import Chunk
@@ -49,7 +50,7 @@ def survey(remains: Remains, slots: list[Slot], threads: int) -> Survey:
         blocks, lost, is_sound = _restored(remains, slot, threads)
         is_provable = bool(chunk and chunk.kind != streaming.STORED and chunk.is_guessed)
         for block in blocks if lost != [(0, slot.size)] else ():
-            found.checksum = streaming.crc32(block, found.checksum)
+            found.checksum = crc32(block, found.checksum)
             if is_provable:
                 assert chunk and chunk.mended_bit is not None
                 is_provable = not passes_into([block], remains.file, chunk.mended_bit)
@@ -129,10 +130,9 @@ def _put_regions(piece: Piece, out: memoryview, threads: int) -> list[Extent]:
 
 def _lost_of(region: Region, masks: list[np.ndarray]) -> list[Extent]:
     """By rows where they lie in the file as they are. Any other region is lost with its first sample."""
-    raster = region.source
-    if not isinstance(raster, Raster):
+    if not (raster := region.raster):
         return []
-    mask = window_of(masks[region.place[0]], region.place[1:], raster)
+    mask = region.window_in(masks)
     if not mask.any():
         return []
     if (

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cabaccli.base.fields import Buffer
 from cabaccli.errors import CorruptError, damaged
-from cabaccli.exact.fields import Buffer
 from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 Span = tuple[int, int]  # the first and the last

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import imagecodecs
 
+from cabaccli.base.fields import Buffer
 from cabaccli.errors import CabacError, damaged
 from cabaccli.exact import general
-from cabaccli.exact.fields import Buffer, FieldReader
+from cabaccli.exact.fields import FieldReader
 from cabaccli.exact.piece import Extent
 
 # An LZMA2 block's first byte: the least that stand for each kind.

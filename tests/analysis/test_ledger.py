@@ -9,8 +9,10 @@ import cabaccli
 from cabaccli import format
 from cabaccli.analysis import analyse, ledger
 from cabaccli.analysis.ledger import OVERHEAD
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.lossless import pictures
-from cabaccli.options import DEFAULT_MAX_PIXELS
+from cabaccli.files.cabac_file import Decoding
+from cabaccli.files.opening import open_file
 
 GOLDEN = Path(__file__).parents[1] / "golden"
 PICTURES = [
@@ -29,7 +31,7 @@ PATCH = np.s_[64:128, 128:192]
 
 
 def ledger_of(data):
-    return analyse(format.read(data), DEFAULT_MAX_PIXELS)
+    return analyse(open_file(data), Decoding(Workers()))
 
 
 def patched(channels=slice(None)):
@@ -52,7 +54,11 @@ def test_the_meters_leave_only_the_ends_of_segments_unexplained(name):
     # Five bytes, or 32 of rANS states. A tile also has a predictor for each channel.
     tiled = "tiles" in name or (contents.alpha and contents.alpha.parameters.startswith(pictures.TILED))
     most = 8 * (36 + 48 * contents.header.channels if tiled else 32 if "swath" in name else 5)
-    assert -8 <= analyse(contents, DEFAULT_MAX_PIXELS).totals()[OVERHEAD] / len(segments) <= most
+    assert (
+        -8
+        <= analyse(open_file(format.write(contents)), Decoding(Workers())).totals()[OVERHEAD] / len(segments)
+        <= most
+    )
 
 
 @pytest.mark.parametrize("mode", MODES)

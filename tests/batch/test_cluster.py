@@ -19,7 +19,7 @@ distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 DIE_IN_SECOND_FILE = """
 import itertools, os
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 calls, finish = itertools.count(), task.finish
 task.finish = lambda *given: os.kill(os.getpid(), 9) if next(calls) else finish(*given)
 """

@@ -7,8 +7,8 @@ import pytest
 from command_line import FAST, draw, files, spawn
 
 from cabaccli import api
-from cabaccli.batch.report import Report
 from cabaccli.commands.plans.inputs import Inputs, is_uncompressed
+from cabaccli.commands.report import Report
 
 both_ways = pytest.mark.parametrize("jobs", ["-j1", "-j2"])
 

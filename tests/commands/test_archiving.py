@@ -9,7 +9,7 @@ import pytest
 from command_line import FAST, draw, files, spawn
 from trees import LONG, awkward_tree, snapshot
 
-from cabaccli.container.streaming import ChunkWriter
+from cabaccli.container.streaming import PieceWriter
 from cabaccli.images.soundness import visible_damage
 
 COMPRESS = ("compress", "-r", "--exact", "in", "-o", "archive", "-j1")
@@ -126,7 +126,7 @@ def test_a_folder_that_was_there_keeps_its_permissions(cabac):
 
 def test_a_stored_mode_gives_no_privilege(cabac):
     with open("x.cabac", "wb") as file:
-        ChunkWriter(file.write, 0, {"mode": (0o7777).to_bytes(2, "little")}).end(0)
+        PieceWriter(file.write, 0, {"mode": (0o7777).to_bytes(2, "little")}).end(0)
     for own, restored in ((0o644, 0o755), (0o600, 0o700)):
         os.chmod("x.cabac", own)
         assert cabac("decompress", "-f", "x.cabac").status == 0

@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,15 @@ def test_a_jpeg_quality_gets_one_hint(cabac):
     draw("a.png")
     draw("b.png")
     cabac("compress", "a.png", "b.png", *FAST, "-q", 90, "-j1").refused("larger is coarser", status=0)
+
+
+def test_a_huge_jpeg_is_refused_before_it_is_read(cabac):
+    with open("huge.jpg", "wb") as file:
+        file.write(b"\xff\xd8\xff\xe0")
+        file.truncate(3 << 30)
+    tracemalloc.start()
+    outcome = cabac("compress", "huge.jpg")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    outcome.refused("--exact")
+    assert peak < 100 << 20

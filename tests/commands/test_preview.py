@@ -20,8 +20,8 @@ from PIL import Image, ImageOps
 import cabaccli
 from cabaccli.codec.engines import grid
 from cabaccli.codec.lossless.arrays import tiles
-from cabaccli.container.streaming import ChunkReader
 from cabaccli.exact import cutting
+from cabaccli.files.opening import open_file
 from cabaccli.images.core.conversions import picture_of
 from cabaccli.images.metadata.png_chunks import colour_chunks, pack_chunks
 from cabaccli.picture import Picture
@@ -365,7 +365,7 @@ def test_any_range_of_an_original_can_be_read():
         np.stack([quadrants(64, 48, blue) for blue in range(5)]), compression="lzw", tile=(16, 16)
     )
     for data in (original, stack, rng.bytes(3 << 20), bytes(9999)):
-        reader = ChunkReader(io.BytesIO(cabaccli.pack(data, effort=2)))
+        reader = open_file(cabaccli.pack(data, effort=2)).reader
         file = OnDemand(reader.pieces, reader.size, io.BytesIO(), 1, len(data))
         for start, length in [(0, len(data)), *rng.integers(0, len(data), (8, 2)).tolist()]:
             file.seek(start)

@@ -17,7 +17,7 @@ from command_line import FAST, draw, files, spawn
 
 import cabaccli
 from cabaccli.__main__ import run
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 from cabaccli.commands.plans import outputs, removal
 
 DATA = np.random.default_rng(0).bytes(20_000)

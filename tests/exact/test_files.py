@@ -12,22 +12,25 @@ import numpy as np
 import pytest
 import reference
 from exact_cases import CASES, KINDS, filtered_rows, jpeg, png_of, saved, scene, stack, tiff_of, zlib_stream
+from framing import pieces_of
 from PIL import Image
 
 import cabaccli
 import cabaccli.pillow
 from cabaccli import api, format
+from cabaccli.base.fields import varint
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.lossless import arrays
 from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError, UnsupportedError
 from cabaccli.exact import cutting, general, packing, unpacking
-from cabaccli.exact.fields import varint
 from cabaccli.exact.finders import rasters, streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Piece
 from cabaccli.exact.recipes import Lzw
+from cabaccli.files.opening import open_file
+from cabaccli.files.packing import pack_file
 from cabaccli.options import Options
 
 
@@ -47,13 +50,9 @@ def packed_case(name):
     return cabaccli.pack(CASES[name](), verify=False)
 
 
-def pieces_of(packed):
-    return list(streaming.ChunkReader(io.BytesIO(packed)).pieces)
-
-
 def file_of(pieces, size, checksum=0):
     file = io.BytesIO()
-    writer = streaming.ChunkWriter(file.write, size, {})
+    writer = streaming.PieceWriter(file.write, size, {})
     for piece in pieces:
         writer.chunk(*piece)
     writer.end(checksum)
@@ -205,7 +204,7 @@ def test_a_pipe_gives_the_same_file(monkeypatch):
 
     monkeypatch.setattr("cabaccli.exact.original.UNSPOOLED_BYTES", 100)
     out = io.BytesIO()
-    packing.pack_file(Pipe(), out.write, Options(), {})
+    pack_file(Pipe(), out.write, Options(), {})
     assert out.getvalue() == packed_case("tiff-stack")
 
 
@@ -217,7 +216,7 @@ def test_a_file_that_changes_meanwhile_is_refused(tmp_path):
         path.open("ab", buffering=0) as other,
         pytest.raises(CabacError, match="changed"),
     ):
-        packing.pack_file(file, lambda data: other.write(b"x"), Options(), {})
+        pack_file(file, lambda data: other.write(b"x"), Options(), {})
 
 
 def test_the_file_does_not_depend_on_the_threads():
@@ -277,7 +276,7 @@ def test_an_altered_plan_is_refused_or_harmless():
 
 
 def test_nothing_past_the_declared_size_is_written():
-    reader = streaming.ChunkReader(io.BytesIO(file_of(pieces_of(cabaccli.pack(bytes(9000))) * 3, 10_000)))
+    reader = open_file(file_of(pieces_of(cabaccli.pack(bytes(9000))) * 3, 10_000)).reader
     blocks = unpacking.restore(reader, Workers(1))
     assert len(next(blocks)) == 9000
     with pytest.raises(CorruptError, match="more than its header declares"):

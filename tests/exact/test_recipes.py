@@ -15,8 +15,8 @@ from cabaccli.errors import CorruptError
 from cabaccli.exact.fields import FieldWriter
 from cabaccli.exact.kernels import _deflate, _rows
 from cabaccli.exact.recipes import RECIPES, Ccitt, Deflate, Lzw, PackBits, Raster
-from cabaccli.exact.recipes.base import UnfitError
 from cabaccli.exact.recipes.matchers import Matcher
+from cabaccli.exact.recipes.source import UnfitError
 
 
 def array_of(data):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from damage import small_segments, spoilt, spoilt_in
 from exact_cases import saved, scene
+from framing import pieces_of, version_of
 from image_files import camera_exif
 from jpeg_cases import cases as jpeg_cases
 from pictures import compressed, textured, with_header
@@ -17,7 +18,6 @@ import cabaccli
 from cabaccli import format
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg.partial import PackedJpeg
-from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError
 from cabaccli.exact import cutting, packing
 from cabaccli.exact.finders import rasters, streams
@@ -77,7 +77,7 @@ def test_the_pixel_coders_bands_as_in_release_1_0():
     picture = textured(HEIGHT, WIDTH, "grey")
     picture.pixels &= 0xC0
     data = coded(picture, scheme="learned", lossless=True, effort=8)
-    assert format.version_of(data) == 1
+    assert version_of(data) == 1
     salvaged = salvage(spoilt_in(data, format.read(data).streams.segments[2]))
     assert check(salvaged, picture.pixels) == [(128, 191)]
 
@@ -189,7 +189,7 @@ def test_a_png_of_several_pieces(monkeypatch):
     monkeypatch.setattr(streams, "PART_BYTES", 150_000)
     pixels = scene(height=1000, width=200)
     data = cabaccli.pack(saved(pixels, "PNG"), effort=1)
-    first, second, *_ = (body for _, body in streaming.ChunkReader(io.BytesIO(data)).pieces)
+    first, second, *_ = (body for _, body in pieces_of(data))
     ((top, bottom),) = check(salvage(spoilt_in(data, second)), pixels)
     assert 0 < top < bottom < 999
     ((cut_at, bottom),) = check(salvage(data[: data.index(first) + len(first) + 9]), pixels)

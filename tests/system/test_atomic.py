@@ -9,21 +9,21 @@ import pytest
 from command_line import FAST, draw, files, spawn
 
 from cabaccli import CabacError
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 from cabaccli.system import atomic
 
 # Signals the whole process group, as a terminal does, or only its leader, while a draft is open.
 SIGNAL_MID_WRITE = """
 import os, resource, time
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 leader = os.getpid()
 task.finish = lambda *_: (os.{}(leader, {}), time.sleep(600))
 """
 # A loop in C that no signal ends, as a kernel is.
 SIGNAL_IN_A_KERNEL = """
 import hashlib, os, threading
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 def finish(*_):
     threading.Timer(0.05, os.kill, (os.getpid(), 15)).start()
     hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
@@ -32,7 +32,7 @@ task.finish = finish
 SIGNAL_WHILE_FORKING = "import os; os.register_at_fork(after_in_child=lambda: os.killpg(0, 15))"
 SWALLOW_A_SIGNAL = """
 import contextlib, signal
-from cabaccli.batch import task
+from cabaccli.commands.jobs import task
 def finish(*_):
     with contextlib.suppress(BaseException):
         signal.raise_signal(signal.SIGINT)

@@ -8,8 +8,9 @@ import pytest
 from command_line import FAST, draw
 
 from cabaccli.batch import budget, processes
-from cabaccli.batch.task import Task
 from cabaccli.codec.core import pipeline
+from cabaccli.commands.jobs.memory import PICTURE_FACTOR
+from cabaccli.commands.jobs.task import Task
 from cabaccli.system.resources import cgroup_cores, cgroup_memory
 
 VERSION_2 = {
@@ -68,9 +69,9 @@ def test_threads_fit_the_image_and_the_container(monkeypatch):
 def test_a_files_need_comes_from_its_header(cabac):
     draw("a.png", side=64)
     cabac("compress", "a.png", *FAST, "-q", 1000)
-    need = budget.memory_needed(Task("a.png.cabac")) - budget.PROCESS_BYTES
-    assert need == budget.PICTURE_FACTOR * 64 * 64 * 3
-    assert budget.memory_needed(Task("absent")) == budget.PROCESS_BYTES
+    need = Task("a.png.cabac").memory_needed()
+    assert need == PICTURE_FACTOR * 64 * 64 * 3
+    assert Task("absent").memory_needed() == 0
 
 
 def note_the_time(task):

@@ -3,10 +3,11 @@
 from random import Random
 
 import numpy as np
+from framing import holds_array
 
 import cabaccli
 from cabaccli import format
-from cabaccli.files.array_file import TYPES
+from cabaccli.container.headers import ARRAY_TYPES as TYPES
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_streams
 
 MAX_BYTES = 1 << 17
@@ -17,12 +18,12 @@ def decode_file(data: bytes) -> None:
 
 
 def seeds(files: list[bytes]) -> list[bytes]:
-    return [file for file in files if format.holds_array(file)]
+    return [file for file in files if holds_array(file)]
 
 
 def mutate_file(data: bytes, random: Random) -> bytes:
     try:
-        (_, header), (_, body) = format.required_chunks(data)
+        (_, header), (_, body) = format.split_chunks(data)
         streams = format.unpack_streams(body)
     except (cabaccli.CabacError, ValueError):
         return mutate_chunks(data, random)

@@ -8,13 +8,15 @@ import exact_cases
 import numpy as np
 
 from cabaccli import api, format
+from cabaccli.base.fields import varint
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container import streaming
 from cabaccli.errors import CabacError
 from cabaccli.exact import general, limits, unpacking
-from cabaccli.exact.fields import FieldReader, varint
+from cabaccli.exact.fields import FieldReader
 from cabaccli.exact.recipes import Ccitt, Deflate, Lzw, PackBits, Raster
-from cabaccli.exact.recipes.base import UnfitError
+from cabaccli.exact.recipes.source import UnfitError
+from cabaccli.files.opening import open_file
 from fuzz.mutation import mutate_bytes
 
 MAX_BYTES = 1 << 16
@@ -52,7 +54,9 @@ def stream_seeds(files: list[bytes]) -> list[bytes]:
 
 def unpack_file(data: bytes) -> None:
     api.describe(data)
-    reader = streaming.ChunkReader(BytesIO(data))
+    if not format.is_streamed(data):
+        return
+    reader = open_file(data).reader
     written = 0
     for block in unpacking.restore(reader, Workers(1)):
         written += len(block)
@@ -86,8 +90,8 @@ def undo_and_redo(data: bytes) -> None:
 def mutate_file(data: bytes, random: Random) -> bytes:
     """Keeps the framing and CRCs right, and stores a plan as it is, since few mutations survive LZMA."""
     try:
-        reader = streaming.ChunkReader(BytesIO(data))
-        pieces = list(reader.pieces)
+        reader = open_file(data).reader if format.is_streamed(data) else None
+        pieces = [(kind, bytes(body)) for kind, body in reader.pieces] if reader else []
     except CabacError:
         pieces = []
     if not pieces or random.random() < 0.05:
@@ -96,7 +100,7 @@ def mutate_file(data: bytes, random: Random) -> bytes:
     kind, body = pieces[index]
     pieces[index] = kind, _mutate_piece(kind, body, random)
     out = BytesIO()
-    writer = streaming.ChunkWriter(out.write, random.choice([reader.size, MAX_BYTES]), {})
+    writer = streaming.PieceWriter(out.write, random.choice([reader.size, MAX_BYTES]), {})
     for kind, body in pieces:
         writer.chunk(kind, body)
     writer.end(reader.checksum)

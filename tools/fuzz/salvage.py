@@ -1,13 +1,15 @@
 """The targets for decompress --salvage and --max-side, which take every kind of file."""
 
 from contextlib import suppress
-from io import BytesIO
 from random import Random
+
+from framing import holds_array
 
 from cabaccli import format
 from cabaccli.codec.core.pipeline import Workers
-from cabaccli.container.streaming import ChunkReader
 from cabaccli.errors import CabacError
+from cabaccli.files.cabac_file import Decoding
+from cabaccli.files.opening import open_file
 from cabaccli.preview import preview_of
 from cabaccli.salvage import salvage
 from cabaccli.salvage.description import describe_remains
@@ -39,8 +41,7 @@ def salvage_file(data: bytes) -> None:
 
 
 def preview_file(data: bytes) -> None:
-    file = ChunkReader(BytesIO(data)) if format.is_streamed(data) else data
-    pixels = preview_of(file, PREVIEW_SIDE, Workers(1), MAX_PIXELS).picture.pixels
+    pixels = preview_of(open_file(data), PREVIEW_SIDE, Decoding(Workers(1), MAX_PIXELS)).picture.pixels
     assert max(pixels.shape[:2]) <= PREVIEW_SIDE, "a preview is too large"
 
 
@@ -48,7 +49,7 @@ def mutate_inside(data: bytes, random: Random) -> bytes:
     """Under right CRCs."""
     if format.is_streamed(data):
         return exact.mutate_file(data, random)
-    return (arrays.mutate_file if format.holds_array(data) else mutate_contents)(data, random)
+    return (arrays.mutate_file if holds_array(data) else mutate_contents)(data, random)
 
 
 def mutate_file(data: bytes, random: Random) -> bytes:

@@ -8,6 +8,7 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from framing import holds_array
 from make_golden import detail
 
 from cabaccli import api, format
@@ -72,7 +73,7 @@ def describe_file(data: bytes) -> None:
 
 
 def files_of(coding: str, learned: bool, files: list[bytes]) -> list[bytes]:
-    files = [file for file in files if not format.is_streamed(file) and not format.holds_array(file)]
+    files = [file for file in files if not format.is_streamed(file) and not holds_array(file)]
     headers = [format.read(file).header for file in files]
     return [
         file

@@ -1,16 +1,15 @@
 """Measures and views of sample arrays. Each works a strip at a time, so that none copies a large image."""
 
 import math
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from cabaccli.base.checksums import crc32
 from cabaccli.codec.core.pipeline import Workers, segment_count, segment_rows
 from cabaccli.picture import COLOUR_CHANNELS, Colour, Picture
 
 STRIP_SAMPLES = 1 << 17
-QUICK_CRC_SAMPLES = 1 << 22  # from here on, ISA-L's CRC saves more time than importing it takes
 LUMA_WEIGHTS = np.array([299, 587, 114], np.int32)  # BT.601, in thousandths
 
 FLATNESS_ROWS = 32
@@ -45,14 +44,9 @@ def histogram(pixels: np.ndarray) -> np.ndarray:
 def checksum(*parts: np.ndarray) -> int:
     """The CRC-32 of the image whose channels are those of `parts`, with little-endian samples."""
     crc = 0
-    update: Callable[[memoryview, int], int] = zlib.crc32
-    if parts[0].size > QUICK_CRC_SAMPLES:
-        from isal import isal_zlib
-
-        update = isal_zlib.crc32
     for rows in strips(parts[0]):
         strip = parts[0][rows] if len(parts) == 1 else np.concatenate([part[rows] for part in parts], axis=2)
-        crc = update(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
+        crc = crc32(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data, crc)
     return crc
 
 

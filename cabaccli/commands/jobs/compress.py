@@ -3,15 +3,17 @@ from pathlib import Path
 
 from cabaccli import api, images
 from cabaccli.base import limits
-from cabaccli.batch.task import NOT_AN_IMAGE, Task
 from cabaccli.codec.core import measures
 from cabaccli.commands.jobs.existing import aim_compressed
-from cabaccli.commands.jobs.geography import has_nodata
-from cabaccli.commands.jobs.stored import Source, file_checksum, file_entries, mtime_entry, warn_of_damage
+from cabaccli.commands.jobs.stored import file_entries, warn_of_damage
+from cabaccli.commands.jobs.task import NOT_AN_IMAGE, Task
 from cabaccli.commands.plans.inputs import claims_to_be_image
+from cabaccli.container.keys import Source, mtime_entry
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
+from cabaccli.files.comparison import file_checksum
 from cabaccli.files.encoding import may_turn_lossless
 from cabaccli.format import MAGIC
+from cabaccli.images.metadata.geography import has_nodata
 from cabaccli.options import EXACT_OVERHEAD, Options
 
 # A smaller file is read in one go. A larger one is left to its reader, so that it is not held twice.

@@ -1,10 +1,10 @@
 from typing import Any
 
-from cabaccli import api, format
-from cabaccli.batch.task import Task
 from cabaccli.commands.jobs.spooling import rereadable
-from cabaccli.commands.jobs.stored import open_compressed
+from cabaccli.commands.jobs.stored import decoding_for, open_compressed
+from cabaccli.commands.jobs.task import Task
 from cabaccli.errors import CabacError, UnsupportedError
+from cabaccli.files.cabac_file import CabacFile, Decoding
 from cabaccli.picture import Picture
 from cabaccli.system.terminal import printable
 
@@ -13,12 +13,7 @@ def describe_file(codebooks: bool, task: Task) -> None:
     with rereadable(task):
         try:
             with open_compressed(task) as file:
-                if isinstance(file, bytes):
-                    task.result.fields |= api.describe(file, codebooks)
-                else:
-                    from cabaccli.exact import unpacking
-
-                    task.result.fields |= unpacking.describe(file, codebooks)
+                task.result.fields |= file.describe(codebooks)
         except CabacError as error:
             from cabaccli.commands.jobs.salvage import describe_damaged
 
@@ -30,21 +25,17 @@ def analyse_file(codebooks: bool, max_pixels: int, task: Task) -> None:
     from cabaccli.analysis import analyse
 
     with open_compressed(task) as file:
-        if not isinstance(file, bytes) or format.holds_array(file):
-            raise UnsupportedError(
-                "--bits and --report take lossy, lossless and JPEG files, not arrays or other exact files"
-            )
-    if task.output:
-        task.aim(task.output)
-    fields, contents = api.describe(file, codebooks), format.read(file)
-    decoded = api.decompress(contents, task.threads, max_pixels, task.progress)
-    ledger = analyse(contents, max_pixels)
+        if task.output:
+            task.aim(task.output)
+        decoding = decoding_for(task, max_pixels)
+        ledger = analyse(file, decoding)
+    fields = file.describe(codebooks)
     if task.output:
         from cabaccli.analysis.report import page
 
         if not ledger.planes:
             raise UnsupportedError("this JPEG is kept as plain bytes, so it has no blocks to show")
-        picture = _shown(decoded, max_pixels, task)
+        picture = _shown(file, decoding, task)
         task.write(page(ledger, picture, printable(task.name), coding_in_words(fields)), None)
     task.result.fields |= fields | {"bits": ledger.totals()}
 
@@ -54,13 +45,9 @@ def coding_in_words(fields: dict[str, Any]) -> str:
     return ", ".join(filter(None, coding))
 
 
-def _shown(decoded: Picture | api.ExactJpeg, max_pixels: int, task: Task) -> Picture | None:
-    if isinstance(decoded, Picture):
-        return decoded
-    from cabaccli.files.held_picture import first_picture
-
+def _shown(file: CabacFile, decoding: Decoding, task: Task) -> Picture | None:
     try:
-        return first_picture(decoded.data, max_pixels, lambda message: None)
+        return file.picture(decoding)
     except CabacError as error:
         task.warn(f"the report has maps but no picture: {error}")
         return None

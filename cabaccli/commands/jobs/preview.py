@@ -3,11 +3,11 @@
 from functools import partial
 
 from cabaccli import images
-from cabaccli.batch.task import TargetExists, Task
-from cabaccli.codec.core.pipeline import Workers
 from cabaccli.commands.jobs import names
 from cabaccli.commands.jobs.existing import check_preview
-from cabaccli.commands.jobs.stored import open_compressed, stored_mtime
+from cabaccli.commands.jobs.stored import decoding_for, open_compressed
+from cabaccli.commands.jobs.task import TargetExists, Task
+from cabaccli.container.keys import stored_mtime
 from cabaccli.errors import NoPictureError
 from cabaccli.preview import preview_of
 
@@ -23,22 +23,20 @@ def preview_file(asked: str | None, max_side: int, use_thumbnail: bool, max_pixe
                 check_preview(task, format, max_side, max_pixels)
             raise
         try:
-            workers = Workers(task.threads, task.progress)
-            preview = preview_of(file, max_side, workers, max_pixels, use_thumbnail)
+            preview = preview_of(file, max_side, decoding_for(task, max_pixels), use_thumbnail)
         except NoPictureError:
             if not task.found:
                 raise
             task.result.skipped, task.result.target = "it holds no picture", None
             return
-        size = len(file) if isinstance(file, bytes) else task.size or file.read_bytes
     # No warnings: a preview is lossy anyway, and has its date only where the format has a place for it.
     write = partial(images.write_picture, preview.picture, format=format)
-    written = task.write(write, stored_mtime(preview.metadata))
+    written = task.write(write, stored_mtime(file.metadata))
     height, width, _ = preview.picture.pixels.shape
     task.result.fields |= {
-        "mode": preview.mode,
+        "mode": file.mode,
         "format": format,
-        "input_bytes": size,
+        "input_bytes": task.size or file.read_bytes,
         "output_bytes": written,
         "width": width,
         "height": height,

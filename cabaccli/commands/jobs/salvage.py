@@ -6,16 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from cabaccli import format as container
 from cabaccli import images
-from cabaccli.batch.task import Job, Task
 from cabaccli.commands.jobs import names
-from cabaccli.commands.jobs.compress_exactly import ORIGINAL_FORMAT, is_in_format
 from cabaccli.commands.jobs.spooling import rereadable, starts_like_cabac
-from cabaccli.commands.jobs.stored import open_compressed
+from cabaccli.commands.jobs.stored import ORIGINAL_FORMAT, open_compressed
+from cabaccli.commands.jobs.task import Job, Task
 from cabaccli.errors import CabacError, CorruptError, UnsupportedError, damaged, with_salvage_hint
 from cabaccli.exact.original import Original
-from cabaccli.files.held_picture import peek, picture_in
+from cabaccli.files.held_picture import is_in_format, peek, picture_in
+from cabaccli.files.names import usual_format
 from cabaccli.images.core.request import ignore
 from cabaccli.images.formats.npy import write_array
 from cabaccli.picture import Picture
@@ -84,10 +83,7 @@ def _damage_in_chunks(task: Task) -> CabacError | None:
     """Checks CRCs and framing. A sound file from a newer version is refused."""
     try:
         with open_compressed(task) as file:
-            if isinstance(file, bytes):
-                container.required_chunks(file)
-            else:
-                file.skip_to_end()
+            file.check_chunks()
     except CorruptError as error:
         return error
     except CabacError as error:  # damage can pass for a limit, or for a newer version
@@ -142,7 +138,7 @@ def _write_picture(picture: Picture, asked: str | None, max_side: int | None, ta
         from cabaccli.preview.display import reduced
 
         picture = reduced(picture, max_side)
-    format = asked or ("tiff" if picture.metadata.get("format") == b"tiff" else names.usual_format(picture))
+    format = asked or ("tiff" if picture.metadata.get("format") == b"tiff" else usual_format(picture))
     task.aim(names.marked_name(task, names.SALVAGED, format))
     warn = ignore if max_side else task.warn  # a preview is lossy anyway
     write = partial(images.write_picture, picture, format=format, warn=warn, threads=task.threads)

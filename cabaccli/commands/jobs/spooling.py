@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from io import BytesIO
 from typing import BinaryIO, cast
 
-from cabaccli.batch.task import Task
+from cabaccli.commands.jobs.task import Task
 from cabaccli.exact.original import HEAD_BYTES, opened
 from cabaccli.format import MAGIC
 

@@ -1,33 +1,23 @@
-"""One input on its way through a job, in whichever process runs it."""
+"""One input of a command, and how its job reads it and writes its output."""
 
 import io
 import os
 import stat
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from typing import Any, BinaryIO, NamedTuple
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
 
+from cabaccli.batch.work import Stop, Work
 from cabaccli.errors import CabacError
-from cabaccli.options import Progress
-from cabaccli.system.atomic import Access, Drafts, Fingerprint, finish, set_time, writing
+from cabaccli.system.atomic import Access, Fingerprint, finish, set_time, writing
 from cabaccli.system.descriptors import PatientFile, descriptor_named, open_input
 from cabaccli.system.paths import absolute
-from cabaccli.system.resources import keep_freed_memory
-from cabaccli.system.terminal import explain
 
 STREAM = "-"
 NOT_AN_IMAGE = "not an image"  # a reason to skip an input
 LOST_TIME = "the output's disk does not keep its modification time, and may lose others'"
 LOST_PERMISSIONS = "the output's disk does not keep its permissions, and may lose others'"
-
-
-class Proof(NamedTuple):
-    """The two files that were found to hold the same, as they were then."""
-
-    source: Fingerprint
-    output: Fingerprint
 
 
 class Visit(NamedTuple):
@@ -38,41 +28,12 @@ class Visit(NamedTuple):
     leaving: bool
 
 
-@dataclass
-class Result:
-    """What a job hands back. `fields` are those of --json."""
-
-    fields: dict[str, Any] = field(default_factory=dict)
-    error: str | None = None
-    # A failure that leaves the fields and the output standing: what is wrong with a damaged input.
-    damage: str | None = None
-    skipped: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    # Warnings that a run gives only once.
-    notices: list[str] = field(default_factory=list)
-    # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
-    target: str | None = None
-    draft: int | None = None
-    proof: Proof | None = None
-    # The target exists, and looks like the exact copy of another file.
-    is_taken: bool = False
-
-    @property
-    def failure(self) -> str | None:
-        return self.error or self.damage
-
-
-class TargetExists(Exception):
-    """Ends a job early. The batch decides whether that is a failure."""
-
-
-class Planned(Exception):
-    """Ends a dry run's job, once its output is known."""
+class TargetExists(Stop):
+    """The batch decides whether that is a failure."""
 
 
 @dataclass
-class Task:
-    name: str
+class Task(Work):
     # The path below the folder that all inputs share.
     relative: str = ""
     # Its path with the suffix, if it is a compressed file that lies in an annex without one.
@@ -91,17 +52,11 @@ class Task:
     output: str | None = None
     folder: str = ""
     mirrored: bool = False
-    drafts: Drafts | None = None
     force: bool = False
     # With --skip-existing: the job checks an output that exists, since the input will be passed over.
     resuming: bool = False
     removes: bool = False
     dry_run: bool = False
-    # The working folder, for workers that have another.
-    home: str = ""
-    threads: int = 1
-    progress: Progress | None = None
-    result: Result = field(default_factory=Result)
     # Known once a regular file has been opened.
     access: Access | None = None
     mtime: int | None = None
@@ -118,20 +73,16 @@ class Task:
 
     @property
     def needs_job(self) -> bool:
-        return not (self.visit or self.result.error or self.result.skipped)
+        return not self.visit and super().needs_job
 
-    def locate(self, path: str) -> str:
-        return os.path.join(self.home, path) if self.home else path
+    def memory_needed(self) -> int:
+        if self.dry_run:
+            return 0
+        from cabaccli.commands.jobs.memory import picture_memory
 
-    def size_on_disk(self) -> int:
-        """0 for anything but a regular file."""
-        with suppress(OSError):
-            status = os.stat(self.locate(self.name))
-            return status.st_size if stat.S_ISREG(status.st_mode) else 0
-        return 0
-
-    def warn(self, message: str) -> None:
-        self.result.warnings.append(message)
+        return max(
+            super().memory_needed(), picture_memory(self.locate(self.name)) if self.size_on_disk() else 0
+        )
 
     def leave_out(self, kind: str) -> None:
         self.result.skipped = kind
@@ -183,7 +134,8 @@ class Task:
                 raise TargetExists
         if self.dry_run:
             self.result.fields |= {"mode": mode} if mode else {}
-            raise Planned
+            self.result.fields |= {"input_bytes": self.size or 0, "dry_run": True}
+            raise Stop
 
     def aim_if_named(self) -> None:
         """Refuses a named output that exists, before any work is done."""
@@ -226,26 +178,6 @@ class Task:
 
 
 Job = Callable[[Task], None]
-
-
-def perform(job: Job, task: Task) -> Result:
-    """No failure of one input gets past here."""
-    keep_freed_memory()
-    result = task.result
-    started = time.perf_counter()
-    try:
-        job(task)
-        if "output" in result.fields:
-            result.fields["seconds"] = round(time.perf_counter() - started, 6)
-    except TargetExists:
-        pass
-    except Planned:
-        result.fields |= {"input_bytes": task.size or 0, "dry_run": True}
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        result.error = explain(error)
-    return result
 
 
 def _pour(content: bytes | Callable[[BinaryIO], None], target: str, as_it_comes: bool) -> int:

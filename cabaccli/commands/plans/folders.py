@@ -4,7 +4,7 @@ import os
 import stat
 from contextlib import suppress
 
-from cabaccli.batch.task import Task, Visit, mirror
+from cabaccli.commands.jobs.task import Task, Visit, mirror
 from cabaccli.system.atomic import Access, set_time
 
 # All but set-uid.

@@ -21,21 +21,15 @@ from cabaccli.archive.entries import (
     listing,
     starts_with,
 )
-from cabaccli.archive.layout import (
-    ANNEX,
-    is_annexed,
-    is_compressed,
-    nominal_path,
-    original_folder,
-    original_name,
-)
-from cabaccli.batch.task import STREAM, Result, Task, Visit
+from cabaccli.archive.layout import ANNEX, is_annexed, nominal_path, original_folder
+from cabaccli.base.names import APPROXIMATION, is_compressed, original_name
+from cabaccli.batch.work import Result
+from cabaccli.commands.jobs.task import STREAM, Task, Visit
 from cabaccli.format import MAGIC
 from cabaccli.system.atomic import is_draft
 from cabaccli.system.paths import absolute, identity
 from cabaccli.system.terminal import explain
 
-APPROXIMATION = ".decoded"
 # More reasons for skipping an entry.
 EXCLUDED, OUTPUT_FOLDER, COMPRESSED, DRAFT = "excluded", "the output folder", "already compressed", "a draft"
 

@@ -4,12 +4,14 @@ import os
 from collections.abc import Iterator, Sequence
 
 from cabaccli.archive.entries import APPLE_DOUBLE, FILE, FOLDER, FOLDER_LINK, Entry, is_apple_double
-from cabaccli.archive.layout import is_compressed, nominal_path
+from cabaccli.archive.layout import nominal_path
 from cabaccli.archive.pairing import Chosen, Folders, Pair, walk
-from cabaccli.batch.report import Report
-from cabaccli.batch.task import Result, Task
+from cabaccli.base.names import is_compressed
+from cabaccli.batch.work import Result
+from cabaccli.commands.jobs.task import Task
 from cabaccli.commands.jobs.verify import NO_MATCH
 from cabaccli.commands.plans.inputs import DRAFT, EXCLUDED, Inputs, claims_to_be_image
+from cabaccli.commands.report import Report
 from cabaccli.images.catalogue import SIGNATURE_BYTES
 from cabaccli.system.atomic import is_draft
 from cabaccli.system.paths import absolute, lies_within

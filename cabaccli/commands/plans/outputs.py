@@ -8,8 +8,10 @@ from contextlib import suppress
 
 import click
 
-from cabaccli.archive.layout import archived_folder, is_annexed, is_compressed, original_folder
-from cabaccli.batch.task import STREAM, Result, Task
+from cabaccli.archive.layout import archived_folder, is_annexed, original_folder
+from cabaccli.base.names import is_compressed
+from cabaccli.batch.work import Result
+from cabaccli.commands.jobs.task import STREAM, Task
 from cabaccli.commands.plans.folders import Folders
 from cabaccli.commands.plans.inputs import Inputs
 from cabaccli.errors import CabacError

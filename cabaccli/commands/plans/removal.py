@@ -6,10 +6,13 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from cabaccli.archive.layout import ANNEX, is_annexed, original_folder
-from cabaccli.batch.task import Job, Proof, TargetExists, Task
+from cabaccli.batch.work import Proof
 from cabaccli.codec.core.pipeline import Workers
+from cabaccli.commands.jobs.task import Job, TargetExists, Task
 from cabaccli.errors import CabacError
-from cabaccli.exact.unpacking import restore_file, same_bytes
+from cabaccli.files.cabac_file import Decoding
+from cabaccli.files.opening import open_file
+from cabaccli.files.rival import same_bytes
 from cabaccli.system.atomic import Fingerprint, sync, sync_folder
 from cabaccli.system.paths import absolute
 from cabaccli.system.terminal import explain
@@ -42,7 +45,9 @@ def _prove(task: Task, path: str, compresses: bool, max_pixels: int) -> None:
         _forget_cached(output)
         packed, plain = (output, source) if compresses else (source, output)
         try:
-            is_same = same_bytes(restore_file(packed, Workers(task.threads), max_pixels), plain)
+            is_same = same_bytes(
+                open_file(packed).restore(Decoding(Workers(task.threads), max_pixels)), plain
+            )
         except CabacError as error:
             raise CabacError(f"not deleted, as reading its output back failed: {error}") from error
     assert task.fingerprint

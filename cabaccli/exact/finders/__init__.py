@@ -17,8 +17,7 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-from cabaccli.container.streaming import ReadError
-from cabaccli.errors import CabacError
+from cabaccli.errors import CabacError, ReadError
 from cabaccli.exact.finders import formats, jpeg_streams
 from cabaccli.exact.finders.patience import GivenUpError, Metered, worthwhile
 from cabaccli.exact.finders.proposal import Proposal

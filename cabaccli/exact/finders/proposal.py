@@ -11,6 +11,7 @@ from cabaccli.exact import limits
 from cabaccli.exact.array import SAMPLE_TYPES
 from cabaccli.exact.piece import Extent
 from cabaccli.exact.recipes import Raster, Recipe
+from cabaccli.exact.recipes.source import Found
 
 # The encoder's aim for a piece's samples. A region that cannot be split may take up to the format's limit.
 PIECE_BYTES = 32 << 20
@@ -31,20 +32,10 @@ class Canvas(NamedTuple):
         return 3 if self.palette else self.dtype.itemsize
 
 
-class JpegStream(NamedTuple):
-    size: int
-    pixels: int  # at most
-    tables: bytes = b""  # what must come before it, if it is abbreviated
-
-
-class Bytes(NamedTuple):
-    size: int
-
-
 @dataclass(frozen=True)
 class Proposal:
     extents: list[Extent]
-    source: Raster | JpegStream | Bytes
+    source: Found
     recipes: tuple[Recipe, ...] = ()  # from the source to the file
     canvas: Canvas | None = None
     corner: tuple[int, int, int, int] = (0, 0, 0, 0)
@@ -60,11 +51,6 @@ class Proposal:
     @property
     def size(self) -> int:
         return sum(stop - start for start, stop in self.extents)
-
-    @property
-    def weight(self) -> int:
-        """What it counts for in a piece, unless it is on a canvas."""
-        return max(self.source.pixels, self.size) if isinstance(self.source, JpegStream) else self.source.size
 
     @property
     def raster(self) -> Raster | None:

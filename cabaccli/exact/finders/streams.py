@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from cabaccli.exact import limits
-from cabaccli.exact.finders.proposal import PIECE_BYTES, Bytes, Proposal, split_extents, swells
+from cabaccli.exact.finders.proposal import PIECE_BYTES, Proposal, split_extents, swells
 from cabaccli.exact.kernels._deflate import WINDOW, inflate
 from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Extent
 from cabaccli.exact.recipes import Deflate, PngFilter, Raster, Recipe
 from cabaccli.exact.recipes.deflate import ADLER_BYTES, ZLIB_HEADER_BITS, DeflatePart
+from cabaccli.exact.recipes.literal import Bytes
 from cabaccli.exact.recipes.raster import PROGRESSIVE
 
 # A part ends with the first block past this much, so it leaves room for that block.

@@ -12,8 +12,7 @@ from cabaccli.exact.recipes.packbits import PackBits
 from cabaccli.exact.recipes.png_filter import PngFilter
 from cabaccli.exact.recipes.predictor import Predictor
 from cabaccli.exact.recipes.raster import Raster
-
-Source = Raster | Jpeg | Literal
+from cabaccli.exact.recipes.source import Source
 
 # A position here is a code in the file, so add new ones at the end.
 SOURCES: tuple[type[Source], ...] = (Raster, Jpeg, Literal)

@@ -1,17 +1,10 @@
 """What every recipe offers. Bytes pass between recipes as flat arrays of uint8."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cabaccli.errors import damaged
-
-if TYPE_CHECKING:
-    from cabaccli.exact.recipes.raster import Raster
-
-
-class UnfitError(Exception):
-    """The bytes are not what a finder took them for. They stay in the skeleton."""
+from cabaccli.exact.recipes.raster import Raster
 
 
 class Undone(NamedTuple):
@@ -27,33 +20,21 @@ class Recipe:
     # Whether the size of its output depends on the bytes. A chain has at most one such recipe.
     compresses: ClassVar[bool] = False
 
-    def size_after(self, size: int, raster: "Raster | None") -> int:
+    def size_after(self, size: int, raster: Raster | None) -> int:
         """What `size` bytes become. Meaningless if it compresses."""
         return size
 
-    def tuned(self, data: np.ndarray, size: int, raster: "Raster | None") -> Self:
+    def tuned(self, data: np.ndarray, size: int, raster: Raster | None) -> Self:
         """With the settings that suit `data`, which then serve its neighbours too."""
         return self
 
-    def undo(self, data: np.ndarray, size: int, raster: "Raster | None") -> Undone:
+    def undo(self, data: np.ndarray, size: int, raster: Raster | None) -> Undone:
         """Recovers the `size` bytes that `data` was made from. Raises UnfitError."""
         raise NotImplementedError
 
-    def redo(self, plain: np.ndarray, size: int, raster: "Raster | None") -> np.ndarray:
+    def redo(self, plain: np.ndarray, size: int, raster: Raster | None) -> np.ndarray:
         """`size` is that of the region, at which a recipe that compresses stops. Raises CorruptError."""
         raise NotImplementedError
-
-
-def expect(condition: object) -> None:
-    """For the encoder."""
-    if not condition:
-        raise UnfitError
-
-
-def require(condition: object, recipe: str) -> None:
-    """For the decoder."""
-    if not condition:
-        raise damaged(f"its {recipe} recipe makes no sense")
 
 
 def agreed_length(ours: np.ndarray, theirs: np.ndarray) -> int:

@@ -8,8 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from cabaccli.exact.kernels import _rows
-from cabaccli.exact.recipes.base import Recipe, Undone, UnfitError, agreed_length, expect, require
+from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length
 from cabaccli.exact.recipes.raster import PROGRESSIVE, Raster
+from cabaccli.exact.recipes.source import UnfitError, expect, require
 
 # T.4 Tables 2 and 3: runs of 0 to 63, then of 64 to 1728 in steps of 64.
 WHITE_RUNS = """

@@ -10,9 +10,10 @@ import numpy as np
 from cabaccli.codec.core.memory import structs
 from cabaccli.exact.fields import Coded
 from cabaccli.exact.kernels import _deflate
-from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length, expect, require
+from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length
 from cabaccli.exact.recipes.matchers import Matcher, exact_candidates, near_candidates, variants_of
 from cabaccli.exact.recipes.raster import Raster
+from cabaccli.exact.recipes.source import expect, require
 
 ZLIB_HEADER_BITS, ADLER_BYTES = 16, 4
 DEFAULT_HEADER = 0x9C78

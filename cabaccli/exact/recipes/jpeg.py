@@ -1,14 +1,14 @@
 """A source that is a JPEG stream. Its headers lie in the plan, where like ones cost next to nothing."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from cabaccli.base.streams import Streams
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.exact.fields import Coded
-from cabaccli.exact.recipes.base import UnfitError, expect, require
+from cabaccli.exact.recipes.source import UnfitError, expect, require
 
 SCHEME = "learned"
 
@@ -25,18 +25,40 @@ class Jpeg:
     skeleton: bytes = b""
     segments: tuple[Coded, ...] = ()
 
-    @classmethod
-    def undo(cls, tables: bytes, data: np.ndarray, max_pixels: int, effort: int, workers: Workers) -> "Jpeg":
+    def redo(self, window: np.ndarray, workers: Workers) -> np.ndarray:
+        from cabaccli.codec.jpeg import general, unpack
+
+        require(self.borrowed < self.size and self.parameters[:1] == bytes([general.STORED]), self.name)
+        stream = unpack(self.streams, SCHEME, self.size, workers, self.pixels)
+        return np.frombuffer(stream, np.uint8)[self.borrowed :]
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.parameters, [], [self.skeleton, *self.segments])
+
+
+class JpegStream(NamedTuple):
+    """As a finder proposes it."""
+
+    size: int
+    pixels: int  # at most
+    tables: bytes = b""  # what must come before it, if it is abbreviated
+
+    @property
+    def weight(self) -> int:
+        return max(self.pixels, self.size)
+
+    def undo(self, data: np.ndarray, window: np.ndarray, effort: int, workers: Workers) -> Jpeg:
         from cabaccli.codec.jpeg import general, modelling, skeleton
         from cabaccli.codec.jpeg.syntax.images import read_embedded, read_image
         from cabaccli.codec.jpeg.syntax.markers import MarkerReader, NotModelledError
 
-        stream = tables + data.tobytes()
+        stream = self.tables + data.tobytes()
         view = memoryview(stream)
         markers = MarkerReader(view, 0)
         try:
-            main = read_image(markers, view, max_pixels)
-            images = [main, *read_embedded(main, markers, view, max_pixels)]
+            main = read_image(markers, view, self.pixels)
+            images = [main, *read_embedded(main, markers, view, self.pixels)]
             coding = modelling.Coding.chosen(main, SCHEME, effort)
             plans = [
                 skeleton.ImagePlan(each.start, each.mcu_rows, coding.band_count(each), each.scans)
@@ -50,15 +72,4 @@ class Jpeg:
         expect(sum(map(len, segments)) < sum(each.scan_bytes for each in images))
         parameters = bytes([general.STORED, len(images)]) + coded[0].parameters
         pixels = sum(each.pixels for each in images)
-        return cls(pixels, len(stream), len(tables), parameters, outline, segments)
-
-    def redo(self, workers: Workers) -> np.ndarray:
-        from cabaccli.codec.jpeg import general, unpack
-
-        require(self.borrowed < self.size and self.parameters[:1] == bytes([general.STORED]), self.name)
-        stream = unpack(self.streams, SCHEME, self.size, workers, self.pixels)
-        return np.frombuffer(stream, np.uint8)[self.borrowed :]
-
-    @property
-    def streams(self) -> Streams:
-        return Streams(self.parameters, [], [self.skeleton, *self.segments])
+        return Jpeg(pixels, len(stream), len(self.tables), parameters, outline, segments)

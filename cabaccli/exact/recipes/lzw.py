@@ -7,8 +7,9 @@ import numpy as np
 
 from cabaccli.exact import limits
 from cabaccli.exact.kernels import _rows
-from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length, expect, require
+from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length
 from cabaccli.exact.recipes.raster import Raster
+from cabaccli.exact.recipes.source import expect, require
 
 LITERAL_BITS = range(2, 9)
 

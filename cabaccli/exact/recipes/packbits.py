@@ -7,8 +7,9 @@ import numpy as np
 
 from cabaccli.exact.fields import Coded
 from cabaccli.exact.kernels import _rows
-from cabaccli.exact.recipes.base import Recipe, Undone, expect, require
+from cabaccli.exact.recipes.base import Recipe, Undone
 from cabaccli.exact.recipes.raster import Raster
+from cabaccli.exact.recipes.source import expect, require
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from cabaccli.exact.recipes.base import Recipe, Undone, expect, require
+from cabaccli.exact.recipes.base import Recipe, Undone
 from cabaccli.exact.recipes.raster import PROGRESSIVE, Raster
+from cabaccli.exact.recipes.source import expect, require
 
 
 @dataclass(frozen=True)

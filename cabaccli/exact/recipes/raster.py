@@ -8,8 +8,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.exact.kernels import _rows
-from cabaccli.exact.recipes.base import require
+from cabaccli.exact.recipes.source import require
 
 PROGRESSIVE, ADAM7, GIF_INTERLACE = range(3)
 # For each pass: its first row and column, and its steps down and across.
@@ -64,6 +65,8 @@ class Raster:
     def size(self) -> int:
         return sum(each.rows * each.row_bytes for each in self.passes)
 
+    weight = size
+
     def can_lay_out(self, dtype: np.dtype) -> bool:
         can_pack = dtype.kind == "u" and 0 < self.bits <= min(8 * dtype.itemsize, _rows.MAX_PACKED_BITS)
         return can_pack or self.bits == 8 * dtype.itemsize
@@ -75,8 +78,7 @@ class Raster:
             yield each, data[:size].reshape(each.rows, -1)
             data = data[size:]
 
-    def undo(self, data: np.ndarray, window: np.ndarray) -> Self:
-        """Fills `window`."""
+    def undo(self, data: np.ndarray, window: np.ndarray, effort: int, workers: Workers) -> Self:
         fillers = []
         for each, rows in self.rows_of(data):
             samples, whole_bytes = window[each.pixels], each.row_bits // 8
@@ -93,7 +95,7 @@ class Raster:
         filler = np.concatenate(fillers)
         return replace(self, filler=filler.tobytes()) if filler.any() else self
 
-    def redo(self, window: np.ndarray) -> np.ndarray:
+    def redo(self, window: np.ndarray, workers: Workers | None = None) -> np.ndarray:
         is_packed = self.bits != 8 * window.itemsize
         require(window.shape == self.shape and self.can_lay_out(window.dtype), self.name)
         filler_size = sum(each.rows * (each.row_bytes - each.row_bits // 8) for each in self.passes)

@@ -1,5 +1,7 @@
 """NumPy's .npy: the bare samples, H×W for grey and H×W×C otherwise."""
 
+from collections.abc import Iterator
+from io import BytesIO
 from typing import BinaryIO
 
 import numpy as np
@@ -19,9 +21,15 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
 
 
 def write_array(array: np.ndarray, file: BinaryIO) -> None:
-    # `np.save` needs to seek in a real file, which a pipe cannot do.
-    header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
-    np.lib.format.write_array_header_1_0(file, header)
+    file.writelines(blocks_of(array))
+
+
+def blocks_of(array: np.ndarray) -> Iterator[bytes]:
+    """`np.save` needs to seek in a real file, which a pipe cannot do."""
+    header = BytesIO()
+    fields = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+    np.lib.format.write_array_header_1_0(header, fields)
+    yield header.getvalue()
     flat = array.reshape(-1)
     for start in range(0, len(flat), WRITTEN_SAMPLES):
-        file.write(flat[start : start + WRITTEN_SAMPLES].tobytes())
+        yield flat[start : start + WRITTEN_SAMPLES].tobytes()

@@ -6,6 +6,7 @@ import jpeg_cases
 import numpy as np
 import pytest
 import reference
+from framing import version_of
 from PIL import Image
 
 import cabaccli
@@ -13,8 +14,11 @@ from cabaccli import format
 from cabaccli.analysis import analyse
 from cabaccli.analysis.ledger import OVERHEAD
 from cabaccli.codec.core import pipeline
+from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import learned
 from cabaccli.errors import CorruptError
+from cabaccli.files.cabac_file import Decoding
+from cabaccli.files.opening import open_file
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +41,7 @@ def test_more_effort_makes_a_smaller_file(pixels):
 
 
 def test_only_a_file_with_swaths_needs_version_2(pixels):
-    versions = [
-        format.version_of(cabaccli.pack_jpeg(jpeg_cases.saved(part))) for part in (pixels, pixels[:99])
-    ]
+    versions = [version_of(cabaccli.pack_jpeg(jpeg_cases.saved(part))) for part in (pixels, pixels[:99])]
     assert versions == [2, 1]
 
 
@@ -78,7 +80,7 @@ def test_a_picture_that_was_saved_twice_takes_the_coder_that_suits_it(monkeypatc
 
 def test_bands_that_were_started_with_the_wrong_coder_are_dropped(small_bands, saved_twice):
     (packed,) = {cabaccli.pack_jpeg(saved_twice, verify=False, threads=threads) for threads in (1, 2)}
-    assert format.version_of(packed) == 1 and cabaccli.unpack_jpeg(packed) == saved_twice
+    assert version_of(packed) == 1 and cabaccli.unpack_jpeg(packed) == saved_twice
 
 
 @pytest.mark.parametrize("band", [1, -1])
@@ -101,5 +103,5 @@ def test_the_specification_reads_two_bands(monkeypatch, pixels):
 
 def test_the_analyser_accounts_for_every_band(small_bands, pixels):
     packed = cabaccli.pack_jpeg(jpeg_cases.saved(pixels, quality=97))
-    ledger = analyse(format.read(packed), 10**6)
+    ledger = analyse(open_file(packed), Decoding(Workers(), 10**6))
     assert 0 <= ledger.totals()[OVERHEAD] < 0.005 * ledger.payload_bits

@@ -36,7 +36,7 @@ def encode_tiles(
     samples: np.ndarray, tree: tiling.Cut | tiling.Leaf, effort: int, workers: Workers
 ) -> Streams:
     jobs = list(tiling.leaves(tree, samples))
-    limits.check_pieces(len(jobs))
+    limits.check_parts(len(jobs))
     workers = _within_budget(workers, samples, [tile for tile, _ in jobs])
     segments = workers.gather(lambda job: tiles.encode(job[0], effort, job[1].graphic), jobs)
     return Streams(tiling.tree_to_bytes(tree), [], segments, FORMAT_VERSION)
@@ -96,7 +96,7 @@ def decode(data: bytes, out: np.ndarray, workers: Workers) -> None:
     reader = Reader(bytes(data))
     if out.size:
         parameters, count = reader.blob(), reader.varint()
-        limits.check_pieces(count)
+        limits.check_parts(count)
         decode_streams(
             Streams(parameters, [], [reader.take(size) for size in reader.varints(count)]), out, workers
         )

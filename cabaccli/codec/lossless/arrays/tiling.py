@@ -127,6 +127,6 @@ def read_tiles(reader: Reader, samples: np.ndarray, depth: int = 0) -> Iterator[
     axis, size = node - 1, reader.varint()
     if axis > CHANNELS or not 0 < size < samples.shape[axis] or depth == MAX_DEPTH:
         raise damaged("its tiles do not fit the samples")
-    limits.check_pieces(len(_starts(samples, axis, size)))
+    limits.check_parts(len(_starts(samples, axis, size)))
     for part in parts_of(samples, axis, size):
         yield from read_tiles(reader, part, depth + 1)

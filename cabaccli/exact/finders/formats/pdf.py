@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from cabaccli.container.streaming import BLOCK_BYTES
+from cabaccli.container.chunks import BLOCK_BYTES
 from cabaccli.exact.finders.proposal import Proposal
 from cabaccli.exact.finders.streams import MAX_FALSE_STREAMS, MIN_STREAM_BYTES, deflated_bytes
 from cabaccli.exact.original import Original

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from cabaccli.exact.finders import jpeg_streams
-from cabaccli.exact.finders.proposal import Canvas, JpegStream, Proposal, sample_type
+from cabaccli.exact.finders.proposal import Canvas, Proposal, sample_type
 from cabaccli.exact.finders.rasters import plain_rasters
 from cabaccli.exact.finders.streams import deflated_raster
 from cabaccli.exact.original import Original
 from cabaccli.exact.recipes import BitOrder, Ccitt, Lzw, PackBits, Predictor, Raster, Recipe
 from cabaccli.exact.recipes.ccitt import GROUP_4, ONE_DIMENSIONAL, TWO_DIMENSIONAL_PERIODS
+from cabaccli.exact.recipes.jpeg import JpegStream
 
 SIGNATURE = rb"II[*+]\0|MM\0[*+]|IIR[OS]|MMOR"
 MALFORMED = (ValueError,)  # a tag points outside the file

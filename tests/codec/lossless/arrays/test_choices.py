@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from framing import version_of
 from PIL import Image
 
 import cabaccli
@@ -44,7 +45,5 @@ def test_the_top_effort_is_never_larger_than_the_pixel_coder(name, request):
 
 
 def test_a_graphic_at_a_high_effort_is_a_file_of_the_first_version(diagram):
-    versions = [
-        format.version_of(cabaccli.encode(diagram, lossless=True, effort=effort)) for effort in (7, 8)
-    ]
+    versions = [version_of(cabaccli.encode(diagram, lossless=True, effort=effort)) for effort in (7, 8)]
     assert versions == [2, 1]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import reference
 from array_cases import cases, measured, random_bits
+from framing import version_of
 from pictures import compressed, textured
 from reference import tiles as plain_tiles
 from reference import wavefront as plain
@@ -106,7 +107,7 @@ def test_a_picture_with_flat_alpha_has_tiles_of_both_kinds():
     data = compressed(picture, "learned", lossless=True).data
     assert [segment[0] for segment in format.read(data).streams.segments] == [tiles.WAVEFRONT, tiles.GRAPHIC]
     assert np.array_equal(reference.decode(data), picture.pixels)
-    assert format.version_of(data) == 2
+    assert version_of(data) == 2
 
 
 def test_the_tables_cover_every_slot_and_every_residual():
