@@ -110,7 +110,8 @@ class CabacFile(ABC):
         return Appearance(width, height, picture.colour, channels, picture.max_value, picture.metadata)
 
     def array(self, decoding: Decoding) -> np.ndarray:
-        raise UnsupportedError("the file does not hold an array", "use decode for a picture")
+        remedy = "use unpack" if self.mode == "exact" else "use decode for a picture"
+        raise UnsupportedError("the file does not hold an array", remedy)
 
     def restore(self, decoding: Decoding) -> Iterable[Buffer]:
         """The original's bytes, or an array's .npy file. They are proven only once they have all come."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from importlib import import_module
 from types import ModuleType
@@ -141,3 +142,8 @@ def default_format(picture: Picture) -> str:
         "tiff.palette" in picture.metadata and "palette" not in picture.metadata
     )
     return "png" if picture.colour in FORMATS["png"].colours and not needs_tiff else "tiff"
+
+
+def claims_to_be_image(name: str, head: bytes) -> bool:
+    """A broken a.png must fail aloud, while notes.txt is merely passed over."""
+    return os.path.splitext(name)[1].lower() in IMAGE_SUFFIXES or is_image(head)

@@ -134,7 +134,7 @@ def test_a_rasters_unused_bits_come_back():
     raster = Raster(2, 5, 3, 1, 2, padding=2)
     data = np.random.default_rng(2).integers(0, 256, raster.size, np.uint8)
     window = np.empty(raster.shape, np.uint8)
-    assert np.array_equal(raster.undo(data, window).redo(window), data)
+    assert np.array_equal(raster.undo(data, window, 1, None).redo(window), data)
     assert window[1, 0, :, 0].tolist() == [data[15] >> shift & 3 for shift in (6, 4, 2)]
 
 

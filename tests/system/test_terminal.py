@@ -45,7 +45,7 @@ def test_a_batch_shows_a_bar_and_colour_unless_told_not_to(cabac):
 
 def test_one_slow_image_shows_a_bar(cabac):
     draw("a.png")
-    prelude = "from cabaccli.batch import report; report.BAR_DELAY_SECONDS = 0"
+    prelude = "from cabaccli.commands import report; report.BAR_DELAY_SECONDS = 0"
     status, shown = on_terminal("compress", "a.png", *FAST, "--lossless", prelude=prelude)
     assert status == 0 and "%|" in shown
 

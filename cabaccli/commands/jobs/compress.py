@@ -7,12 +7,12 @@ from cabaccli.codec.core import measures
 from cabaccli.commands.jobs.existing import aim_compressed
 from cabaccli.commands.jobs.stored import file_entries, warn_of_damage
 from cabaccli.commands.jobs.task import NOT_AN_IMAGE, Task
-from cabaccli.commands.plans.inputs import claims_to_be_image
 from cabaccli.container.keys import Source, mtime_entry
 from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 from cabaccli.files.comparison import file_checksum
 from cabaccli.files.encoding import may_turn_lossless
 from cabaccli.format import MAGIC
+from cabaccli.images.catalogue import claims_to_be_image
 from cabaccli.images.metadata.geography import has_nodata
 from cabaccli.options import EXACT_OVERHEAD, Options
 

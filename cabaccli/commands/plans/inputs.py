@@ -26,6 +26,7 @@ from cabaccli.base.names import APPROXIMATION, is_compressed, original_name
 from cabaccli.batch.work import Result
 from cabaccli.commands.jobs.task import STREAM, Task, Visit
 from cabaccli.format import MAGIC
+from cabaccli.images.catalogue import claims_to_be_image
 from cabaccli.system.atomic import is_draft
 from cabaccli.system.paths import absolute, identity
 from cabaccli.system.terminal import explain
@@ -40,11 +41,6 @@ def any_file(name: str) -> bool:
 
 def is_uncompressed(name: str) -> bool:
     return not is_compressed(name) and not is_draft(name)
-
-
-def claims_to_be_image(name: str, head: bytes) -> bool:
-    """A broken a.png must fail aloud, while notes.txt is merely passed over."""
-    return os.path.splitext(name)[1].lower() in images.IMAGE_SUFFIXES or images.is_image(head)
 
 
 class Inputs:

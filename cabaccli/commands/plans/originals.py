@@ -10,9 +10,9 @@ from cabaccli.base.names import is_compressed
 from cabaccli.batch.work import Result
 from cabaccli.commands.jobs.task import Task
 from cabaccli.commands.jobs.verify import NO_MATCH
-from cabaccli.commands.plans.inputs import DRAFT, EXCLUDED, Inputs, claims_to_be_image
+from cabaccli.commands.plans.inputs import DRAFT, EXCLUDED, Inputs
 from cabaccli.commands.report import Report
-from cabaccli.images.catalogue import SIGNATURE_BYTES
+from cabaccli.images.catalogue import SIGNATURE_BYTES, claims_to_be_image
 from cabaccli.system.atomic import is_draft
 from cabaccli.system.paths import absolute, lies_within
 from cabaccli.system.terminal import complain, counted, explain, size_text, warn

@@ -10,8 +10,8 @@ from cabaccli.container.chunks import BLOCK_BYTES
 from cabaccli.exact import limits
 from cabaccli.exact.finders.proposal import Proposal
 from cabaccli.exact.original import Original
-from cabaccli.images.core.jpeg_markers import EOI, SOS, segments
 from cabaccli.exact.recipes.jpeg import JpegStream
+from cabaccli.images.core.jpeg_markers import EOI, SOS, segments
 
 # T.81 Table B.1.
 SOI, FILL = 0xD8, 0xFF

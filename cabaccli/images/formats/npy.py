@@ -21,7 +21,8 @@ def write(picture: Picture, file: BinaryIO, format: str, warn: Warn) -> None:
 
 
 def write_array(array: np.ndarray, file: BinaryIO) -> None:
-    file.writelines(blocks_of(array))
+    for block in blocks_of(array):
+        file.write(block)
 
 
 def blocks_of(array: np.ndarray) -> Iterator[bytes]:

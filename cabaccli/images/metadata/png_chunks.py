@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 
+from cabaccli.base.checksums import crc32
 from cabaccli.errors import USE_EXACT, LimitError
 from cabaccli.images.core.metadata_keys import EXIF_PREFIX, Unit, pack_resolution, whole_resolution
 from cabaccli.images.core.request import Request, Warn
@@ -29,7 +30,7 @@ _OLD_EXIF_KEYWORDS = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
 
 
 def framed(kind: bytes, content: bytes) -> bytes:
-    checksum = zlib.crc32(content, zlib.crc32(kind))
+    checksum = crc32(content, crc32(kind))
     return CHUNK_HEAD.pack(len(content), kind) + content + checksum.to_bytes(4)
 
 

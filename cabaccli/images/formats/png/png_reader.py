@@ -13,6 +13,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
+from cabaccli.base.checksums import crc32
 from cabaccli.images.core.bridge import array_of, with_colour_key
 from cabaccli.images.core.conversions import picture_of
 from cabaccli.images.core.coverage import report_trailer
@@ -110,7 +111,7 @@ def _next_chunk(file: BinaryIO, file_size: int) -> tuple[bytes, bytes, bool]:
     if not kind.isalpha():
         raise ValueError("a chunk has no name")
     content = file.read(length)
-    is_sound = zlib.crc32(content, zlib.crc32(kind)) == int.from_bytes(file.read(4))
+    is_sound = crc32(content, crc32(kind)) == int.from_bytes(file.read(4))
     if not is_sound and (kind[:1].isupper() or kind in (b"tRNS", *_STRUCTURAL)):
         raise ValueError(f"the checksum of its {kind.decode()} chunk is wrong")
     return kind, content, is_sound
