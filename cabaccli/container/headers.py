@@ -28,8 +28,15 @@ MAX_HEADER_BYTES = 1 << 10
 HEAD_BYTES = SIGNATURE_BYTES + 3  # up to a streamed file's coding
 
 
+class _Framed:
+    @property
+    def raw_bytes(self: Any) -> int:
+        """Of the samples that decoding holds all at once."""
+        return int(self.width * self.height * self.channels * -(-self.bit_depth // 8))
+
+
 @dataclass(frozen=True)
-class PictureHeader:
+class PictureHeader(_Framed):
     coding: str
     scheme: str
     checksum: int
@@ -65,7 +72,7 @@ class PictureHeader:
 
 
 @dataclass(frozen=True)
-class JpegHeader:
+class JpegHeader(_Framed):
     """The frame is only for display, and is all zeros when unknown."""
 
     scheme: str
@@ -87,7 +94,7 @@ class ArrayHeader:
     checksum: int
     dtype: np.dtype
     shape: tuple[int, ...]
-    mode = "lossless"
+    mode, raw_bytes = "lossless", 0
 
     def to_bytes(self) -> bytes:
         start = bytes([ARRAY_CODING, SCHEMES.index("learned")]) + self.checksum.to_bytes(4, "little")
@@ -118,7 +125,7 @@ class StreamedHeader:
     """Of any file's bytes, which follow in pieces."""
 
     size: int
-    mode = "exact"
+    mode, raw_bytes = "exact", 0
 
     def to_bytes(self) -> bytes:
         return bytes([STREAMED_CODING]) + varint(self.size)

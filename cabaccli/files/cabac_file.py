@@ -82,11 +82,6 @@ class CabacFile(ABC):
         """Known only for an exact file."""
         return None
 
-    @property
-    def raw_bytes(self) -> int:
-        """Of the samples that decoding holds all at once."""
-        return 0
-
     @abstractmethod
     def description(self) -> Description: ...
 

@@ -26,11 +26,6 @@ class JpegFile(CabacFile):
     def original_bytes(self) -> int:
         return self.header.size
 
-    @property
-    def raw_bytes(self) -> int:
-        header = self.header
-        return header.width * header.height * header.channels * -(-header.bit_depth // 8)
-
     def description(self) -> Description:
         header, streams = self.header, self.contents.streams
         return Description(

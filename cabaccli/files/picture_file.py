@@ -25,11 +25,6 @@ class PictureFile(CabacFile):
         assert isinstance(self.head.header, format.PictureHeader)
         return self.head.header
 
-    @property
-    def raw_bytes(self) -> int:
-        header = self.header
-        return header.width * header.height * header.channels * -(-header.bit_depth // 8)
-
     def description(self) -> Description:
         header, contents = self.header, self.contents
         all_streams = [contents.streams, contents.alpha] if contents.alpha else [contents.streams]

@@ -21,7 +21,7 @@ def picture_memory(path: str) -> int:
 def _raw_bytes(path: str) -> int:
     with open(path, "rb") as file:
         if file.peek().startswith(MAGIC):
-            return open_file(file).raw_bytes
+            return open_file(file).head.header.raw_bytes
     from PIL import Image
 
     with warnings.catch_warnings(action="ignore"):
