@@ -17,7 +17,7 @@ from cabaccli.system import interrupts
 from cabaccli.system.descriptors import make_standard_streams_patient
 from cabaccli.system.terminal import complain, explain
 
-COMMANDS = ("compress", "decompress", "verify", "info", "bench")
+COMMANDS = ("compress", "decompress", "archive", "restore", "verify", "info", "bench")
 FAILED, WRONG_USAGE = 1, 2
 CLOSED_PIPE = interrupts.SIGNALLED + 13
 
@@ -54,7 +54,7 @@ class Program(help_page.Group):
     examples={
         "cabac compress photo.png": "lossy, to photo.png.cabac",
         "cabac decompress photo.png.cabac": "to photo.decoded.png",
-        "cabac compress -r --exact photos -o archive": "every byte of every file",
+        "cabac archive photos vault": "every byte of every file",
         "cabac compress --help": "a command's options",
     },
 )

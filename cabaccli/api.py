@@ -157,6 +157,8 @@ def unpack(data: Buffer, *, threads: int | None = None, max_pixels: int = DEFAUL
     decoding, file = _decoding(threads, max_pixels), open_file(_bytes_of(data))
     if file.mode != "exact":
         raise UnsupportedError("the file holds samples, not another file's bytes", "use decode")
+    if file.head.is_link:
+        raise UnsupportedError("the file holds a symbolic link", "use cabac restore")
     original = BytesIO()
     original.writelines(file.restore(decoding))
     return original.getvalue()

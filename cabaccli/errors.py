@@ -67,6 +67,10 @@ def damaged(why: str) -> CorruptError:
     return error
 
 
+def changed_meanwhile() -> ReadError:
+    return ReadError("the file changed while it was being read", "try again once nothing is writing to it")
+
+
 def with_salvage_hint(error: CorruptError) -> CorruptError:
     """The failure as a command gives it."""
     return error.advising(*error.remedies, "try decompress --salvage") if error.may_salvage else error

@@ -11,7 +11,7 @@ from cabaccli.system.globs import matches
 
 # What a folder's entry is. All but the first two are also the reason for skipping it.
 FILE, FOLDER, FOLDER_LINK, SPECIAL = "file", "folder", "a link to a folder", "not a regular file"
-LINK = "a symbolic link"
+LINK, EXCLUDED = "a symbolic link", "excluded"
 APPLE_DOUBLE = "macOS's AppleDouble metadata"
 APPLE_DOUBLE_MAGIC = b"\x00\x05\x16\x07"  # RFC 1740
 

@@ -18,7 +18,7 @@ _LIKE_ANNEX = re.compile(re.escape(ANNEX) + "_*")
 def compressed_name(source: str, folder: str, avoids_folder: bool = True) -> str:
     """The path below `folder` for any file: also one whose name is long, or with the suffix is a folder's."""
     name = os.path.basename(source)
-    if len(os.fsencode(name + SUFFIX)) > _longest_name(folder) or (
+    if len(os.fsencode(name + SUFFIX)) > longest_name(folder) or (
         avoids_folder and os.path.isdir(source + SUFFIX)
     ):
         return os.path.join(ANNEX, name)
@@ -27,7 +27,7 @@ def compressed_name(source: str, folder: str, avoids_folder: bool = True) -> str
 
 def fitted(stem: str, ending: str, folder: str) -> str:
     """A name that is too long loses the end of its stem. A checksum of that keeps such names apart."""
-    longest = _longest_name(folder)
+    longest = longest_name(folder)
     if len(os.fsencode(stem + ending)) > longest:
         ending = f"~{crc32(os.fsencode(stem)):08x}{ending}"
         while stem and len(os.fsencode(stem + ending)) > longest:
@@ -35,7 +35,7 @@ def fitted(stem: str, ending: str, folder: str) -> str:
     return stem + ending
 
 
-def _longest_name(folder: str) -> int:
+def longest_name(folder: str) -> int:
     folder = absolute(folder)
     while not os.path.exists(folder) and folder != os.path.dirname(folder):
         folder = os.path.dirname(folder)

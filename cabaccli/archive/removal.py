@@ -7,8 +7,6 @@ from typing import BinaryIO
 
 from cabaccli.archive.layout import ANNEX, is_annexed, original_folder
 from cabaccli.batch.work import Proof
-from cabaccli.codec.core.pipeline import Workers
-from cabaccli.commands.jobs.task import Job, TargetExists, Task
 from cabaccli.errors import CabacError
 from cabaccli.files.cabac_file import Decoding
 from cabaccli.files.opening import open_file
@@ -19,47 +17,42 @@ from cabaccli.system.terminal import explain
 from cabaccli.system.writers import watching_for_writers
 
 
-def with_proof(job: Job, compresses: bool, max_pixels: int, task: Task) -> None:
-    """Runs `job`, then checks its draft, or else the output that an earlier run left."""
-    source = task.locate(task.name)
+def check_removable(source: str) -> None:
     if os.path.islink(source) or (os.path.exists(source) and not os.path.isfile(source)):
         raise CabacError("--rm deletes only regular files, not links or devices", "drop --rm for this one")
     with watching_for_writers(source) as has_writer:
         if has_writer():
             raise _still_open()
-    try:
-        job(task)
-    except TargetExists:
-        if task.resuming and not task.dry_run:
-            _prove(task, task.locate(task.result.fields["output"]), compresses, max_pixels)
-        raise
-    if task.drafts and task.result.draft is not None:
-        _prove(task, task.drafts.path(task.result.draft), compresses, max_pixels)
 
 
-def _prove(task: Task, path: str, compresses: bool, max_pixels: int) -> None:
-    with open(task.locate(task.name), "rb") as source, open(path, "rb") as output:
-        fingerprint = Fingerprint.of(os.fstat(output.fileno()))
-        if not sync(output.fileno()):
+def prove(source: str, before: Fingerprint, output: str, compresses: bool, decoding: Decoding) -> Proof:
+    """That `output`, as the disk gives it back, holds the same as `source`, which is as it was `before`."""
+    with open(output, "rb") as written:
+        fingerprint = Fingerprint.of(os.fstat(written.fileno()))
+        if not sync(written.fileno()):
             raise _cannot_sync()
-        _forget_cached(output)
-        packed, plain = (output, source) if compresses else (source, output)
+        forget_cached(written)
         try:
-            is_same = same_bytes(
-                open_file(packed).restore(Decoding(Workers(task.threads), max_pixels)), plain
-            )
+            is_same = _holds_same(source, written, compresses, decoding)
         except CabacError as error:
             raise CabacError(f"not deleted, as reading its output back failed: {error}") from error
-    assert task.fingerprint
-    _check_source(task.locate(task.name), task.fingerprint)
+    _check_source(source, before)
     if not is_same:
         raise CabacError(
             "not deleted, as its output reads back differently", "check the disk, and keep this file"
         )
-    task.result.proof = Proof(task.fingerprint, fingerprint)
+    return Proof(before, fingerprint)
 
 
-def _forget_cached(file: BinaryIO) -> None:
+def _holds_same(source: str, written: BinaryIO, compresses: bool, decoding: Decoding) -> bool:
+    if os.path.islink(source):
+        return open_file(written).link_target(decoding) == os.readlink(os.fsencode(source))
+    with open(source, "rb") as read:
+        packed, plain = (open_file(written), read) if compresses else (open_file(read), written)
+        return not packed.head.is_link and same_bytes(packed.restore(decoding), plain)
+
+
+def forget_cached(file: BinaryIO) -> None:
     """So that what is read comes from the disk, where the system allows that."""
     if hasattr(os, "posix_fadvise"):
         with suppress(OSError):
@@ -67,9 +60,7 @@ def _forget_cached(file: BinaryIO) -> None:
 
 
 def _cannot_sync() -> CabacError:
-    return CabacError(
-        "not deleted, as the output's disk cannot sync", "drop --rm, or write elsewhere with -o"
-    )
+    return CabacError("not deleted, as the output's disk cannot sync", "drop --rm, or write elsewhere")
 
 
 def _still_open() -> CabacError:
@@ -91,26 +82,26 @@ class Remover:
         self._synced_above = ""
         self._own_folders: set[str] = set()
 
-    def remove(self, task: Task, target: str, proof: Proof) -> None:
+    def remove(self, source: str, target: str, proof: Proof, keeps_folder_time: bool) -> None:
         """`target` has its name by now."""
         try:
-            self._sync_path(os.path.realpath(os.path.dirname(target)))
+            self.sync_path(os.path.realpath(os.path.dirname(target)))
             if not proof.output.has_content_of(os.lstat(target)):
                 raise CabacError(
                     f"not deleted, as {target} is not the file that was checked",
                     "keep this file, and run this again",
                 )
-            folder = os.path.dirname(task.name) or os.curdir
+            folder = os.path.dirname(source) or os.curdir
             folder_time = os.stat(folder).st_mtime_ns
-            with watching_for_writers(task.name) as has_writer:
-                _check_source(task.name, proof.source)
+            with watching_for_writers(source) as has_writer:
+                _check_source(source, proof.source)
                 if has_writer():
                     raise _still_open()
-                os.unlink(task.name)
+                os.unlink(source)
         except OSError as error:
             raise CabacError(f"{target} is written, but this is not deleted: {explain(error)}") from error
         with suppress(OSError):
-            if task.mirrored:  # a run that resumes must still find the time to mirror
+            if keeps_folder_time:  # a run that resumes must still find the time to mirror
                 os.utime(folder, ns=(time.time_ns(), folder_time))
         if self._empties_archive and ANNEX in (folder := absolute(folder)):
             self._own_folders.add(folder)
@@ -123,7 +114,7 @@ class Remover:
                     os.rmdir(folder)
                     folder = os.path.dirname(folder)
 
-    def _sync_path(self, folder: str) -> None:
+    def sync_path(self, folder: str) -> None:
         """A name is safe only once its folder is, and the folders above, which may be as new."""
         if not sync_folder(folder):
             raise _cannot_sync()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -67,6 +68,19 @@ class Cluster:
             cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
             return Result(error=f"the workers failed ({cause}); check their memory, and that they have cabac")
 
+    def first_done(self, futures: Sequence[Any]) -> int:
+        from distributed import wait
+
+        try:
+            while not any(future.done() for future in futures):
+                try:
+                    wait(list(futures), RECOUNT_SECONDS, "FIRST_COMPLETED")
+                except TimeoutError:
+                    self._notice_workers()
+        except Exception as error:
+            raise self._lost() from error
+        return next(index for index, future in enumerate(futures) if future.done())
+
     def _wait_for(self, future: Any) -> Result:
         while True:
             try:
@@ -86,7 +100,8 @@ class Cluster:
 
     def _lost(self) -> CabacError:
         return CabacError(
-            f"lost the scheduler at {self._address}", "restart it and resume with --skip-existing"
+            f"lost the scheduler at {self._address}",
+            "restart it, and resume: add --skip-existing if the command takes it",
         )
 
     def close(self, abandon: bool) -> None:

@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -81,11 +82,16 @@ class Processes:
         return ticket
 
     def result(self, task: Work, ticket: Ticket) -> Result:
-        while ticket.result is None:
+        self.first_done([ticket])
+        assert ticket.result
+        return ticket.result
+
+    def first_done(self, tickets: Sequence[Ticket]) -> int:
+        while (index := next((at for at, each in enumerate(tickets) if each.result), None)) is None:
             for worker in wait([worker for worker in self._workers if worker.tickets]):  # type: ignore[misc]
                 self._hear_from(worker)  # type: ignore[arg-type]
             self._hand_out()
-        return ticket.result
+        return index
 
     def _hand_out(self) -> None:
         while self._waiting and (free := [worker for worker in self._workers if worker.has_room]):

@@ -1,7 +1,7 @@
-"""The loop of a batch: a bounded window of tasks in flight, whose results are taken in order."""
+"""The loop of a batch: a bounded window of tasks in flight."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any, Protocol, TypeVar
@@ -19,6 +19,9 @@ class Runner(Protocol):
 
     def result(self, task: Work, future: Any) -> Result: ...
 
+    def first_done(self, futures: Sequence[Any]) -> int:
+        """Waits for any of them, and gives its position."""
+
     def close(self, abandon: bool) -> None:
         """With `abandon`, tasks are still in flight; none may leave a draft from now on."""
 
@@ -35,6 +38,9 @@ class InProcess:
 
     def result(self, task: Work, future: None) -> Result:
         return perform(self._job, task)
+
+    def first_done(self, futures: Sequence[None]) -> int:
+        return 0
 
     def close(self, abandon: bool) -> None:
         pass
@@ -58,8 +64,9 @@ def drain(
     runner: Runner,
     settle: Callable[[AnyWork, Result], None],
     report: Callable[[AnyWork, Result], None],
+    in_order: bool = True,
 ) -> None:
-    """`settle` may take a task's drafts. They are gone by `report`."""
+    """`settle` may take a task's drafts. They are gone by `report`. Out of order, each task needs its job."""
     # A task is listed before it starts and until its drafts are gone, so that no interruption loses one.
     flying: deque[AnyWork] = deque()
     futures: deque[Any] = deque()
@@ -77,10 +84,11 @@ def drain(
                 futures.append(runner.submit(task) if task.needs_job else None)
             if not flying:
                 return
-            task, future = flying[0], futures.popleft()
+            index = 0 if in_order else runner.first_done(futures)
+            task, future = flying[index], futures[index]
             result = runner.result(task, future) if task.needs_job else task.result
             settle(task, result)
             if task.drafts:
                 task.drafts.discard()
-            flying.popleft()
+            del flying[index], futures[index]
             report(task, result)

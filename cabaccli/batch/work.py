@@ -37,9 +37,13 @@ class Result:
     # The file that the job wants to be, and the number of the draft that holds it, if it got that far.
     target: str | None = None
     draft: int | None = None
+    # In the place of a draft: a symbolic link's target and time.
+    link: tuple[bytes, int | None] | None = None
     proof: Proof | None = None
     # The target exists, and looks like the exact copy of another file.
     is_taken: bool = False
+    # For work on several files: what came of each.
+    parts: list[Any] = field(default_factory=list)
 
     @property
     def failure(self) -> str | None:

@@ -66,14 +66,7 @@ class SchemeName(click.Choice):
     metavar="NAME",
     help=f"Aim for the best look (visual) or the best psnr.  [default: {options.DEFAULT_TUNE}]",
 )
-@click.option(
-    "--effort",
-    type=int,
-    default=options.DEFAULT_EFFORT,
-    show_default=True,
-    metavar="N",
-    help=f"From {options.MIN_EFFORT} to {options.MAX_EFFORT}: higher is slower and smaller.",
-)
+@shared.effort
 @click.option("--luma", is_flag=True, help="Keep only luma, as a grey image.")
 @shared.frame
 @click.option("--strip", is_flag=True, help="Drop metadata that does not change how the picture looks.")
@@ -123,7 +116,7 @@ def compress(
 
         job = partial(compress_file, options.Options(verify=not no_verify, threads=1, **coding), frame, strip)
     if remove:
-        from cabaccli.commands.plans.removal import with_proof
+        from cabaccli.commands.jobs.proof import with_proof
 
         job = partial(with_proof, job, True, coding["max_pixels"])
     inputs = Inputs(names, recursive, any_file if exact else is_uncompressed, exclude=exclude)

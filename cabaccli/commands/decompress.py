@@ -93,7 +93,7 @@ def decompress(
     else:
         job = partial(suggesting_salvage, job)
     if remove:
-        from cabaccli.commands.plans.removal import with_proof
+        from cabaccli.commands.jobs.proof import with_proof
 
         job = partial(with_proof, job, False, max_pixels)
     Batch(inputs, outputs, **running).run(job, summary)

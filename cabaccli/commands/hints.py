@@ -9,7 +9,7 @@ import click
 from cabaccli.base.names import is_compressed
 
 # Never suggested: a user who tries a suggestion must lose nothing by it.
-DESTRUCTIVE = {"--rm", "--force", "-f"}
+DESTRUCTIVE = {"--rm", "--force", "-f", "--replace", "--follow-moves"}
 # What other programs call an option.
 SYNONYMS = {
     "--quality": "-q",
@@ -24,6 +24,7 @@ SYNONYMS = {
 COMMAND_SYNONYMS = {
     **dict.fromkeys(("encode", "pack"), "compress"),
     **dict.fromkeys(("decode", "unpack", "extract"), "decompress"),
+    **dict.fromkeys(("backup", "sync"), "archive"),
     **dict.fromkeys(("check", "test"), "verify"),
 }
 

@@ -1,4 +1,5 @@
 import os
+import sys
 import textwrap
 from collections.abc import Iterator
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any
 import click
 
 from cabaccli.commands import help_page, shared
-from cabaccli.system.terminal import counted
+from cabaccli.system.terminal import counted, is_terminal
 
 PARTS = ("header", "codebook", "metadata", "payload")
 PAGE_SUFFIXES = (".html", ".htm")
@@ -24,6 +25,7 @@ WIDTH = 100
     sections={"Research": "--bits --report -f --codebooks --max-pixels"},
 )
 @shared.inputs("FILE")
+@click.option("--sums", is_flag=True, help="Print the originals' SHA-256 and paths, as sha256sum does.")
 @click.option("--codebooks", is_flag=True, help="Show the codebooks too.")
 @click.option("--bits", is_flag=True, help="Split a picture's payload by plane and syntax element.")
 @click.option("--report", type=shared.PATH, metavar="PAGE.html", help="Also write a page that maps the bits.")
@@ -34,6 +36,7 @@ WIDTH = 100
 @shared.as_json
 def info(
     names: tuple[str, ...],
+    sums: bool,
     codebooks: bool,
     bits: bool,
     report: str | None,
@@ -45,12 +48,18 @@ def info(
 ) -> None:
     """Show what files hold, and where their bytes went. Only --bits and --report decode them."""
     from cabaccli.base.names import is_compressed
-    from cabaccli.commands.jobs.info import analyse_file, describe_file
+    from cabaccli.commands.jobs.info import analyse_file, describe_file, digest_file
     from cabaccli.commands.plans.inputs import Inputs
     from cabaccli.commands.plans.outputs import Outputs
     from cabaccli.commands.running import Batch
 
-    inputs = Inputs(names, recursive, is_compressed, exclude=exclude)
+    inputs = Inputs(names, recursive or sums, is_compressed, exclude=exclude)
+    if sums:
+        if bits or codebooks or report:
+            raise click.UsageError("--sums prints nothing else; drop --bits, --codebooks and --report")
+        Batch(inputs, None, None, None, as_json, quiet=False, tally="none").run(
+            partial(digest_file, max_pixels), _print_sum
+        )
     outputs = None
     if report is not None:
         if inputs.several or not report.lower().endswith(PAGE_SUFFIXES) or os.path.isdir(report):
@@ -62,18 +71,34 @@ def info(
     Batch(inputs, outputs, 1, None, as_json, quiet=False).run(job, summary)
 
 
+def _print_sum(fields: dict[str, Any]) -> Iterator[str]:
+    """A list must have a name's own bytes, so only a terminal gets them escaped."""
+    from cabaccli.archive.sums import line_for
+
+    if fields["sha256"]:
+        line = line_for(fields["sha256"], fields["original"])
+        if is_terminal(sys.stdout):
+            yield os.fsdecode(line[:-1])
+        else:
+            sys.stdout.buffer.write(line)
+            sys.stdout.flush()
+
+
 def summary(fields: dict[str, Any]) -> Iterator[str]:
     from cabaccli.commands.jobs.info import coding_in_words
 
     yield fields["input"]
     yield f"  coding    {coding_in_words(fields)}; format version {fields['format_version']}"
     if "kept_as" in fields:
-        yield f"  original  {fields['original_bytes']:>11,} bytes"
+        link = ", the target of a link" * ("link" in fields)
+        yield f"  original  {fields['original_bytes']:>11,} bytes{link}"
         for kind, size in fields["kept_as"].items():
             share = size / (fields["original_bytes"] or 1)
             yield f"  {'':<9} {size:>11,} bytes {share:>7.2%}  {shared.kind_in_words(kind)}"
     else:
         yield f"  image     {_image(fields)}"
+    if "sha256" in fields:
+        yield f"  SHA-256   {fields['sha256']}"
     total = fields["file_bytes"]
     remarks = {
         "metadata": ", ".join(fields["metadata"]),

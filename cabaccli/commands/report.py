@@ -15,6 +15,7 @@ from cabaccli.system.terminal import (
     counted,
     is_terminal,
     printable,
+    progress_bar,
     size_change,
     size_text,
     warn,
@@ -28,7 +29,7 @@ MODES = ("exact", "lossless", "lossy")
 # Puts an input's fields into words.
 Summary = Callable[[dict[str, Any]], Iterable[str]]
 # What the total counts besides: the modes of the files written, or of those read, and the comparisons too.
-Tally = Literal["files", "written", "read", "compared"]
+Tally = Literal["none", "files", "written", "read", "compared"]
 
 
 class Report:
@@ -44,7 +45,7 @@ class Report:
         self._started = time.perf_counter()
 
     def count_files(self, total: int) -> None:
-        self._bar = _bar(total=total, unit="file")
+        self._bar = progress_bar(total=total, unit="file")
 
     def advance(self, fraction: float) -> None:
         """Progress within the only image."""
@@ -52,7 +53,9 @@ class Report:
             if self._bar is None:
                 if fraction >= 1 or time.perf_counter() - self._started < BAR_DELAY_SECONDS:
                     return
-                self._bar = _bar(total=1, initial=fraction, bar_format="{l_bar}{bar}| {remaining} left")
+                self._bar = progress_bar(
+                    total=1, initial=fraction, bar_format="{l_bar}{bar}| {remaining} left"
+                )
             self._bar.update(max(0, min(fraction, 1) - self._bar.n))
 
     def add(self, task: Task, result: Result) -> None:
@@ -109,7 +112,7 @@ class Report:
         fields = result.fields
         fate = f"; {'would be ' * self.dry_run}deleted" if fields.get("removed") else ""
         if result.skipped:
-            is_told = result.warnings and result.target is None
+            is_told = (result.warnings and result.target is None) or self._tally == "none"
             return [] if is_told else [f"{name}: skipped, {result.skipped}{fate}"]
         if self.dry_run:
             output = "standard output" if fields["output"] == STREAM else fields["output"]
@@ -123,7 +126,7 @@ class Report:
             self._bar = None
 
     def total(self) -> None:
-        if self._quiet or self._as_json:
+        if self._quiet or self._as_json or self._tally == "none":
             return
         counts = self.counts
         parts = [f"{counted(counts['done'], 'file')} {'to do' if self.dry_run else 'done'}"]
@@ -149,15 +152,6 @@ class Report:
     def interrupted(self, advice: str) -> None:
         """Follows the total, or goes to standard error when that is not shown."""
         write_line(sys.stderr if self._quiet or self._as_json else self._stream, f"Interrupted; {advice}")
-
-
-def _bar(**settings: Any) -> Any:
-    from tqdm import tqdm
-
-    # Neither a thread nor a semaphore of tqdm's should be alive when workers fork.
-    tqdm.monitor_interval = 0
-    tqdm.set_lock(threading.RLock())
-    return tqdm(file=sys.stderr, leave=False, miniters=0, **settings)
 
 
 def _record(task: Task, result: Result) -> dict[str, Any]:

@@ -91,6 +91,9 @@ class Batch:
             at_once = 1 if isinstance(runner, InProcess) else max(1, files)
             threads = (self.jobs or 1) if self.scheduler else cores // at_once
             drain(self._prepared(chain(first, tasks), threads), runner, self._settle, report.add)
+            for name, error in self.outputs.make_links() if self.outputs else ():
+                report.counts["done"] -= 1
+                report.add(Task(name), Result(error=error))
         finally:
             report.hide_progress()
             if self.outputs:

@@ -1,12 +1,14 @@
 """Options that several subcommands have."""
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from cabaccli.options import DEFAULT_MAX_PIXELS
+from cabaccli.errors import CabacError
+from cabaccli.options import DEFAULT_EFFORT, DEFAULT_MAX_PIXELS, MAX_EFFORT, MIN_EFFORT
 
 Decorator = Callable[[Any], Any]
 
@@ -83,6 +85,20 @@ max_pixels = click.option(
     metavar="N",
     help="Refuse larger images.",
 )
+effort = click.option(
+    "--effort",
+    type=int,
+    default=DEFAULT_EFFORT,
+    show_default=True,
+    metavar="N",
+    help=f"From {MIN_EFFORT} to {MAX_EFFORT}: higher is slower and smaller.",
+)
+dry_run = click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."
+)
+verbose = click.option("-v", "--verbose", is_flag=True, help="Print a line for each file.")
+latest = click.option("--latest", is_flag=True, help="Leave the earlier copies of changed files out.")
 frame = click.option(
     "--frame", type=AtLeast(0), metavar="N", help="Take this frame or page, counting from 0."
 )
@@ -107,17 +123,32 @@ output_options = together(
         is_flag=True,
         help="Delete each input once its exact output is verified and on disk.",
     ),
-    click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing."),
+    dry_run,
 )
 batch_options = together(
     recursive,
     exclude,
     jobs,
-    click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."),
+    scheduler,
     max_pixels,
     as_json,
     quiet,
 )
+tree_options = together(dry_run, exclude, verbose, jobs, scheduler, as_json, quiet)
+
+
+def existing_folder(path: str) -> str:
+    """Without a slash at its end."""
+    if not os.path.isdir(path):
+        why = "is not a folder" if os.path.exists(path) else "does not exist"
+        raise CabacError(f"{path} {why}", "check the name")
+    return path.rstrip(os.sep) or os.sep
+
+
+def folder_to_fill(path: str) -> str:
+    if path in ("", "-") or (os.path.lexists(path) and not os.path.isdir(path)):
+        raise click.UsageError(f"{path!r} is not a folder; name one, which need not exist yet")
+    return path.rstrip(os.sep) or os.sep
 
 
 def kind_in_words(kind: str) -> str:

@@ -30,12 +30,14 @@ from cabaccli.system.terminal import warn
     metavar="ORIGINAL",
     help="Compare with this image, or with the originals in this folder.",
 )
+@click.option("--sums", type=shared.PATH, metavar="FILE", help="Compare with a list of SHA-256 checksums.")
 @click.option("--exact", is_flag=True, help="Accept only exact files, and no original missing from a folder.")
 @shared.frame
 @shared.batch_options
 def verify(
     names: tuple[str, ...],
     against: str | None,
+    sums: str | None,
     exact: bool,
     frame: int | None,
     recursive: bool,
@@ -70,7 +72,15 @@ def verify(
     ):
         raise click.UsageError("standard input can be the original of only one named file, on this machine")
     audit: Audit | None = None
-    if against and against != "-" and os.path.isdir(against) and "-" not in names:
+    if sums is not None:
+        from cabaccli.commands.plans.listed import ArchiveAndList
+
+        if against or "-" in names:
+            raise click.UsageError(
+                "--sums checks named files against its list alone; drop --against, or the pipe"
+            )
+        inputs = ArchiveAndList(names, sums, exclude)
+    elif against and against != "-" and os.path.isdir(against) and "-" not in names:
         if recursive:
             inputs = ArchiveAndOriginals(names, against, exact, exclude)
             audit = inputs.conclude
@@ -82,7 +92,7 @@ def verify(
             return is_populated(names, report.counts["done"] + report.counts["failed"])
 
     job = partial(verify_file, against, exact, frame, max_pixels)
-    Batch(inputs, None, tally="compared" if against else "read", **running).run(job, summary, audit)
+    Batch(inputs, None, tally="compared" if against or sums else "read", **running).run(job, summary, audit)
 
 
 def summary(fields: dict[str, Any]) -> Iterator[str]:

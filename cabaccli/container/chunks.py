@@ -12,6 +12,7 @@ MAGIC = b"\x89CAB\r\n\x1a\n"  # as in PNG, a text-mode or 7-bit transfer changes
 VERSION = 2  # the latest; a file has the first version that can hold it
 SIGNATURE_BYTES = len(MAGIC) + 1  # with the version
 HEADER, METADATA, CURVE, ALPHA, STREAMS = b"H", b"M", b"C", b"A", b"S"
+LINK = b"L"  # marks a streamed file whose bytes are the target of a symbolic link
 OPTIONAL_BIT = 0x20  # set in lower-case chunk types
 MAX_VARINT_BYTES = 6
 # The most that a chunk adds to its body.

@@ -10,7 +10,15 @@ import numpy as np
 
 from cabaccli.base import limits
 from cabaccli.base.fields import Reader, read_varint, varint, varints
-from cabaccli.container.chunks import HEADER, MAGIC, MAX_VARINT_BYTES, METADATA, SIGNATURE_BYTES, ChunkReader
+from cabaccli.container.chunks import (
+    HEADER,
+    LINK,
+    MAGIC,
+    MAX_VARINT_BYTES,
+    METADATA,
+    SIGNATURE_BYTES,
+    ChunkReader,
+)
 from cabaccli.container.metadata import check_metadata_length, unpack_metadata
 from cabaccli.errors import damaged, newer_version
 from cabaccli.options import MAX_Q, MIN_Q, Q_UNITS, SCHEMES
@@ -24,6 +32,7 @@ JPEG_CODING, ARRAY_CODING, STREAMED_CODING = 3, 4, 5
 STREAMED_VERSION = 2
 
 MAX_DIMENSIONS = 64
+MAX_LINK_BYTES = 1 << 16
 MAX_HEADER_BYTES = 1 << 10
 HEAD_BYTES = SIGNATURE_BYTES + 3  # up to a streamed file's coding
 
@@ -141,6 +150,7 @@ class Head(NamedTuple):
     header: Header
     metadata: dict[str, bytes]
     metadata_bytes: int  # as stored
+    is_link: bool = False
 
 
 class _Number(c.Construct):
@@ -224,10 +234,17 @@ def read_head(chunks: ChunkReader) -> Head:
     header = unpack_header(bytes(chunks.body()), chunks.version)
     is_counted = not isinstance(header, StreamedHeader)
     chunks.advance_to_required(is_counted)
-    if chunks.kind != METADATA:
-        return Head(chunks.version, header, {}, 0)
-    head = Head(chunks.version, header, unpack_metadata(chunks.body(check_metadata_length)), chunks.length)
-    chunks.advance_to_required(is_counted)
+    head = Head(chunks.version, header, {}, 0)
+    if chunks.kind == METADATA:
+        head = Head(
+            chunks.version, header, unpack_metadata(chunks.body(check_metadata_length)), chunks.length
+        )
+        chunks.advance_to_required(is_counted)
+    if chunks.kind == LINK and isinstance(header, StreamedHeader):
+        if chunks.body(check_metadata_length) or not 0 < header.size <= MAX_LINK_BYTES:
+            raise damaged("its link makes no sense")
+        chunks.advance_to_required()
+        return head._replace(is_link=True)
     return head
 
 

@@ -10,6 +10,9 @@ MODE_KEY = "mode"
 MODE_BYTES = 2
 # What identifies the original of a lossy file. A lossless file does that by its samples.
 SOURCE_KEY = "source"
+# What `cabac archive` adds.
+ORIGIN_KEY, DIGEST_KEY, OWNER_KEY, XATTRS_KEY = "origin", "sha256", "owner", "xattrs"
+DIGEST_BYTES = 32
 _SOURCE = struct.Struct("<II")
 
 
@@ -48,3 +51,8 @@ def stored_mtime(metadata: dict[str, bytes]) -> int | None:
     entry = metadata.get(MTIME_KEY, b"")
     is_there = len(entry) in (MTIME_BYTES, LONG_MTIME_BYTES)
     return int.from_bytes(entry, "little", signed=True) if is_there else None
+
+
+def stored_digest(metadata: dict[str, bytes]) -> bytes | None:
+    entry = metadata.get(DIGEST_KEY, b"")
+    return entry if len(entry) == DIGEST_BYTES else None

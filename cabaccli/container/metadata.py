@@ -5,6 +5,7 @@ import zlib
 from cabaccli.base import limits
 from cabaccli.base.fields import Buffer, Reader, blob, inflate, varint
 from cabaccli.container.chunks import MAX_VARINT_BYTES
+from cabaccli.container.keys import ORIGIN_KEY
 from cabaccli.errors import damaged
 
 
@@ -13,6 +14,8 @@ def pack_metadata(metadata: dict[str, bytes]) -> bytes:
     pairs = (blob(key.encode()) + blob(value) for key, value in metadata.items())
     entries = varint(len(metadata)) + b"".join(pairs)
     limits.check_metadata_bytes(len(entries))
+    if ORIGIN_KEY in metadata:  # an archive is surveyed by looking for that entry in a file's first bytes
+        return varint(0) + entries
     deflated = zlib.compress(entries, 9, wbits=-zlib.MAX_WBITS)
     return min(varint(0) + entries, varint(len(entries)) + deflated, key=len)
 

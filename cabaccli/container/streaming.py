@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from cabaccli.base import limits
 from cabaccli.base.checksums import CRC_BYTES
 from cabaccli.base.fields import Buffer
-from cabaccli.container.chunks import HEADER, METADATA, ChunkReader, ChunkWriter, Write
+from cabaccli.container.chunks import HEADER, LINK, METADATA, ChunkReader, ChunkWriter, Write
 from cabaccli.container.headers import STREAMED_VERSION, StreamedHeader
 from cabaccli.container.metadata import pack_metadata
 from cabaccli.errors import damaged
@@ -17,11 +17,13 @@ Chunk = tuple[bytes, Buffer]
 
 
 class PieceWriter(ChunkWriter):
-    def __init__(self, write: Write, size: int, metadata: dict[str, bytes]) -> None:
+    def __init__(self, write: Write, size: int, metadata: dict[str, bytes], is_link: bool = False) -> None:
         super().__init__(write, STREAMED_VERSION)
         self.chunk(HEADER, StreamedHeader(size).to_bytes())
         if metadata:
             self.chunk(METADATA, pack_metadata(metadata))
+        if is_link:
+            self.chunk(LINK)
 
     def end(self, checksum: int) -> None:
         self.chunk(END, checksum.to_bytes(CRC_BYTES, "little"))
@@ -44,7 +46,7 @@ class PieceReader:
             elif chunks.kind in (GENERAL, MODELLED):
                 yield chunks.kind, chunks.body(limits.check_piece_chunk)
             else:
-                raise chunks.unexpected((HEADER, METADATA))
+                raise chunks.unexpected((HEADER, METADATA, LINK))
             chunks.advance_to_required()
         if chunks.length != CRC_BYTES:
             raise damaged("its last chunk is malformed")

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from cabaccli.container.chunks import BLOCK_BYTES
-from cabaccli.errors import CabacError, ReadError, reading
+from cabaccli.errors import CabacError, changed_meanwhile, reading
 from cabaccli.system.terminal import explain
 
 HEAD_BYTES = 1 << 10
@@ -32,7 +32,7 @@ class Original:
             self.file.seek(start)
             data = self.file.read(count)
         if len(data) != count:
-            raise _changed()
+            raise changed_meanwhile()
         return data
 
     def blocks(self, start: int, stop: int) -> Iterator[bytes]:
@@ -41,15 +41,11 @@ class Original:
 
     def check_unchanged(self) -> None:
         if self._change_mark() != self._status:
-            raise _changed()
+            raise changed_meanwhile()
 
     def _change_mark(self) -> tuple[int, int] | None:
         status = _status_of(self.file)
         return status and (status.st_size, status.st_mtime_ns)
-
-
-def _changed() -> ReadError:
-    return ReadError("the file changed while it was being read", "try again once nothing is writing to it")
 
 
 def _status_of(file: IO[bytes]) -> os.stat_result | None:

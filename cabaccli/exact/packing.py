@@ -31,6 +31,7 @@ class Packed:
     scheme: str
     # How many of the input's bytes were kept in each way.
     kept_as: dict[str, int]
+    checksum: int  # of the input, as it was read
     # Known only for a plain JPEG.
     width: int = 0
     height: int = 0
@@ -63,7 +64,9 @@ class _Packer:
         self._store_up_to(original.size)
         original.check_unchanged()
         self._chunks.end(self._checksum)
-        return Packed(original.size, self._chunks.written, "learned", dict(self._kinds.most_common()))
+        return Packed(
+            original.size, self._chunks.written, "learned", dict(self._kinds.most_common()), self._checksum
+        )
 
     def _add(self, span: Span, workers: Workers) -> None:
         data = self._original.read(span.start, span.stop - span.start)

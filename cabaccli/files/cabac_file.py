@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container.chunks import ChunkReader
 from cabaccli.container.headers import Head
+from cabaccli.container.keys import stored_digest
 from cabaccli.errors import UnsupportedError, damaged
 from cabaccli.files.description import Description
 from cabaccli.files.rival import Rival
@@ -61,6 +63,8 @@ class CabacFile(ABC):
     def __init__(self, head: Head, chunks: ChunkReader | None) -> None:
         self.head, self._chunks = head, chunks
         self.mode, self.metadata = head.header.mode, head.metadata
+        # That of the original, if the file holds one.
+        self.digest = stored_digest(head.metadata)
 
     @cached_property
     def contents(self) -> format.Contents:
@@ -112,6 +116,10 @@ class CabacFile(ABC):
         """The original's bytes, or an array's .npy file. They are proven only once they have all come."""
         raise UnsupportedError("the file holds samples, not another file's bytes", "use decode")
 
+    def link_target(self, decoding: Decoding) -> bytes | None:
+        """None, with nothing read, unless the original was a symbolic link."""
+        return None
+
     def restores_as(self, format: str, decoding: Decoding) -> bool:
         """Whether `restore` gives a file of this format, so that nothing need be converted."""
         return format == self.restored_format
@@ -132,6 +140,14 @@ class CabacFile(ABC):
     @abstractmethod
     def compare(self, rival: Rival, decoding: Decoding) -> None:
         """Verifies, and raises CabacError unless `rival` is its original."""
+
+    def decoded_digest(self, decoding: Decoding) -> bytes:
+        """The SHA-256 of what `restore` gives."""
+        digest = sha256()
+        for block in self.restore(decoding):
+            if not self.digest:  # or else restoring has checked that
+                digest.update(block)
+        return self.digest or digest.digest()
 
 
 def check_content(matches: bool) -> None:

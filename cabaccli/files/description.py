@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from cabaccli.container.headers import Head
+from cabaccli.container.keys import stored_digest
 
 
 @dataclass
@@ -46,6 +47,8 @@ class Description:
             "segments": len(self.segment_bytes),
             "metadata": {key: len(value) for key, value in head.metadata.items()},
             **self.more,
+            **({"sha256": digest.hex()} if (digest := stored_digest(head.metadata)) else {}),
+            **({"link": True} if head.is_link else {}),
             **({"codebooks": list(map(self._codebook, self.codebooks))} if with_codebooks else {}),
         }
 

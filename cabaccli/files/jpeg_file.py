@@ -1,6 +1,7 @@
 """Files that hold a JPEG file byte for byte, in the form that every release reads."""
 
 from collections.abc import Callable, Iterator
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,7 @@ class JpegFile(CabacFile):
         header, streams = self.header, self.contents.streams
         original = jpeg.unpack(streams, header.scheme, header.size, decoding.workers, decoding.max_pixels)
         check_content(len(original) == header.size and crc32(original) == header.checksum)
+        check_content(not self.digest or sha256(original).digest() == self.digest)
         return original
 
     def restore(self, decoding: Decoding) -> Iterator[bytes]:

@@ -29,6 +29,10 @@ def file_of(head: Head, chunks: ChunkReader | None = None) -> CabacFile:
             from cabaccli.files.array_file import ArrayFile
 
             return ArrayFile(head, chunks)
+        case _ if head.is_link:
+            from cabaccli.files.link_file import LinkFile
+
+            return LinkFile(head, chunks)
         case _:
             from cabaccli.files.streamed_file import StreamedFile
 

@@ -2,6 +2,7 @@
 
 from typing import IO
 
+from cabaccli.base.checksums import crc32
 from cabaccli.container.chunks import Write
 from cabaccli.errors import out_of_memory
 from cabaccli.exact.finders.jpeg_streams import count_starts
@@ -42,12 +43,20 @@ def _pack_jpeg(
 
     if count_starts(original) > MAX_IMAGES:  # Motion JPEG without a container
         return None
-    result = compress_jpeg(original.read(0, original.size), options, metadata, progress)
+    data = original.read(0, original.size)
+    result = compress_jpeg(data, options, metadata, progress)
     if len(result.data) > original.size + EXACT_OVERHEAD:
         return None
     original.check_unchanged()
     write(result.data)
     kept_as = {GENERAL_KIND if result.note else "jpeg": original.size}
     return Packed(
-        original.size, len(result.data), result.scheme, kept_as, result.width, result.height, result.note
+        original.size,
+        len(result.data),
+        result.scheme,
+        kept_as,
+        crc32(data),
+        result.width,
+        result.height,
+        result.note,
     )

@@ -1,5 +1,6 @@
 """A file that is said to be a compressed file's original."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -23,13 +24,18 @@ class MismatchError(CabacError):
 class Rival:
     name: str
     open: Callable[[], BinaryIO]
-    path: Path | None  # if it is a regular file
+    place: str  # its path, or nothing for standard input
     frame: int | None = None
     warn: Callable[[str], None] = lambda message: None
     # Whether a difference in bytes settles it, without a look at how alike the pictures are.
     bytes_only: bool = False
     # What the comparison has found, also if it fails. These are the fields of `verify --json`.
     findings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def path(self) -> Path | None:
+        """If it is a regular file."""
+        return Path(self.place) if os.path.isfile(self.place) else None
 
     @cached_property
     def source(self) -> bytes | Path:

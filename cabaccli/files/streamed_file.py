@@ -2,8 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from hashlib import sha256
 
 from cabaccli import format
 from cabaccli.base.fields import Buffer
@@ -11,7 +12,7 @@ from cabaccli.base.names import original_name
 from cabaccli.container import streaming
 from cabaccli.errors import damaged, out_of_memory
 from cabaccli.exact import unpacking
-from cabaccli.files.cabac_file import CabacFile, Decoding, Restored, Warn
+from cabaccli.files.cabac_file import CabacFile, Decoding, Restored, Warn, check_content
 from cabaccli.files.description import Description
 from cabaccli.files.rival import Rival, same_bytes
 from cabaccli.picture import Picture
@@ -53,7 +54,16 @@ class StreamedFile(CabacFile):
             pass
 
     def restore(self, decoding: Decoding) -> Iterable[Buffer]:
-        return self._blocks or unpacking.restore(self.reader, decoding.workers)
+        return self._blocks or self._held_to_digest(unpacking.restore(self.reader, decoding.workers))
+
+    def _held_to_digest(self, blocks: Iterable[Buffer]) -> Iterator[Buffer]:
+        digest = sha256()
+        for block in blocks:
+            if self.digest:
+                digest.update(block)
+            yield block
+            del block  # before the next is made
+        check_content(self.digest in (None, digest.digest()))
 
     def restores_as(self, format: str, decoding: Decoding) -> bool:
         if not format:

@@ -46,6 +46,13 @@ MOST_PARTS = 1 << 14
 TIFF_DATA_TAGS = ((273, 279), (324, 325))
 
 
+def damage_warnings(name: str, file: BinaryIO) -> list[str]:
+    """An exact copy of a broken file verifies, just before people delete their other copies."""
+    if damage := visible_damage(name, file):
+        return [f"it is kept as it is, but the original looks damaged: {damage}; keep any other copy of it"]
+    return []
+
+
 def visible_damage(name: str, file: BinaryIO) -> str | None:
     """Completes "the original looks damaged:". It leaves a file that can seek at its start."""
     size = file.seek(0, os.SEEK_END)

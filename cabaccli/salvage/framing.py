@@ -12,7 +12,7 @@ from cabaccli import format
 from cabaccli.base.checksums import CRC_BYTES, crc32
 from cabaccli.base.fields import varint
 from cabaccli.container import headers
-from cabaccli.container.chunks import BLOCK_BYTES, SIGNATURE_BYTES
+from cabaccli.container.chunks import BLOCK_BYTES, LINK, SIGNATURE_BYTES
 from cabaccli.container.streaming import END, GENERAL, MODELLED, STORED
 from cabaccli.errors import CorruptError
 from cabaccli.exact.fields import FieldReader
@@ -25,7 +25,7 @@ HEAD_BYTES = 1 + format.MAX_VARINT_BYTES
 END_HEAD = END + varint(CRC_BYTES)
 END_BYTES = len(END_HEAD) + 2 * CRC_BYTES
 PIECE_KINDS = (STORED, GENERAL, MODELLED)
-EXACT_KINDS = (*PIECE_KINDS, format.METADATA, END)
+EXACT_KINDS = (*PIECE_KINDS, format.METADATA, LINK, END)
 # The kind of a stretch of the file whose chunks cannot be told apart.
 UNKNOWN = b""
 # A type and a length. The body of any piece but a stored one starts with a text's method.

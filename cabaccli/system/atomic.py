@@ -12,6 +12,7 @@ from typing import BinaryIO, NamedTuple
 
 from cabaccli.errors import CabacError
 from cabaccli.system import interrupts
+from cabaccli.system.paths import identity
 from cabaccli.system.terminal import explain
 
 DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
@@ -19,6 +20,9 @@ DRAFT_PREFIX, DRAFT_SUFFIX = ".cabac-", ".tmp"
 COARSEST_TIME_NS = 2 * 10**9
 REPLACE_IT = "use -f to replace it, which loses what it holds"
 AT_FDCWD, RENAME_NOREPLACE = -100, 1
+
+# Locking one of these again would wait for ever.
+_locked_folders: set[tuple[int, int] | None] = set()
 
 
 class Access(NamedTuple):
@@ -93,20 +97,20 @@ class Fingerprint(NamedTuple):
 class Drafts:
     """The drafts of one output. Whoever made this can remove them, whichever process wrote them.
 
-    There are several only when a cluster has run the same task again.
+    There are several when a cluster has run the same task again, or when a task has `outputs` of its own.
     """
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, outputs: int = 1) -> None:
         self._stem = os.path.join(folder, DRAFT_PREFIX + os.urandom(8).hex())
-        self._last = 0
+        self._last = outputs - 1
 
     def path(self, attempt: int) -> str:
         return f"{self._stem}-{attempt}{DRAFT_SUFFIX}"
 
-    def create(self, access: Access | None) -> tuple[int, BinaryIO]:
+    def create(self, access: Access | None, first: int = 0) -> tuple[int, BinaryIO]:
         """Opens a new draft, private until `access` is granted, and returns its number too."""
         mode = 0o600 if access else 0o666
-        for attempt in count():
+        for attempt in count(first):
             with suppress(FileExistsError):
                 file = open(  # noqa: SIM115
                     self.path(attempt), "x+b", opener=lambda path, flags: os.open(path, flags, mode)
@@ -114,9 +118,21 @@ class Drafts:
                 break
         return attempt, file
 
+    @contextmanager
+    def filling(self, access: Access | None, first: int) -> Iterator[tuple[int, BinaryIO]]:
+        """As `create`. A draft that fails goes at once, since on a full disk the next may still fit."""
+        attempt, file = self.create(access, first)
+        try:
+            with file:
+                yield attempt, file
+        except BaseException:
+            with suppress(OSError):
+                os.unlink(self.path(attempt))
+            raise
+
     def publish(self, attempt: int, target: str, replace: bool) -> bool:
         """Without `replace`, False if the target exists, even if it appeared a moment ago."""
-        self._last = attempt
+        self._last = max(self._last, attempt)
         draft = self.path(attempt)
         if not replace:
             return name_exclusively(draft, target)
@@ -125,7 +141,7 @@ class Drafts:
 
     def pour(self, attempt: int, target: str) -> None:
         """Copies a small draft into a file that exists."""
-        self._last = attempt
+        self._last = max(self._last, attempt)
         with (
             open(self.path(attempt), "rb") as draft,
             open(os.open(target, os.O_WRONLY | os.O_NOFOLLOW), "wb") as file,
@@ -148,11 +164,12 @@ def name_exclusively(path: str, target: str) -> bool:
     except FileExistsError:
         return False
     except OSError:  # the disk may have no hard links
-        return _rename_exclusively(path, target)
+        return rename_exclusively(path, target)
     return True
 
 
-def _rename_exclusively(path: str, target: str) -> bool:
+def rename_exclusively(path: str, target: str) -> bool:
+    """False if another has that name."""
     import ctypes
 
     if rename := getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None):
@@ -163,14 +180,35 @@ def _rename_exclusively(path: str, target: str) -> bool:
     # Many FUSE disks cannot do that either. A lock keeps this machine's other runs out.
     folder = os.open(os.path.dirname(target) or os.curdir, os.O_RDONLY)
     try:
-        with suppress(OSError):
-            fcntl.flock(folder, fcntl.LOCK_EX)
+        if identity(folder) not in _locked_folders:
+            with suppress(OSError):
+                fcntl.flock(folder, fcntl.LOCK_EX)
         if os.path.lexists(target):
             return False
         os.replace(path, target)
         return True
     finally:
         os.close(folder)
+
+
+@contextmanager
+def sole_use_of(folder: str) -> Iterator[None]:
+    """Keeps other runs out of a tree, where its disk has locks. The lock ends with the process."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CabacError(
+                f"another run is writing to {folder}", "run this again once it has ended"
+            ) from None
+        except OSError:
+            pass
+        _locked_folders.add(identity(descriptor))
+        yield
+    finally:
+        _locked_folders.discard(identity(descriptor))
+        os.close(descriptor)
 
 
 def is_draft(name: str) -> bool:

@@ -3,7 +3,8 @@
 import errno
 import os
 import sys
-from typing import TextIO
+import threading
+from typing import Any, TextIO
 
 import click
 
@@ -16,11 +17,11 @@ REMEDIES = {
     errno.EISDIR: "name a file",
     errno.EACCES: "check the permissions",
     errno.EPERM: "check the permissions",
-    errno.ENOSPC: "free some space, or write elsewhere with -o",
-    errno.EDQUOT: "free some space, or write elsewhere with -o",
-    errno.EFBIG: "raise the limit on file size, or write elsewhere with -o",
-    errno.EROFS: "write elsewhere with -o",
-    errno.ENAMETOOLONG: "choose a shorter name with -o",
+    errno.ENOSPC: "free some space, or write elsewhere",
+    errno.EDQUOT: "free some space, or write elsewhere",
+    errno.EFBIG: "raise the limit on file size, or write elsewhere",
+    errno.EROFS: "write elsewhere",
+    errno.ENAMETOOLONG: "choose a shorter name",
 }
 
 
@@ -64,6 +65,15 @@ def _diagnose(label: str, colour: str, message: str) -> None:
     write_line(sys.stderr, f"{label} {printable(message)}")
 
 
+def progress_bar(**settings: Any) -> Any:
+    from tqdm import tqdm
+
+    # Neither a thread nor a semaphore of tqdm's should be alive when workers fork.
+    tqdm.monitor_interval = 0
+    tqdm.set_lock(threading.RLock())
+    return tqdm(file=sys.stderr, leave=False, miniters=0, **settings)
+
+
 def explain(error: BaseException) -> str:
     """Any failure as its cause and remedy."""
     if isinstance(error, CabacError):
@@ -94,3 +104,10 @@ def size_text(count: float) -> str:
 def size_change(before: int, after: int) -> str:
     share = f" ({after / before:.1%})" if before else ""
     return f"{size_text(before)} -> {size_text(after)}{share}"
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

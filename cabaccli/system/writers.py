@@ -19,6 +19,9 @@ def watching_for_writers(path: str) -> Iterator[Callable[[], bool]]:
 
     It takes one of Linux's leases, so it can tell only on a local disk, for the file's owner or root.
     """
+    if os.path.islink(path):
+        yield lambda: False
+        return
     descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW)
     try:
         yield _leased(descriptor)

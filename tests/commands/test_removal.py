@@ -17,8 +17,9 @@ from command_line import FAST, draw, files, spawn
 
 import cabaccli
 from cabaccli.__main__ import run
+from cabaccli.archive import removal
 from cabaccli.commands.jobs import task
-from cabaccli.commands.plans import outputs, removal
+from cabaccli.commands.plans import outputs
 
 DATA = np.random.default_rng(0).bytes(20_000)
 # Every call by which a command changes the disk.

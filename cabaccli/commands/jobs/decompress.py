@@ -3,11 +3,11 @@ from functools import partial
 
 from cabaccli import images
 from cabaccli.commands.jobs import names
-from cabaccli.commands.jobs.existing import check_converted, check_restored
+from cabaccli.commands.jobs.existing import check_converted, check_link, check_restored
 from cabaccli.commands.jobs.stored import ORIGINAL_FORMAT, decoding_for, open_compressed
 from cabaccli.commands.jobs.task import Job, TargetExists, Task
 from cabaccli.container.keys import stored_mode, stored_mtime
-from cabaccli.errors import CorruptError, with_salvage_hint
+from cabaccli.errors import CorruptError, UnsupportedError, with_salvage_hint
 from cabaccli.files.cabac_file import CabacFile, Decoding, Restored
 from cabaccli.images.metadata.geography import is_georeferenced
 from cabaccli.system.sparse import write_sparsely
@@ -28,6 +28,8 @@ def decompress_file(asked: str | None, max_pixels: int, task: Task) -> None:
             task.refuse_removal("this one is not; drop --rm")
         decoding, wish = decoding_for(task, max_pixels), file.restored_name(task.nominal, asked)
         write = _restore if file.restores_as(wish.format, decoding) else _write_picture
+        if file.head.is_link:
+            write = _promise_link
         format, written = write(file, wish, asked, decoding, task)
     task.result.fields |= {
         "mode": file.mode,
@@ -48,6 +50,18 @@ def _restore(
         mode=stored_mode(file.metadata),
     )
     return asked or wish.format or ORIGINAL_FORMAT, written
+
+
+def _promise_link(
+    file: CabacFile, wish: Restored, asked: str | None, decoding: Decoding, task: Task
+) -> tuple[str, int]:
+    """The batch makes links once all else is written, so that nothing goes through one."""
+    if not task.drafts or task.removes or wish.format:
+        raise UnsupportedError("the file holds a symbolic link", "use cabac restore")
+    target = file.link_target(decoding) or b""
+    _aim(task, wish, asked, partial(check_link, task, target))
+    task.result.link = target, stored_mtime(file.metadata)
+    return ORIGINAL_FORMAT, len(target)
 
 
 def _write_picture(

@@ -4,6 +4,7 @@ Its content is decoded and compared. A size and a CRC prove nothing: all files t
 share one.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -96,7 +97,7 @@ def _check_compressed(
         raise _Unfit(f"is {file.mode}, not {mode} as asked")
     if task.size is None:
         raise _Unfit("cannot be compared with a pipe")
-    if file.original_bytes not in (None, task.size):
+    if file.original_bytes not in (None, task.size) or file.head.is_link:
         raise _Unfit(ANOTHER_FILE)
     try:
         rival = rival_named(task.name, task, frame=frame, bytes_only=True)
@@ -130,6 +131,12 @@ def check_restored(task: Task, file: CabacFile, decoding: Decoding) -> None:
             raise _Unfit(NOT_THIS)
         if task.removes:
             _compare_stamps(task, file.metadata, path, COARSEST_TIME_NS)
+
+
+def check_link(task: Task, target: bytes) -> None:
+    output = task.result.fields["output"]
+    if not os.path.islink(path := task.locate(output)) or os.readlink(os.fsencode(path)) != target:
+        raise CabacError(f"{output} exists, but {NOT_THIS}", "rename it, and run this again")
 
 
 def check_converted(task: Task, file: CabacFile, format: str, decoding: Decoding) -> None:

@@ -1,5 +1,6 @@
 from typing import Any
 
+from cabaccli.base.names import original_name
 from cabaccli.commands.jobs.spooling import rereadable
 from cabaccli.commands.jobs.stored import decoding_for, open_compressed
 from cabaccli.commands.jobs.task import Task
@@ -18,6 +19,19 @@ def describe_file(codebooks: bool, task: Task) -> None:
             from cabaccli.commands.jobs.salvage import describe_damaged
 
             describe_damaged(error, task)
+
+
+def digest_file(max_pixels: int, task: Task) -> None:
+    """A file that holds no SHA-256 is decoded for it. A link has none that sha256sum could check."""
+    with open_compressed(task) as file:
+        if file.mode != "exact":
+            raise UnsupportedError(
+                f"it is {file.mode}, so it lacks its original's bytes", "leave it out with --exclude"
+            )
+        digest = (
+            None if file.head.is_link else file.digest or file.decoded_digest(decoding_for(task, max_pixels))
+        )
+    task.result.fields |= {"original": original_name(task.relative), "sha256": digest and digest.hex()}
 
 
 def analyse_file(codebooks: bool, max_pixels: int, task: Task) -> None:

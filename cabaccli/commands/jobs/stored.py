@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from cabaccli.codec.core.pipeline import Workers
@@ -12,7 +11,7 @@ from cabaccli.container.keys import mode_entry, mtime_entry
 from cabaccli.files.cabac_file import CabacFile, Decoding
 from cabaccli.files.opening import open_file
 from cabaccli.files.rival import Rival
-from cabaccli.images.soundness import visible_damage
+from cabaccli.images.soundness import damage_warnings
 
 # What `format` is in the JSON of a file that is restored as it was.
 ORIGINAL_FORMAT = "original"
@@ -29,9 +28,7 @@ def decoding_for(task: Task, max_pixels: int) -> Decoding:
 
 
 def rival_named(name: str, task: Task, **details: Any) -> Rival:
-    path = Path(task.locate(name))
-    is_regular = name != STREAM and path.is_file()
-    return Rival(name, partial(task.open_named, name), path if is_regular else None, **details)
+    return Rival(name, partial(task.open_named, name), "" if name == STREAM else task.locate(name), **details)
 
 
 def file_entries(task: Task) -> dict[str, bytes]:
@@ -44,6 +41,5 @@ def file_entries(task: Task) -> dict[str, bytes]:
 
 
 def warn_of_damage(task: Task, file: BinaryIO) -> None:
-    """An exact copy of a broken file verifies, just before people delete their other copies."""
-    if task.size is not None and (damage := visible_damage(task.name, file)):
-        task.warn(f"it is kept as it is, but the original looks damaged: {damage}; keep any other copy of it")
+    if task.size is not None:
+        task.result.warnings += damage_warnings(task.name, file)

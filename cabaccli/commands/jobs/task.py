@@ -3,7 +3,7 @@
 import io
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
@@ -44,6 +44,10 @@ class Task(Work):
     found: bool = False
     # The original to compare with, where a walk has paired them.
     against: str | None = None
+    # The SHA-256 that a list gives for its original. A list may name a file twice.
+    digests: Sequence[bytes] = ()
+    # An earlier copy in an archive, which has no original to be compared with.
+    is_earlier: bool = False
     # Lies in an archive, but stands for no original.
     is_stray: bool = False
     # The inputs in its folder, itself included, whose names differ only in their suffixes.

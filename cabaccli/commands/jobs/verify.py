@@ -11,14 +11,16 @@ NO_MATCH = {"psnr": None, "identical": False, "match": None}
 
 def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels: int, task: Task) -> None:
     fields = task.result.fields
-    if against:
+    if task.is_earlier:
+        against = None
+    if against or task.digests:
         fields |= NO_MATCH
         if task.against:
             against = task.against
-        elif against != STREAM and os.path.isdir(task.locate(against)):
+        elif against and against != STREAM and os.path.isdir(task.locate(against)):
             against = os.path.join(against, original_name(task.relative))
     with open_compressed(task) as file:
-        if exact and file.mode != "exact":
+        if (exact or task.digests) and file.mode != "exact":
             raise CabacError(
                 f"it is {file.mode}, so it lacks its original's bytes",
                 "keep that, and compress it to another folder with --exact",
@@ -28,5 +30,12 @@ def verify_file(against: str | None, exact: bool, frame: int | None, max_pixels:
             file.verify(decoding)
             return
         fields["against"] = against
+        if task.digests:
+            if file.head.is_link or set(task.digests) != {file.decoded_digest(decoding)}:
+                raise CabacError(
+                    f"its original's SHA-256 is not the one in {against}", "keep any other copy of it"
+                )
+            fields |= {"identical": True, "match": "bytes"}
+            return
         rival = rival_named(against, task, frame=frame, warn=task.warn, bytes_only=exact, findings=fields)
         file.compare(rival, decoding)

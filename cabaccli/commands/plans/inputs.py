@@ -8,6 +8,7 @@ from functools import cached_property
 from cabaccli import images
 from cabaccli.archive.entries import (
     APPLE_DOUBLE,
+    EXCLUDED,
     FILE,
     FOLDER,
     FOLDER_LINK,
@@ -32,7 +33,7 @@ from cabaccli.system.paths import absolute, identity
 from cabaccli.system.terminal import explain
 
 # More reasons for skipping an entry.
-EXCLUDED, OUTPUT_FOLDER, COMPRESSED, DRAFT = "excluded", "the output folder", "already compressed", "a draft"
+OUTPUT_FOLDER, COMPRESSED, DRAFT = "the output folder", "already compressed", "a draft"
 
 
 def any_file(name: str) -> bool:

@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
-from cabaccli.archive.entries import APPLE_DOUBLE, FILE, FOLDER, FOLDER_LINK, Entry, is_apple_double
+from cabaccli.archive.earlier import is_earlier, is_earlier_folder
+from cabaccli.archive.entries import APPLE_DOUBLE, EXCLUDED, FILE, FOLDER, FOLDER_LINK, Entry, is_apple_double
 from cabaccli.archive.layout import nominal_path
 from cabaccli.archive.pairing import Chosen, Folders, Pair, walk
 from cabaccli.base.names import is_compressed
 from cabaccli.batch.work import Result
 from cabaccli.commands.jobs.task import Task
 from cabaccli.commands.jobs.verify import NO_MATCH
-from cabaccli.commands.plans.inputs import DRAFT, EXCLUDED, Inputs
+from cabaccli.commands.plans.inputs import DRAFT, Inputs
 from cabaccli.commands.report import Report
 from cabaccli.images.catalogue import SIGNATURE_BYTES, claims_to_be_image
 from cabaccli.system.atomic import is_draft
@@ -90,7 +92,13 @@ class ArchiveAndOriginals(Inputs):
                 if not self._endangered and os.path.islink(copy.path) and self._is_among_originals(copy.path):
                     self._endangered = copy.path
                 against = os.path.join(self._originals, pair.relative)
-                yield Task(copy.path, pair.relative, found=True, against=against)
+                yield Task(
+                    copy.path,
+                    pair.relative,
+                    found=True,
+                    against=against,
+                    is_earlier=not original and self._is_earlier(copy.path),
+                )
         elif original and not self._is_part_of_archive(original):
             task = Task(original.path, pair.relative)
             if pair.is_excluded:
@@ -105,6 +113,12 @@ class ArchiveAndOriginals(Inputs):
                 self._note_other(task)
                 return
             yield task
+
+    def _is_earlier(self, copy: str) -> bool:
+        above = Path(absolute(copy)).parents
+        return is_earlier(copy) or any(
+            is_earlier_folder(str(each)) for each in above if each.is_relative_to(self.root)
+        )
 
     def _is_part_of_archive(self, original: Entry) -> bool:
         path = original.path

@@ -3,7 +3,7 @@
 import os
 import stat
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import click
@@ -16,7 +16,7 @@ from cabaccli.commands.plans.folders import Folders
 from cabaccli.commands.plans.inputs import Inputs
 from cabaccli.errors import CabacError
 from cabaccli.images import IMAGE_SUFFIXES
-from cabaccli.system.atomic import REPLACE_IT, Drafts, writing
+from cabaccli.system.atomic import REPLACE_IT, Drafts, set_time, writing
 from cabaccli.system.descriptors import descriptor_named
 from cabaccli.system.paths import absolute
 from cabaccli.system.terminal import is_terminal
@@ -63,10 +63,11 @@ class Outputs:
         self._surprise = self._why_name_misleads()
         if output is None:
             inputs.last_name_hint = "put -o before it if it is the output"
+        self._links: list[tuple[str, str, bytes, int | None]] = []
         self._fills_empty, self._has_hinted = fills_empty, False
         self.dry_run, self._remover = dry_run, None
         if remove:
-            from cabaccli.commands.plans.removal import Remover
+            from cabaccli.archive.removal import Remover
 
             self._remover = Remover(inputs.is_archive)
         self._claims = Claims(_planned_key if dry_run else _key) if inputs.several else None
@@ -140,7 +141,7 @@ class Outputs:
                 result.notices.append(self._surprise)
             if self._remover:
                 if result.proof:
-                    self._remover.remove(task, result.target, result.proof)
+                    self._remover.remove(task.name, result.target, result.proof, task.mirrored)
                 result.fields["removed"] = self.dry_run or bool(result.proof)
         except CabacError as error:
             result.error = str(error)
@@ -156,7 +157,9 @@ class Outputs:
                 raise CabacError(f"the output {target} is a folder", "choose another with -o")
             if self._skip_existing:
                 result.skipped = f"{target} exists"
-        if not result.skipped and "dry_run" not in result.fields:
+        if not result.skipped and result.link:
+            self._links.append((task.name, target, *result.link))
+        elif not result.skipped and "dry_run" not in result.fields:
             if result.draft is None or task.drafts is None:
                 raise self._exists_error(target, result.is_taken)
             if is_annexed(target) and not task.output:
@@ -165,7 +168,7 @@ class Outputs:
                 task.drafts.pour(result.draft, target)
             elif not task.drafts.publish(result.draft, target, self._force):
                 raise self._exists_error(target, bool(self._remover))
-        if self._claims:
+        if self._claims and not result.link:
             self._claims.add(target, task.name)
 
     def _exists_error(self, target: str, is_taken: bool) -> CabacError:
@@ -176,6 +179,23 @@ class Outputs:
             return CabacError(cause)
         self._has_hinted = True
         return CabacError(cause, "to resume, add --skip-existing, which checks each such output", ELSEWHERE)
+
+    def make_links(self) -> Iterator[tuple[str, str]]:
+        """Comes last, so that nothing is written through one. Yields each input that fails, and why."""
+        for name, path, target, mtime in self._links:
+            from cabaccli.archive.attributes import Attributes
+            from cabaccli.archive.extracting import place_link
+
+            folder = os.path.dirname(path) or os.curdir
+            try:
+                with writing(path):
+                    os.makedirs(folder, exist_ok=True)
+                    before = os.stat(folder).st_mtime_ns
+                    place_link(target, path, Attributes(mtime, None, None, {}), self._force)
+                    if self.folder:
+                        set_time(folder, before)
+            except CabacError as error:
+                yield name, str(error)
 
     def close(self) -> None:
         if self._remover:
