@@ -5,6 +5,8 @@ from hashlib import sha256
 from framing import holds_array
 
 from cabaccli import api, format
+from cabaccli.codec.core.pipeline import Workers
+from cabaccli.files.cabac_file import Decoding
 from cabaccli.files.opening import open_file
 from cabaccli.picture import Picture
 
@@ -21,7 +23,10 @@ def fingerprint(data, threads=None):
         array = api.decode_array(data, threads=threads)
         return {"sha256": content_hash(array), "shape": list(array.shape), "dtype": array.dtype.str}
     if format.is_streamed(data):
-        metadata = {key: value.hex() for key, value in open_file(data).metadata.items()}
+        file = open_file(data)
+        metadata = {key: value.hex() for key, value in file.metadata.items()}
+        if target := file.link_target(Decoding(Workers(threads))):
+            return {"sha256": content_hash(target), "metadata": metadata, "link": True}
         return {"sha256": content_hash(api.unpack(data, threads=threads)), "metadata": metadata}
     result = api.decompress(data, threads)
     metadata = {key: value.hex() for key, value in result.metadata.items()}

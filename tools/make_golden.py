@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
+from hashlib import sha256
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,16 +19,20 @@ import numpy as np
 from PIL import Image
 
 from cabaccli import api, format
+from cabaccli.archive.attributes import Attributes
+from cabaccli.archive.origin import label
 from cabaccli.codec.core import pipeline
 from cabaccli.codec.lossless import arrays
 from cabaccli.codec.lossy.adaptive.models import GRAPHICS, LARGE, QUICK, Models
 from cabaccli.container import streaming
+from cabaccli.container.relabelling import relabel
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
 from cabaccli.exact import general
 from cabaccli.exact.cutting import spans_of
 from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
+from cabaccli.files.link_file import pack_link
 from cabaccli.files.packing import pack_file
 from cabaccli.images import read_picture
 from cabaccli.images.metadata.png_chunks import colour_chunks
@@ -230,6 +235,17 @@ def kept(original: Callable[[], bytes], metadata: dict[str, bytes] | None = None
     return file.getvalue()
 
 
+def archive_labels(original: bytes) -> dict[str, bytes]:
+    attributes = Attributes(1_780_000_000 * 10**9, 0o2750, (1000, 100), {"user.rating": b"5"})
+    return label(bytes(range(36)), sha256(original).digest()) | attributes.entries()
+
+
+def link() -> bytes:
+    file = io.BytesIO()
+    pack_link(b"../2026/photo.jpg", file.write, archive_labels(b"../2026/photo.jpg"))
+    return file.getvalue()
+
+
 def png_in_parts() -> bytes:
     """Parts overlap, so the packer would rather store a file this small."""
     data = files.CASES["png-zlib-fast"]()
@@ -265,6 +281,8 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
     text = b" ".join(b"%d" % number**2 for number in range(300))
     yield "file-empty", partial(kept, bytes)
     yield "file-stored", partial(kept, lambda: np.random.default_rng(0).bytes(40), MTIME)
+    yield "file-link", link
+    yield "file-archived", partial(kept, lambda: text, archive_labels(text))
     yield "file-lzma", partial(kept, lambda: text)
     video = partial(kept, lambda: b"\0\0\0\x18ftypisom" + text)
     yield "file-zstandard", partial(with_patches, video, general, SMALL_FILE_BYTES=0)
@@ -276,6 +294,12 @@ def with_piece(kind: bytes, body: bytes, original: bytes = b"x") -> bytes:
     writer = streaming.PieceWriter(file.write, len(original), {})
     writer.chunk(kind, body)
     writer.end(zlib.crc32(original))
+    return file.getvalue()
+
+
+def relabelled(recipe: Recipe, metadata: dict[str, bytes]) -> bytes:
+    file = io.BytesIO()
+    relabel(io.BytesIO(recipe()), file.write, metadata)
     return file.getvalue()
 
 
@@ -322,6 +346,7 @@ def refused_recipes(good: dict[str, Recipe]) -> Iterator[tuple[str, Recipe, type
     unknown_method = b"\x7e" + general.stored(b"x")[1:]
     yield "file-unknown-compressor", partial(with_piece, streaming.GENERAL, unknown_method), NewerVersionError
     yield "file-wrong-content-checksum", partial(with_piece, streaming.STORED, b"y"), CorruptError
+    yield "file-wrong-sha256", partial(relabelled, good["file-lzma"], archive_labels(b"other")), CorruptError
     yield "file-cut-short", lambda: with_piece(streaming.STORED, b"x")[:-10], CorruptError
     yield "cut-short", lambda: plain()[:-1], CorruptError
     yield "trailing-byte", lambda: plain() + b"\0", CorruptError

@@ -38,7 +38,8 @@ def test_each_option_is_described_once(name):
     shared = ["-" + flag for line in lines for flag in line.split(" , ")]
     flags = [flag for option in options for flag in option.opts]
     assert sorted(described(own) + shared) == sorted(flags)
-    assert set(shared) == set(flags) & set(described(options_in("cabac.1")[1]))
+    with_another_meaning = {"--effort", "-v", "--verbose"} if name == "bench" else set()
+    assert set(shared) == set(flags) & set(described(options_in("cabac.1")[1])) - with_another_meaning
     assert {choice for option in options for choice in getattr(option.type, "choices", ())} <= {*own.split()}
 
 

@@ -74,3 +74,19 @@ def test_a_task_page_starts_with_its_command(name):
 
 def test_every_man_page_has_examples():
     assert [page.name for page in (ROOT / "man").iterdir() if not examples_in(page)] == []
+
+
+@pytest.mark.skipif(not shutil.which("par2"), reason="par2 is not installed")
+def test_the_par2_recipe_mends_an_archive(cabac, inputs):
+    page = (ROOT / "docs" / "archiving.md").read_text()
+    *making, mending = re.findall(r"^\$ (.*parity.*)", page, re.MULTILINE)
+    Path("photos/.hidden").write_bytes(np.random.default_rng(0).bytes(50_000))
+    cabac("archive", "photos", "vault", "-j", "1")
+    for line in making:
+        run_line(cabac, line)
+    for name in (".hidden", "trip/b.jpg"):
+        with open(f"vault/{name}.cabac", "r+b") as file:
+            file.write(bytes(512))
+    assert cabac("verify", "-r", "vault", "-j", "1").status == 1
+    run_line(cabac, mending)
+    assert cabac("verify", "-r", "--exact", "vault", "--against", "photos", "-j", "1").status == 0

@@ -22,6 +22,8 @@ def decode(data):
     *pieces, (_, checksum) = [(kind, body) for kind, body in chunks[1:] if not kind[0] & 0x20]
     if pieces and pieces[0][0] == b"M":
         read_metadata(pieces.pop(0)[1])
+    if pieces and pieces[0][0] == b"L":
+        require(not pieces.pop(0)[1] and 0 < size <= 65536, "no such link")
     content = b"".join(read_piece(kind, Reader(body)) for kind, body in pieces)
     require(len(content) == size and zlib.crc32(content).to_bytes(4, "little") == checksum, "wrong content")
     return content

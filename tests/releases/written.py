@@ -52,7 +52,7 @@ def cases():
     for prefix, functions in coders.items():
         for path in sorted(GOLDEN.glob(f"{prefix}-*.cabac")):
             fields = cabaccli.info(path.read_bytes())
-            if (
+            if "sha256" not in fields and (
                 max(fields["original_bytes"] or 0, fields["file_bytes"], np.prod(fields.get("shape", 0)))
                 < LARGEST_GOLDEN_BYTES
             ):
