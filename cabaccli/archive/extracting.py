@@ -1,5 +1,6 @@
 """A worker's part of `cabac restore`: judges what is there already, and writes each original as a draft."""
 
+import errno
 import os
 from dataclasses import dataclass
 from hashlib import file_digest
@@ -13,7 +14,7 @@ from cabaccli.files.cabac_file import CabacFile, Decoding
 from cabaccli.files.opening import open_file
 from cabaccli.files.rival import same_bytes
 from cabaccli.system import interrupts
-from cabaccli.system.atomic import REPLACE_IT, Access, Drafts, finish, writing
+from cabaccli.system.atomic import REPLACE_IT, Access, Drafts, finish, rename_exclusively, writing
 from cabaccli.system.sparse import write_sparsely
 
 THE_SAME = "it is there already"
@@ -95,11 +96,12 @@ def _extract(bundle: Bundle, number: int, decoding: Decoding, outcome: Outcome) 
 
 def place_link(target: bytes, path: str, attributes: Attributes, replace: bool) -> list[str]:
     """Returns the kinds of attribute that did not hold."""
-    if not replace:
-        os.symlink(target, os.fsencode(path))
-        return attributes.give_to(path)
     drafts = Drafts(os.path.dirname(path))
     with interrupts.cleaning_up(drafts.discard):
-        lost = place_link(target, drafts.path(0), attributes, replace=False)
-        drafts.publish(0, path, replace=True)
+        os.symlink(target, os.fsencode(draft := drafts.path(0)))
+        lost = attributes.give_to(draft)
+        if replace:
+            os.replace(draft, path)
+        elif not rename_exclusively(draft, path):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
     return lost

@@ -4,13 +4,16 @@ import os
 import stat
 from contextlib import suppress
 
-from cabaccli.archive.attributes import Attributes
+from cabaccli.archive.attributes import PERMISSIONS, Attributes
 from cabaccli.archive.outcome import Listener
 
 
 class FolderTree:
-    def __init__(self, top: str, listener: Listener, dry_run: bool) -> None:
+    """With `stays_readable`, a folder that shuts its owner out does not shut this user out of its mirror."""
+
+    def __init__(self, top: str, listener: Listener, dry_run: bool, stays_readable: bool = False) -> None:
         self._top, self._listener, self._dry_run = top, listener, dry_run
+        self._least_mode = stat.S_IRUSR | stat.S_IXUSR if stays_readable and os.geteuid() else 0
         self._wanted: list[tuple[str, Attributes]] = []
 
     def enter_top(self, model: str) -> None:
@@ -39,6 +42,9 @@ class FolderTree:
         elif not os.access(path, os.W_OK):
             with suppress(OSError):
                 os.chmod(path, stat.S_IMODE(os.stat(path).st_mode) | stat.S_IWUSR)
+        if attributes.mode is not None and ~attributes.mode & self._least_mode:
+            attributes = attributes._replace(mode=attributes.mode | self._least_mode)
+            self._listener.name_lost(path, [PERMISSIONS])
         self._wanted.append((path, attributes))
 
     def finish(self) -> None:

@@ -8,12 +8,11 @@ from typing import BinaryIO
 from cabaccli.archive import removal
 from cabaccli.archive.attributes import Attributes
 from cabaccli.archive.bundles import Bundle
-from cabaccli.archive.origin import label
+from cabaccli.archive.origin import is_labelled_with, label, was_archived_as
 from cabaccli.archive.outcome import ADDED, CHANGED, RETOUCHED, UNCHANGED, Outcome
 from cabaccli.archive.sources import Source, open_source
 from cabaccli.archive.survey import Item, Policy
 from cabaccli.codec.core.pipeline import Workers
-from cabaccli.container.keys import ORIGIN_KEY
 from cabaccli.container.relabelling import relabel
 from cabaccli.errors import CorruptError, changed_meanwhile
 from cabaccli.files.cabac_file import CabacFile, Decoding
@@ -60,6 +59,7 @@ class _Keeper:
         if item.donor and not has_content:
             outcome.reason = "; ".join(filter(None, [outcome.reason, COPIED]))
         if policy.dry_run:
+            outcome.digest = source.digest if policy.follow_moves else None
             return
         if copy and is_current:
             outcome.output_bytes = os.path.getsize(copy)
@@ -99,7 +99,7 @@ class _Keeper:
         differences = source.attributes.differences(attributes)
         outcome.action = RETOUCHED if differences else UNCHANGED
         outcome.reason = f"new {' and '.join(differences)}" if differences else None
-        is_labelled = file.metadata.get(ORIGIN_KEY) == source.origin
+        is_labelled = is_labelled_with(source.origin, file.metadata)
         return not differences and (is_labelled or (self._policy.remove and bool(file.digest)))
 
     def _has_same_content(self, file: CabacFile) -> bool:
@@ -113,7 +113,9 @@ class _Keeper:
     def _note_change(self, file: CabacFile, attributes: Attributes) -> None:
         outcome, status = self._outcome, self._source.status
         is_silent = (file.original_bytes, attributes.mtime) == (status.st_size, status.st_mtime_ns)
-        outcome.action, outcome.sets_aside = CHANGED, is_silent or not self._policy.replace
+        # An earlier copy of another file may have had this name first.
+        is_another = was_archived_as(os.path.basename(self._source.path), file.metadata) is False
+        outcome.action, outcome.sets_aside = CHANGED, is_silent or is_another or not self._policy.replace
         outcome.reason = "new content" if file.mode == "exact" else f"its copy is {file.mode}"
         if is_silent:
             outcome.warnings.append(BIT_ROT)

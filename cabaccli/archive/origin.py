@@ -51,6 +51,15 @@ def was_archived_as(name: str, metadata: dict[str, bytes]) -> bool | None:
     return _ORIGIN.unpack(origin)[-1] == crc32(os.fsencode(name)) if len(origin) == _ORIGIN.size else None
 
 
+def is_labelled_with(origin: bytes, metadata: dict[str, bytes]) -> bool:
+    """But for the inode. FAT numbers those anew at each mount, which must not rewrite a whole archive."""
+    stored = metadata.get(ORIGIN_KEY, b"")
+    if len(stored) != _ORIGIN.size:
+        return False
+    (*ours, _, our_name), (*theirs, _, their_name) = _ORIGIN.unpack(origin), _ORIGIN.unpack(stored)
+    return (ours, our_name) == (theirs, their_name)
+
+
 def outwait_tick(status: os.stat_result) -> None:
     """Call it before reading a source, so that any later write changes its origin."""
     tick = TICK_NS if status.st_ctime_ns % 10**7 else COARSE_TICK_NS

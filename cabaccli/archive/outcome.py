@@ -33,6 +33,7 @@ class Outcome:
     proof: Proof | None = None
     keeper: str | None = None  # the file that a moved one was proven against
     link_target: bytes | None = None
+    digest: bytes | None = None  # of the source, for a dry run that follows moves
 
     @contextmanager
     def catching(self) -> Iterator[None]:

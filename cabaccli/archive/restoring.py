@@ -10,7 +10,7 @@ from functools import partial
 from cabaccli.archive.attributes import LINKS, Attributes
 from cabaccli.archive.bundles import Bundle, Crew
 from cabaccli.archive.earlier import is_earlier, is_earlier_folder
-from cabaccli.archive.entries import EXCLUDED, FILE, FOLDER_LINK, Entry
+from cabaccli.archive.entries import EXCLUDED, FOLDER_LINK, Entry
 from cabaccli.archive.extracting import Item, extract_all, place_link
 from cabaccli.archive.folders import FolderTree
 from cabaccli.archive.outcome import Outcome
@@ -18,7 +18,7 @@ from cabaccli.archive.pairing import Folders, Pair, walk
 from cabaccli.base.names import is_compressed
 from cabaccli.errors import CabacError
 from cabaccli.files.opening import open_file
-from cabaccli.system.atomic import REPLACE_IT, is_draft, sole_use_of, writing
+from cabaccli.system.atomic import REPLACE_IT, is_surely_draft, sole_use_of, writing
 from cabaccli.system.paths import identity
 from cabaccli.system.terminal import explain
 
@@ -100,13 +100,7 @@ class Restore:
 
     def _items_for(self, pair: Pair, folder: str) -> list[Item]:
         name, items = os.path.basename(pair.relative), []
-        if (
-            not pair.copies
-            and pair.original
-            and pair.original.kind == FILE
-            and is_draft(name)
-            and not self.dry_run
-        ):
+        if pair.original and not pair.copies and is_surely_draft(name) and not self.dry_run:
             with suppress(OSError):
                 os.unlink(pair.original.path)
         for copy in pair.copies:

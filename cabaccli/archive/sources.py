@@ -34,7 +34,8 @@ class Source:
         self.path, self.status, self._file = path, status, file
         self.is_link = stat.S_ISLNK(status.st_mode)
         self.attributes, self.origin = Attributes.of(place, status), origin_of(status, os.path.basename(path))
-        self.access = Access(0o644, status.st_gid) if self.is_link else Access.of(place, status)
+        access = Access(0o644, status.st_gid) if self.is_link else Access.of(place, status)
+        self.access = access._replace(mode=access.mode | stat.S_IRUSR)  # the copy's owner may be another
         self._known = known[0] if known and known[1] == self.origin else None
 
     @cached_property
@@ -73,6 +74,7 @@ class Source:
 @contextmanager
 def open_source(path: str, known: tuple[bytes, bytes] | None = None) -> Iterator[Source]:
     if stat.S_ISLNK((status := os.lstat(path)).st_mode):
+        outwait_tick(status)
         yield Source(path, path, status, BytesIO(os.readlink(os.fsencode(path))), None)
         return
     with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:

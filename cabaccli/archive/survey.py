@@ -5,8 +5,9 @@ import stat
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
-from cabaccli.archive.earlier import set_aside
+from cabaccli.archive.earlier import FOLDER_FLAG, is_earlier_folder, set_aside
 from cabaccli.archive.entries import EXCLUDED, FILE, SPECIAL, Entry
 from cabaccli.archive.folders import FolderTree
 from cabaccli.archive.layout import ANNEX, archived_folder
@@ -16,7 +17,6 @@ from cabaccli.archive.pairing import Folders, Pair, walk
 from cabaccli.base.names import original_name
 from cabaccli.errors import CabacError
 from cabaccli.system.atomic import is_draft, rename_exclusively, writing
-from cabaccli.system.paths import identity
 from cabaccli.system.terminal import explain
 
 
@@ -81,9 +81,13 @@ class Survey:
     def _take(self, folders: Folders) -> None:
         mirror = folders.mirror or os.path.join(self.archive, archived_folder(folders.relative))
         for stray in folders.strays:
-            if stray.kind == FILE and is_draft(stray.name) and not self.policy.dry_run:
+            is_stale = is_draft(stray.name) or (stray.name == FOLDER_FLAG and folders.original)
+            if stray.kind == FILE and is_stale and not self.policy.dry_run:
                 with suppress(OSError):
                     os.unlink(stray.path)
+        if not folders.original and is_earlier_folder(mirror):
+            folders.below = []
+            return
         if not folders.original:
             self.plan.orphan_folders.append(mirror)
         elif folders.below:
@@ -140,7 +144,9 @@ class Survey:
         with outcome.catching(), writing(path):
             if below.original:
                 while namesake and namesake.copies:
-                    outcome.earlier = set_aside(namesake.copies.pop().path, self.policy.dry_run)
+                    outcome.earlier = set_aside(
+                        namesake.copies.pop().path, outcome.input, self.policy.dry_run
+                    )
                 if not below.mirror and not self.policy.dry_run and os.path.lexists(path):
                     self._make_room(below, parent, path, pairs.get(original_name(name)))
                 self.tree.enter(path, below.original, exists=bool(below.mirror))
@@ -150,7 +156,7 @@ class Survey:
                 and namesake.original.kind != SPECIAL
                 and not namesake.is_excluded
             ):
-                outcome.earlier = set_aside(path, self.policy.dry_run)
+                outcome.earlier = set_aside(path, outcome.input, self.policy.dry_run)
             goes_in = bool(below.original) or not outcome.earlier
         if outcome.earlier:
             kind = "file" if below.original else "folder"
@@ -168,13 +174,21 @@ class Survey:
             if rename_exclusively(path, annexed):
                 holder.copies[0] = Entry(name, annexed, FILE)
                 return
-        twin = next(
-            (each for each in parent.below if each.mirror and identity(each.mirror) == identity(path)), None
-        )
+        # By name, since such disks may give each spelling an inode of its own.
+        twin = next((each for each in parent.below if _folded(each.mirror or "") == _folded(path)), None)
         if os.path.islink(path) or not twin or twin.original or not twin.mirror:
             raise CabacError(
                 f"the archive's disk has something else under the name {path}, or ignores case",
                 "rename one of them",
             )
         os.rename(twin.mirror, path)
+        # Where both spellings are one inode, that may have done nothing.
+        if os.path.basename(path) not in os.listdir(os.path.dirname(path)):
+            detour = os.path.join(os.path.dirname(path), f"renamed-{os.urandom(8).hex()}")
+            os.rename(twin.mirror, detour)
+            os.rename(detour, path)
         below.mirror, twin.mirror = path, None
+
+
+def _folded(path: str) -> str:
+    return normalize("NFD", os.path.basename(path)).casefold()

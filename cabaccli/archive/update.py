@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 
 from cabaccli.archive.bundles import Bundle, Crew
@@ -25,12 +25,15 @@ class Update:
         self._waiting: dict[str, list[Item]] = {}
         # The copies of the sources that this run has deleted, which are not gone by a move.
         self._removed: list[str] = []
+        # The files that a dry run would write, by their originals' SHA-256, and those that it would redo.
+        self._promised: dict[bytes, str] = {}
+        self._outdated: set[str | None] = set()
         # What a dry run would code.
         self.uncoded: list[Item] = []
 
     def run(self) -> None:
         policy, listener = self._policy, self._crew.listener
-        tree = FolderTree(self._archive, listener, policy.dry_run)
+        tree = FolderTree(self._archive, listener, policy.dry_run, stays_readable=True)
         with ExitStack() as stack:
             with writing(self._archive):
                 tree.enter_top(self._source)
@@ -41,7 +44,7 @@ class Update:
             if plan.items:
                 self._keep(plan.items)
             if policy.follow_moves and plan.orphans:
-                self._follow_moves(plan)
+                self._follow_moves(plan, tree)
 
     def _keep(self, items: list[Item]) -> None:
         from cabaccli.archive.donors import find_donors
@@ -81,7 +84,11 @@ class Update:
         outcome.output = item.copy or os.path.join(item.folder, compressed_name(item.path, item.folder))
         outcome.removed = self._policy.remove
         if item.copy and outcome.sets_aside:
-            outcome.earlier = set_aside(item.copy, dry_run=True)
+            outcome.earlier = set_aside(item.copy, item.path, dry_run=True)
+        if outcome.digest:
+            self._promised[outcome.digest] = outcome.output
+        if outcome.action == CHANGED:
+            self._outdated.add(item.copy)
         if outcome.action in (ADDED, CHANGED) and not item.donor:
             self.uncoded.append(item)
 
@@ -93,19 +100,21 @@ class Update:
             outcome.output = _publish_new(item, drafts, outcome.draft)
             return
         if outcome.sets_aside:
-            outcome.earlier = set_aside(item.copy)
+            outcome.earlier = set_aside(item.copy, item.path)
         if not drafts.publish(outcome.draft, item.copy, replace=not outcome.sets_aside):
             raise _taken(item.copy)
 
-    def _follow_moves(self, plan: Plan) -> None:
+    def _follow_moves(self, plan: Plan, tree: FolderTree) -> None:
         from cabaccli.archive.moves import follow_moves
 
         top = Folders("", self._source, self._archive)
         pairs = (pair for folders in walk(top, self._source, self._exclude) for pair in folders.pairs)
         current = [pair.copies[0].path for pair in pairs if pair.original and pair.copies]
-        promised = None
-        if self._policy.dry_run:
-            promised = {item.digest[0]: item.path for item in plan.items if item.digest}
+        current = [copy for copy in current if copy not in self._outdated]
+        for folder in plan.orphan_folders:
+            with suppress(OSError):  # it may be read-only
+                tree.enter(folder, folder, exists=True)
+        promised = self._promised if self._policy.dry_run else None
         follow_moves(plan, current + self._removed, self._crew, promised)
 
 
@@ -118,12 +127,14 @@ def _publish_new(item: Item, drafts: Drafts, draft: int) -> str:
             return target
         if not os.path.isdir(target) and name + SUFFIX in os.listdir(item.folder):
             raise _taken(target)
-    os.makedirs(os.path.join(item.folder, ANNEX), exist_ok=True)
-    if not drafts.publish(draft, annexed := os.path.join(item.folder, ANNEX, name), replace=False):
+    os.makedirs(annex := os.path.join(item.folder, ANNEX), exist_ok=True)
+    if os.path.islink(annex) or ANNEX not in os.listdir(item.folder):  # then no walk would find the file
+        raise CabacError(f"something else has the name {annex}, perhaps in another case", "rename this file")
+    if not drafts.publish(draft, annexed := os.path.join(annex, name), replace=False):
         raise CabacError(
             "the archive's disk ignores case, and has two files of this name already", "rename this one"
         )
-    sync_folder(os.path.dirname(annexed))
+    sync_folder(annex)
     return annexed
 
 

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -213,6 +214,13 @@ def sole_use_of(folder: str) -> Iterator[None]:
 
 def is_draft(name: str) -> bool:
     return name.startswith(DRAFT_PREFIX) and name.endswith(DRAFT_SUFFIX)
+
+
+def is_surely_draft(name: str) -> bool:
+    """Among a user's own files, only a name that `Drafts` could have made."""
+    return is_draft(name) and bool(
+        re.fullmatch(r"[0-9a-f]{16}-\d+", name[len(DRAFT_PREFIX) : -len(DRAFT_SUFFIX)])
+    )
 
 
 def exists_error(target: str) -> CabacError:

@@ -73,6 +73,19 @@ def test_a_tree_moves_there_and_back_though_a_worker_dies(cabac, cluster):
     assert (snapshot("out"), files("in"), files("archive")) == (tree, [], [])
 
 
+def test_an_archive_is_made_and_restored(cabac, cluster):
+    awkward_tree("in")
+    for name in ("in/large", "in/twin"):
+        Path(name).write_bytes(bytes(range(256)) * 20)
+    remote = ("--scheduler", cluster[0])
+    assert spawn("archive", "in", "vault", *remote).status == 0
+    Path("in/large").rename("in/moved")
+    tree = snapshot("in")
+    assert spawn("archive", "--rm", "--follow-moves", "in", "vault", *remote).status == 0
+    assert spawn("restore", "vault", "out", *remote).status == 0
+    assert (snapshot("out"), files("in")) == (tree, [])
+
+
 def test_the_loss_of_the_last_worker_is_told(cabac, cluster):
     address, sound, _ = cluster
     sound.kill()

@@ -182,16 +182,22 @@ class Outputs:
 
     def make_links(self) -> Iterator[tuple[str, str]]:
         """Comes last, so that nothing is written through one. Yields each input that fails, and why."""
+        # Each folder is made and found before any link exists that could lead it elsewhere.
+        folders = {}
+        for folder in dict.fromkeys(os.path.dirname(path) for _, path, _, _ in self._links):
+            with suppress(OSError):
+                os.makedirs(folder or os.curdir, exist_ok=True)
+                folders[folder] = os.path.realpath(folder)
         for name, path, target, mtime in self._links:
             from cabaccli.archive.attributes import Attributes
             from cabaccli.archive.extracting import place_link
 
-            folder = os.path.dirname(path) or os.curdir
             try:
+                if not (folder := folders.get(os.path.dirname(path), "")):
+                    raise CabacError(f"cannot write {path}: its folder cannot be made")
                 with writing(path):
-                    os.makedirs(folder, exist_ok=True)
-                    before = os.stat(folder).st_mtime_ns
-                    place_link(target, path, Attributes(mtime, None, None, {}), self._force)
+                    before, real = os.stat(folder).st_mtime_ns, os.path.join(folder, os.path.basename(path))
+                    place_link(target, real, Attributes(mtime, None, None, {}), self._force)
                     if self.folder:
                         set_time(folder, before)
             except CabacError as error:
