@@ -29,8 +29,10 @@ if TYPE_CHECKING:
     from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme
     from cabaccli.codec.schemes.research.neighbours import NeighbourScheme
     from cabaccli.codec.schemes.research.template import Neighbours, Offset
+    from cabaccli.in_place.file import open as open
 
 __version__ = "1.1.0"
+# `open` is left out, so that `from cabaccli import *` does not hide the built-in one.
 __all__ = [
     "BYPASS",
     "CabacError",
@@ -63,6 +65,7 @@ _LAZY = {
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
     **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.research.custom"),
     **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.research.template"),
+    "open": "in_place.file",
     "NeighbourScheme": "codec.schemes.research.neighbours",
 }
 
@@ -75,4 +78,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *_LAZY})

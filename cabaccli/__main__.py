@@ -17,7 +17,7 @@ from cabaccli.system import interrupts
 from cabaccli.system.descriptors import make_standard_streams_patient
 from cabaccli.system.terminal import complain, explain
 
-COMMANDS = ("compress", "decompress", "archive", "restore", "verify", "info", "bench")
+COMMANDS = ("compress", "decompress", "archive", "restore", "mount", "verify", "info", "bench")
 FAILED, WRONG_USAGE = 1, 2
 CLOSED_PIPE = interrupts.SIGNALLED + 13
 
@@ -55,6 +55,7 @@ class Program(help_page.Group):
         "cabac compress photo.png": "lossy, to photo.png.cabac",
         "cabac decompress photo.png.cabac": "to photo.decoded.png",
         "cabac archive photos vault": "every byte of every file",
+        "cabac mount vault view": "the originals, for any program",
         "cabac compress --help": "a command's options",
     },
 )

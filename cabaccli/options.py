@@ -19,6 +19,7 @@ Q_UNITS = 10_000  # files store q in ten-thousandths
 MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 5, 9
 DEFAULT_MAX_PIXELS = 16384**2
 DEFAULT_MAX_ARRAY_BYTES = 8 << 30
+DEFAULT_CACHE_BYTES = 256 << 20  # of what is read in place
 EXACT_OVERHEAD = 100  # the most bytes that --exact adds to a file
 
 # Called with the fraction of the work that is done, from any thread.

@@ -165,7 +165,12 @@ class _Keeper:
         self._outcome.warnings += damage_warnings(source.path, source.rewound())
         options = Options(effort=self._policy.effort, threads=self._bundle.threads)
         packed = pack_file(
-            source.rewound(), draft.write, options, self._metadata(), plain_jpeg=self._has_suffix
+            source.rewound(),
+            draft.write,
+            options,
+            self._metadata(),
+            plain_jpeg=self._has_suffix,
+            indexed=True,
         )
         if packed.checksum != checksum:
             raise changed_meanwhile()

@@ -1,7 +1,7 @@
 """The container's framing: the signature, and chunks whose checksums run on from one to the next."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO
+from typing import Protocol
 
 from cabaccli.base import limits
 from cabaccli.base.checksums import CRC_BYTES, crc32
@@ -22,6 +22,10 @@ BLOCK_BYTES = 1 << 20
 MOST_READ_BYTES = 64 << 20
 
 Write = Callable[[Buffer], object]
+
+
+class Stream(Protocol):
+    def read(self, count: int, /) -> bytes: ...
 
 
 class ChunkWriter:
@@ -48,17 +52,23 @@ class ChunkWriter:
 class ChunkReader:
     """Reads in order, so a pipe will do. `kind` and `length` are those of the chunk whose body comes next."""
 
-    def __init__(self, source: IO[bytes] | Buffer) -> None:
+    def __init__(self, source: Stream | Buffer, is_within: bool = False) -> None:
+        """With `is_within`, the source starts at the CRC of some chunk, and not at the signature."""
         self._source = memoryview(source) if isinstance(source, Buffer) else source
         self.read_bytes = self.count = 0
-        signature = bytes(self._read(SIGNATURE_BYTES))
-        check_signature(signature)
-        self.version, self._crc = signature[-1], crc32(signature)
+        if is_within:
+            self.crc = int.from_bytes(self._take(CRC_BYTES), "little")
+        else:
+            signature = bytes(self._read(SIGNATURE_BYTES))
+            check_signature(signature)
+            self.version, self.crc = signature[-1], crc32(signature)
         self.advance()
 
     def advance(self) -> None:
+        start = self.read_bytes
         self.kind = bytes(self._covered(1))
         self.length = read_varint(self._covered, MAX_VARINT_BYTES)
+        self.head_bytes = self.read_bytes - start
         self.count += 1
 
     def advance_to_required(self, is_counted: bool = False) -> None:
@@ -103,13 +113,13 @@ class ChunkReader:
             raise damaged("other bytes follow its end")
 
     def _checked(self, body: Buffer) -> Buffer:
-        if int.from_bytes(self._take(CRC_BYTES), "little") != self._crc:
+        if int.from_bytes(self._take(CRC_BYTES), "little") != self.crc:
             raise damaged("a checksum does not match")
         return body
 
     def _covered(self, count: int) -> Buffer:
         data = self._take(count)
-        self._crc = crc32(data, self._crc)
+        self.crc = crc32(data, self.crc)
         return data
 
     def _take(self, count: int) -> Buffer:

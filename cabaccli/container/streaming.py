@@ -7,6 +7,7 @@ from cabaccli.base.checksums import CRC_BYTES
 from cabaccli.base.fields import Buffer
 from cabaccli.container.chunks import HEADER, LINK, METADATA, ChunkReader, ChunkWriter, Write
 from cabaccli.container.headers import STREAMED_VERSION, StreamedHeader
+from cabaccli.container.index import INDEX, IndexEntry, pack_index
 from cabaccli.container.metadata import pack_metadata
 from cabaccli.errors import damaged
 
@@ -25,7 +26,9 @@ class PieceWriter(ChunkWriter):
         if is_link:
             self.chunk(LINK)
 
-    def end(self, checksum: int) -> None:
+    def end(self, checksum: int, index: list[IndexEntry] | None = None) -> None:
+        if index and len(index) > 1:
+            self.chunk(INDEX, pack_index(index))
         self.chunk(END, checksum.to_bytes(CRC_BYTES, "little"))
 
 
@@ -48,7 +51,13 @@ class PieceReader:
             else:
                 raise chunks.unexpected((HEADER, METADATA, LINK))
             chunks.advance_to_required()
-        if chunks.length != CRC_BYTES:
-            raise damaged("its last chunk is malformed")
-        self.checksum = int.from_bytes(chunks.body(), "little")
-        chunks.check_end()
+        self.checksum = read_end(chunks)
+
+
+def read_end(chunks: ChunkReader) -> int:
+    """The content's checksum."""
+    if chunks.length != CRC_BYTES:
+        raise damaged("its last chunk is malformed")
+    checksum = int.from_bytes(chunks.body(), "little")
+    chunks.check_end()
+    return checksum

@@ -8,6 +8,7 @@ from cabaccli.base.checksums import crc32
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.container import streaming
 from cabaccli.container.chunks import CHUNK_OVERHEAD, Write
+from cabaccli.container.index import IndexEntry
 from cabaccli.errors import CabacError
 from cabaccli.exact import limits
 from cabaccli.exact.cutting import Span, spans_of
@@ -20,6 +21,8 @@ from cabaccli.options import Options, Progress
 
 # In a large file, bytes without a model go in pieces of this size, whose buffers the allocator reuses.
 QUICK_PIECE_BYTES = 8 << 20
+# A reader checks all of a chunk before it gives any of it.
+INDEXED_STORED_BYTES = 4 << 20
 # A piece must save enough to pay for its own chunk, and for that of the stored bytes before it.
 LEAST_SAVING = 2 * CHUNK_OVERHEAD
 
@@ -39,20 +42,29 @@ class Packed:
 
 
 def pack_stream(
-    original: Original, write: Write, options: Options, metadata: dict[str, bytes], progress: Progress | None
+    original: Original,
+    write: Write,
+    options: Options,
+    metadata: dict[str, bytes],
+    progress: Progress | None,
+    indexed: bool,
 ) -> Packed:
-    """With `options.verify`, each piece is restored and compared before it goes to `write`."""
+    """With `options.verify`, each piece is restored and compared before it goes to `write`.
+
+    An `indexed` file is quick to read in place, but may grow by some bytes for each megabyte.
+    """
     limits.check(original.size, limits.MAX_FILE_BYTES, "bytes")
-    return _Packer(original, write, options, metadata).run(Workers(options.threads, progress))
+    return _Packer(original, write, options, metadata, indexed).run(Workers(options.threads, progress))
 
 
 class _Packer:
     def __init__(
-        self, original: Original, write: Write, options: Options, metadata: dict[str, bytes]
+        self, original: Original, write: Write, options: Options, metadata: dict[str, bytes], indexed: bool
     ) -> None:
         self._original, self._options = original, options
         self._compressor = Compressor.for_file(original.head, original.size, options.effort)
         self._chunks = streaming.PieceWriter(write, original.size, metadata)
+        self._index: list[IndexEntry] | None = [] if indexed else None
         self._kinds: Counter[str] = Counter()
         self._position = self._checksum = 0  # of the input that has been written
 
@@ -63,7 +75,7 @@ class _Packer:
             self._add(span, workers.within(span.start / original.size, span.stop / original.size))
         self._store_up_to(original.size)
         original.check_unchanged()
-        self._chunks.end(self._checksum)
+        self._chunks.end(self._checksum, self._index)
         return Packed(
             original.size, self._chunks.written, "learned", dict(self._kinds.most_common()), self._checksum
         )
@@ -72,10 +84,8 @@ class _Packer:
         data = self._original.read(span.start, span.stop - span.start)
         if chunk := self._smallest_chunk(span, data, workers):
             self._store_up_to(span.start)
-            self._chunks.chunk(*chunk)
-            self._kinds.update(kinds_in(*chunk))
-            self._position, self._checksum = span.stop, crc32(data, self._checksum)
-        elif self._position - self._chunks.written >= CHUNK_OVERHEAD:
+            self._put(*chunk, data)
+        elif self._index is not None or self._position - self._chunks.written >= CHUNK_OVERHEAD:
             # Earlier savings pay for a chunk. Without any, stored bytes wait to share one.
             self._store_up_to(span.stop)
         workers.report(1.0)
@@ -114,7 +124,18 @@ class _Packer:
             return len(restored) == len(data) and data.startswith(restored)  # unlike ==, quick on a view
         return False
 
+    def _put(self, kind: bytes, body: bytes, data: bytes) -> None:
+        before = self._chunks.written
+        self._chunks.chunk(kind, body)
+        self._kinds.update(kinds_in(kind, body))
+        self._position, self._checksum = self._position + len(data), crc32(data, self._checksum)
+        if self._index is not None:
+            self._index.append(IndexEntry(self._chunks.written - before, len(data), crc32(data)))
+
     def _store_up_to(self, stop: int) -> None:
+        while self._index is not None and self._position < stop:
+            data = self._original.read(self._position, min(stop - self._position, INDEXED_STORED_BYTES))
+            self._put(streaming.STORED, data, data)
         if stop == self._position:
             return
 

@@ -116,7 +116,10 @@ class Piece:
         share = ARRAYS_SHARE if self.arrays else 0.0
         inner = workers_within(len(self.arrays), workers.within(0.0, share))
         arrays = list(workers.map(lambda array: array.decode(inner), self.arrays, (0.0, share)))
-        out, workers = self.outline(), workers.within(share, 1.0)
+        return self.assemble(arrays, workers.within(share, 1.0))
+
+    def assemble(self, arrays: list[np.ndarray], workers: Workers) -> Buffer:
+        out = self.outline()
         inner = workers_within(len(self.regions), workers)
         workers.run(lambda region: region.put(region.redo(arrays, inner), out), self.regions)
         return out

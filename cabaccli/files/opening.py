@@ -1,14 +1,12 @@
 """The one way to open a compressed file."""
 
-from typing import IO
-
 from cabaccli.base.fields import Buffer
-from cabaccli.container.chunks import ChunkReader
+from cabaccli.container.chunks import ChunkReader, Stream
 from cabaccli.container.headers import ArrayHeader, Head, JpegHeader, PictureHeader, read_head
 from cabaccli.files.cabac_file import CabacFile
 
 
-def open_file(source: IO[bytes] | Buffer) -> CabacFile:
+def open_file(source: Stream | Buffer) -> CabacFile:
     """Reads only the header and the metadata. `source` must stay open, and may be a pipe."""
     chunks = ChunkReader(source)
     return file_of(read_head(chunks), chunks)

@@ -25,12 +25,13 @@ def pack_file(
     *,
     spool_folder: str | None = None,
     plain_jpeg: bool = True,
+    indexed: bool = False,
 ) -> Packed:
     """A long pipe is first copied to `spool_folder`. Without `plain_jpeg`, a JPEG is streamed too."""
     with opened(file, folder=spool_folder) as original:
         if plain_jpeg and (packed := _pack_jpeg(original, write, options, metadata, progress)):
             return packed
-        return pack_stream(original, write, options, metadata, progress)
+        return pack_stream(original, write, options, metadata, progress, indexed)
 
 
 def _pack_jpeg(

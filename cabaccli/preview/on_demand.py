@@ -2,19 +2,15 @@
 
 import io
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import IO, Any, NamedTuple
-
-import numpy as np
-from numpy.lib.array_utils import byte_bounds
 
 from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import LimitError, damaged
 from cabaccli.exact import unpacking
-from cabaccli.exact.array import Array
-from cabaccli.exact.piece import Piece
+from cabaccli.exact.in_parts import PieceInParts
 from cabaccli.files.held_picture import RESTORE_IT
 
 
@@ -22,15 +18,6 @@ class _Chunk(NamedTuple):
     kind: bytes
     position: int  # in the spool
     length: int
-
-
-class _Span(NamedTuple):
-    """A stretch of a piece, and where its bytes begin in its region's, or else in the skeleton."""
-
-    start: int
-    stop: int
-    region: int | None
-    offset: int
 
 
 class OnDemand(io.RawIOBase):
@@ -85,7 +72,8 @@ class OnDemand(io.RawIOBase):
         while done < len(out) and self._position < self._size:
             index = bisect_right(self._starts, self._position) - 1
             piece = self._opened(index) if index else self._first
-            part = piece(self._position - self._starts[index])[: len(out) - done]
+            start, size = self._position - self._starts[index], self._starts[index + 1] - self._starts[index]
+            part = piece.read(start, min(start + len(out) - done, size), Workers(self._threads))
             out[done : done + len(part)] = part
             done, self._position = done + len(part), self._position + len(part)
         return done
@@ -94,56 +82,5 @@ class OnDemand(io.RawIOBase):
         self._spool.seek(chunk.position)
         return chunk.kind, self._spool.read(chunk.length)
 
-    def _open(self, index: int) -> Callable[[int], memoryview]:
-        """What gives some bytes of this piece from a position on."""
-        piece = unpacking.open_piece(*self._stored(self._chunks[index]), self._size)
-        return _Parts(piece, self._threads).at
-
-
-class _Parts:
-    """A modelled piece. Its skeleton, which has a TIFF's directories, costs no decoding."""
-
-    def __init__(self, piece: Piece, threads: int) -> None:
-        self._piece, self._threads = piece, threads
-        self._spans = list(_spans_of(piece))
-        self._bytes_of = lru_cache(maxsize=1)(self._redo)
-        self._slices = lru_cache(maxsize=1)(partial(_with_slices, piece.arrays, threads))
-
-    def at(self, position: int) -> memoryview:
-        span = self._spans[bisect_right(self._spans, position, key=lambda each: each.start) - 1]
-        data = memoryview(self._piece.skeleton) if span.region is None else self._bytes_of(span.region)
-        return data[span.offset + position - span.start : span.offset + span.stop - span.start]
-
-    def _redo(self, number: int) -> memoryview:
-        region = self._piece.regions[number]
-        arrays = []
-        if region.raster:
-            array, first = region.place[:2]
-            arrays = [self._slices(array, first, first + region.raster.slices)] * (array + 1)
-        return region.redo(arrays, Workers(self._threads)).data
-
-
-def _spans_of(piece: Piece) -> Iterator[_Span]:
-    position = in_skeleton = 0
-    for number, region in enumerate(piece.regions):
-        in_region = 0
-        for start, stop in region.extents:
-            yield _Span(position, start, None, in_skeleton)
-            yield _Span(start, stop, number, in_region)
-            in_skeleton, in_region, position = in_skeleton + start - position, in_region + stop - start, stop
-    yield _Span(position, piece.size, None, in_skeleton)
-
-
-def _with_slices(arrays: list[Array], threads: int, number: int, start: int, stop: int) -> np.ndarray:
-    """The array, with only the tiles decoded that reach into these slices."""
-    array = arrays[number]
-    slice_bytes = array.nbytes // array.slices
-
-    def only_wanted(decode: Callable[[], Any], views: Sequence[np.ndarray]) -> Any:
-        (tile,) = views
-        whole = tile if tile.base is None else tile.base
-        assert whole.nbytes == array.nbytes
-        low, high = (address - byte_bounds(whole)[0] for address in byte_bounds(tile))
-        return decode() if low < stop * slice_bytes and high > start * slice_bytes else None
-
-    return array.decode(Workers(threads, guard=only_wanted))
+    def _open(self, index: int) -> PieceInParts:
+        return PieceInParts(unpacking.open_piece(*self._stored(self._chunks[index]), self._size))

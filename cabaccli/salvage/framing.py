@@ -13,6 +13,7 @@ from cabaccli.base.checksums import CRC_BYTES, crc32
 from cabaccli.base.fields import varint
 from cabaccli.container import headers
 from cabaccli.container.chunks import BLOCK_BYTES, LINK, SIGNATURE_BYTES
+from cabaccli.container.index import END_BYTES, INDEX
 from cabaccli.container.streaming import END, GENERAL, MODELLED, STORED
 from cabaccli.errors import CorruptError
 from cabaccli.exact.fields import FieldReader
@@ -23,9 +24,8 @@ from cabaccli.salvage.mended_file import MendedFile
 
 HEAD_BYTES = 1 + format.MAX_VARINT_BYTES
 END_HEAD = END + varint(CRC_BYTES)
-END_BYTES = len(END_HEAD) + 2 * CRC_BYTES
 PIECE_KINDS = (STORED, GENERAL, MODELLED)
-EXACT_KINDS = (*PIECE_KINDS, format.METADATA, LINK, END)
+EXACT_KINDS = (*PIECE_KINDS, format.METADATA, LINK, INDEX, END)
 # The kind of a stretch of the file whose chunks cannot be told apart.
 UNKNOWN = b""
 # A type and a length. The body of any piece but a stored one starts with a text's method.
@@ -208,7 +208,7 @@ class Framing:
         """What lies between a damaged head and the next that is not, or the end."""
         size = self.file.size
         has_end = self.file.read(max(size - END_BYTES, head + 1), len(END_HEAD)) == END_HEAD
-        if stated and stated.kind not in (*PIECE_KINDS, format.METADATA):
+        if stated and stated.kind not in (*PIECE_KINDS, format.METADATA, INDEX):
             stated = None
         if stated and stated.after >= size and not has_end:  # the file is cut
             return [stated]

@@ -19,12 +19,10 @@ from cabaccli.codec.jpeg.syntax.markers import (
     SOI,
     SOS,
     MarkerReader,
-    NotModelledError,
     ScanHeader,
 )
 from cabaccli.codec.jpeg.syntax.scans import Scan, write_scan
 from cabaccli.codec.jpeg.unpacking import coefficient_streams, empty_images, unpack_outline
-from cabaccli.errors import damaged
 
 # Huffman tables with a code for every symbol: the number of codes of each length, then the symbols.
 DC_TABLE = bytes([0, 0, 0, 0, 16]).ljust(16, b"\0") + bytes(range(16))
@@ -42,10 +40,7 @@ class PackedJpeg:
     def __init__(self, streams: Streams, scheme: str, size: int, max_pixels: int) -> None:
         self.streams, self.scheme, self.size = streams, scheme, size
         self.outline = unpack_outline(streams, size)
-        try:
-            found = empty_images(streams, size, max_pixels)
-        except NotModelledError as error:
-            raise damaged("its JPEG headers do not describe its scans") from error
+        found = empty_images(streams, size, max_pixels)
         for image, _ in found:
             limits.check_pixels(image.frame.width, image.frame.height, max_pixels)
             max_pixels -= image.pixels

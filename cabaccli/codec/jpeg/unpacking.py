@@ -20,7 +20,7 @@ def stored_bytes(streams: Streams) -> int:
 
 def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixels: int) -> bytes:
     """`size` is the JPEG's length."""
-    plans, file = _outline(streams, size)
+    plans, file = laid_out(streams, size)
     coded = coefficient_streams(streams)
     if isinstance(file, memoryview):
         _fill_scans(file, plans, coded, scheme, workers, max_pixels)
@@ -31,13 +31,13 @@ def unpack(streams: Streams, scheme: str, size: int, workers: Workers, max_pixel
 
 def unpack_outline(streams: Streams, size: int) -> bytes:
     """The JPEG with zeros in the place of its modelled scans: its metadata, without decoding a block."""
-    return bytes(_outline(streams, size)[1])
+    return bytes(laid_out(streams, size)[1])
 
 
 def empty_images(streams: Streams, size: int, max_pixels: int) -> list[tuple[Image, int]]:
     """The modelled images before their levels are decoded, each with its number of bands."""
-    plans, file = _outline(streams, size)
-    return [(_empty_image(memoryview(file), plan, max_pixels)[0], plan.bands) for plan in plans]
+    plans, file = laid_out(streams, size)
+    return [(empty_image(memoryview(file), plan, max_pixels)[0], plan.bands) for plan in plans]
 
 
 def coefficient_streams(streams: Streams) -> Streams:
@@ -45,7 +45,7 @@ def coefficient_streams(streams: Streams) -> Streams:
     return Streams(streams.parameters[2:], streams.codebooks, streams.segments[1:])
 
 
-def _outline(streams: Streams, size: int) -> tuple[list[skeleton.ImagePlan], memoryview | bytes]:
+def laid_out(streams: Streams, size: int) -> tuple[list[skeleton.ImagePlan], memoryview | bytes]:
     """The file is writable if it has scans to fill."""
     if len(streams.parameters) < 2 or not streams.segments or streams.parameters[1] > MAX_IMAGES:
         raise damaged("its parameters or segments do not suit a JPEG")
@@ -69,10 +69,7 @@ def _fill_scans(
     images: list[Image] = []
     jobs: list[tuple[Walk, Scan]] = []
     for plan in plans:
-        try:
-            image, walks = _empty_image(file, plan, max_pixels - sum(each.pixels for each in images))
-        except NotModelledError as error:
-            raise damaged("its JPEG headers do not describe its scans") from error
+        image, walks = empty_image(file, plan, max_pixels - sum(each.pixels for each in images))
         images.append(image)
         jobs += zip(walks, plan.scans, strict=True)
 
@@ -90,6 +87,13 @@ def _fill_scans(
         for _ in filled:
             pass
     Workers(workers.threads if plans[0].bands > 1 else 1).run(write, jobs)
+
+
+def empty_image(file: memoryview, plan: skeleton.ImagePlan, max_pixels: int) -> tuple[Image, list[Walk]]:
+    try:
+        return _empty_image(file, plan, max_pixels)
+    except NotModelledError as error:
+        raise damaged("its JPEG headers do not describe its scans") from error
 
 
 def _empty_image(file: memoryview, plan: skeleton.ImagePlan, max_pixels: int) -> tuple[Image, list[Walk]]:

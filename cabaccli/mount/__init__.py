@@ -1,0 +1,1 @@
+"""`cabac mount`: an archive's originals as a read-only file system."""
