@@ -27,7 +27,7 @@ from cabaccli.codec.lossy.adaptive.models import GRAPHICS, LARGE, QUICK, Models
 from cabaccli.container import streaming
 from cabaccli.container.relabelling import relabel
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError
-from cabaccli.exact import general
+from cabaccli.exact import general, packing
 from cabaccli.exact.cutting import spans_of
 from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
@@ -226,10 +226,12 @@ def twelve_bit_jpeg() -> bytes:
     return jpegs.written([((0,), 0, 63, 0, 0)], precision=12, levels=levels)
 
 
-def kept(original: Callable[[], bytes], metadata: dict[str, bytes] | None = None) -> bytes:
+def kept(
+    original: Callable[[], bytes], metadata: dict[str, bytes] | None = None, indexed: bool = False
+) -> bytes:
     """An exact file of any kind, which must give its original back."""
     data, file = original(), io.BytesIO()
-    pack_file(io.BytesIO(data), file.write, Options(effort=MIN_EFFORT), metadata or {})
+    pack_file(io.BytesIO(data), file.write, Options(effort=MIN_EFFORT), metadata or {}, indexed=indexed)
     if not format.is_streamed(file.getvalue()) or api.unpack(file.getvalue()) != data:
         raise click.ClickException("a file was not packed as meant")
     return file.getvalue()
@@ -281,6 +283,8 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
     text = b" ".join(b"%d" % number**2 for number in range(300))
     yield "file-empty", partial(kept, bytes)
     yield "file-stored", partial(kept, lambda: np.random.default_rng(0).bytes(40), MTIME)
+    noise = partial(kept, lambda: np.random.default_rng(0).bytes(100), indexed=True)
+    yield "file-indexed", partial(with_patches, noise, packing, INDEXED_STORED_BYTES=40)
     yield "file-link", link
     yield "file-archived", partial(kept, lambda: text, archive_labels(text))
     yield "file-lzma", partial(kept, lambda: text)

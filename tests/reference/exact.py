@@ -24,9 +24,21 @@ def decode(data):
         read_metadata(pieces.pop(0)[1])
     if pieces and pieces[0][0] == b"L":
         require(not pieces.pop(0)[1] and 0 < size <= 65536, "no such link")
-    content = b"".join(read_piece(kind, Reader(body)) for kind, body in pieces)
+    parts = [read_piece(kind, Reader(body)) for kind, body in pieces]
+    if chunks[-2][0] == b"i":
+        check_index(Reader(chunks[-2][1]), [body for _, body in pieces], parts)
+    content = b"".join(parts)
     require(len(content) == size and zlib.crc32(content).to_bytes(4, "little") == checksum, "wrong content")
     return content
+
+
+def check_index(index, bodies, parts):
+    for body, part in zip(bodies, parts, strict=True):
+        framing = 1 + max(1, -(-len(body).bit_length() // 7)) + 4
+        entry = index.u32(), index.u32(), index.u32()
+        require(entry == (len(body) + framing, len(part), zlib.crc32(part)), "wrong index")
+    require(index.u32() == len(parts), "wrong count in the index")
+    index.done()
 
 
 def read_chunks(data):
