@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cabaccli.base.checksums import CRC_BYTES
 from cabaccli.base.fields import Buffer, varint
 from cabaccli.container.chunks import ChunkReader
+from cabaccli.errors import CorruptError
 
 INDEX = b"i"
 _ENTRY, _COUNT = struct.Struct("<III"), struct.Struct("<I")
@@ -45,7 +46,7 @@ def pack_index(entries: list[IndexEntry]) -> Buffer:
 
 
 def find_index(read_at: ReadAt, first_piece: int, file_bytes: int) -> list[IndexEntry] | None:
-    """None unless the chunk before the last is an index, and its entries fill the room before it."""
+    """None unless the chunk before the last is a sound index, and its entries fill the room before it."""
     body_end = file_bytes - END_BYTES - CRC_BYTES
     count = int.from_bytes(read_at(max(body_end - _COUNT.size, 0), _COUNT.size), "little")
     length = count * _ENTRY.size + _COUNT.size
@@ -53,7 +54,9 @@ def find_index(read_at: ReadAt, first_piece: int, file_bytes: int) -> list[Index
     offset = body_end - length - len(head)
     if offset < first_piece or read_at(offset, len(head)) != head:
         return None
-    entries = list(
-        map(IndexEntry._make, _ENTRY.iter_unpack(chunk_at(read_at, offset).body()[: -_COUNT.size]))
-    )
+    try:
+        body = chunk_at(read_at, offset).body()
+    except CorruptError:  # a stored original may end like an index
+        return None
+    entries = list(map(IndexEntry._make, _ENTRY.iter_unpack(body[: -_COUNT.size])))
     return entries if first_piece + sum(entry.chunk_bytes for entry in entries) == offset else None

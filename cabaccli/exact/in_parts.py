@@ -26,6 +26,11 @@ class _Span(NamedTuple):
     region: int | None
     offset: int
 
+    def clipped(self, start: int, stop: int) -> tuple[int, int]:
+        """Where its share of these bytes of the piece lies in its region's, or in the skeleton."""
+        shift = self.offset - self.start
+        return max(start, self.start) + shift, min(stop, self.stop) + shift
+
 
 class PieceInParts:
     def __init__(self, piece: Piece) -> None:
@@ -35,6 +40,7 @@ class PieceInParts:
         self._arrays = [_Tiles(array) for array in piece.arrays]
         # A reader mostly goes on where it stopped. The last region's number, an offset, and its bytes there.
         self._last: tuple[int, int, memoryview] = -1, 0, memoryview(b"")
+        self._region_bytes = piece.size - len(piece.skeleton)
         self._coded_bytes = len(piece.skeleton) + sum(len(array.samples) for array in piece.arrays)
         self._coded_bytes += sum(region.size for region in piece.regions if not region.raster)
 
@@ -45,12 +51,19 @@ class PieceInParts:
     def needs_picture(self, start: int, stop: int) -> bool:
         return any(span.region is not None for span in self._spans_within(start, stop))
 
+    def needs_most(self, start: int, stop: int) -> bool:
+        """Whether reading these bytes would redo over half of what its regions hold."""
+        sizes = {
+            span.region: _part_of(self._piece.regions[span.region], *span.clipped(start, stop))[1].size
+            for span in self._spans_within(start, stop)
+            if span.region is not None
+        }
+        return 2 * sum(sizes.values()) > self._region_bytes
+
     def read(self, start: int, stop: int, workers: Workers) -> Buffer:
         parts: list[Buffer] = []
         for span in self._spans_within(start, stop):
-            first, last = (
-                edge + span.offset - span.start for edge in (max(start, span.start), min(stop, span.stop))
-            )
+            first, last = span.clipped(start, stop)
             if span.region is None:
                 parts.append(memoryview(self._piece.skeleton)[first:last])
                 continue

@@ -4,11 +4,13 @@ import errno
 import os
 import resource
 import stat
+import sys
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
 from cabaccli.archive.layout import USUAL_NAME_BYTES
 from cabaccli.in_place.layout import Layout
@@ -22,6 +24,14 @@ PAGE_BYTES = resource.getpagesize()
 # A first request of this size comes from a program that wants more than headers.
 BULK_BYTES = 128 << 10
 REMEMBERED_PATHS = 1 << 14
+DIRECT = getattr(os, "O_DIRECT", 0)
+
+
+class FileInfo(Protocol):
+    """libfuse's. A read comes with the flags that its file has by then."""
+
+    fh: int
+    flags: int
 
 
 class _Laid:
@@ -33,10 +43,10 @@ class _Laid:
 
 
 class _Handle:
-    def __init__(self, node: Node, descriptor: int, reader: Reader, is_direct: bool) -> None:
-        self.node, self.descriptor, self.reader = node, descriptor, reader
-        # Whether the program may want only the headers. Without the page cache, nothing is read ahead for it.
-        self.is_peeking = not is_direct
+    def __init__(self, path: str, node: Node, descriptor: int, reader: Reader) -> None:
+        self.path, self.node, self.descriptor, self.reader = path, node, descriptor, reader
+        # Whether the program may want only the headers. Only Linux is known to ask again if declined.
+        self.is_peeking = sys.platform == "linux"
 
 
 class Originals:
@@ -50,22 +60,24 @@ class Originals:
         self._view = View(archive, latest, self._log_once)
         self._handles: dict[int, _Handle] = {}
         self._numbers = count(1)
-        self._logged: set[tuple[str, str]] = set()
+        self._logged: set[tuple[str, Version]] = set()
         # What the kernel was last told of each path, and may still believe.
-        self._told: dict[str, Node] = {}
+        self._told: OrderedDict[str, Node] = OrderedDict()
+        self._lock = threading.Lock()  # for that, and for the handles
         self.when_ready: Callable[[], None] = lambda: None
 
     def init(self, path: str) -> None:
         self.when_ready()
 
-    def getattr(self, path: str, fh: int | None = None) -> dict[str, int]:
-        node = self._view.node(path) if not (handle := self._handles.get(fh or 0)) else handle.node
-        if not handle:
-            if len(self._told) >= REMEMBERED_PATHS:
-                self._told = {
-                    key: each for key, each in self._told.copy().items() if self._is_open(each.place)
-                }
+    def getattr(self, path: str, info: FileInfo | None = None) -> dict[str, int]:
+        node = self._node(path)
+        with self._lock:
+            if (held := self._handle_on(path)) and not _same_content(held.node, node):
+                node = held.node  # it was opened meanwhile
             self._told[path] = node
+            self._told.move_to_end(path)
+            if len(self._told) > REMEMBERED_PATHS:
+                self._told.popitem(last=False)
         mtime, mode, owner, xattrs = node.attributes
         assert mtime is not None and mode is not None and owner
         if self._is_shared and ACCESS_LIST in xattrs:  # then the bits do not tell who is shut out
@@ -80,8 +92,17 @@ class Originals:
             **dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), mtime),
         }
 
-    def _is_open(self, place: str) -> bool:
-        return any(handle.node.place == place for handle in self._handles.copy().values())
+    def _node(self, path: str) -> Node:
+        """The kernel has one size and one cache for a path, so that keeps its content while it is open."""
+        if not (held := self._handle_on(path)):
+            return self._view.node(path)
+        with suppress(OSError):
+            if _same_content(node := self._view.node(path), held.node):
+                return node
+        return held.node
+
+    def _handle_on(self, path: str) -> _Handle | None:
+        return next((handle for handle in self._handles.copy().values() if handle.path == path), None)
 
     def readdir(self, path: str, fh: int) -> list[tuple[str, int, int]]:
         names = dict.fromkeys((os.curdir, os.pardir), stat.S_IFDIR) | self._view.listing(path)
@@ -93,10 +114,10 @@ class Originals:
         return os.fsdecode(target)
 
     def listxattr(self, path: str) -> list[str]:
-        return list(self._view.node(path).attributes.xattrs)
+        return list(self._node(path).attributes.xattrs)
 
     def getxattr(self, path: str, name: str, position: int = 0) -> bytes:
-        if (value := self._view.node(path).attributes.xattrs.get(name)) is None:
+        if (value := self._node(path).attributes.xattrs.get(name)) is None:
             raise failure(getattr(errno, "ENOATTR", errno.ENODATA))
         return value
 
@@ -109,30 +130,38 @@ class Originals:
             "f_namemax": USUAL_NAME_BYTES,
         }
 
-    def open(self, path: str, flags: int) -> int:
-        if flags & os.O_ACCMODE != os.O_RDONLY:
+    def open(self, path: str, info: FileInfo) -> int:
+        """After ESTALE, the kernel looks the name up anew, and tries again."""
+        if info.flags & os.O_ACCMODE != os.O_RDONLY:
             raise failure(errno.EROFS)
-        node = self._view.node(path)
+        node = self._node(path)
         if node.is_damaged:
             raise failure(errno.EIO)
-        descriptor = os.open(node.place, os.O_RDONLY)
+        descriptor = self._descriptor_of(path, node)
         try:
-            status = os.fstat(descriptor)
-            if version_of(status) != node.version or self._is_outdated(path, node):
-                raise failure(errno.ESTALE)  # the kernel then looks the name up anew, and tries again
             with self._failing_aloud(node):
-                reader = self._reader(descriptor, node.version, status.st_size)
+                reader = self._reader(descriptor, node.version, os.fstat(descriptor).st_size)
+            with self._lock:
+                held = self._handle_on(path)
+                if not _same_content(held.node if held else self._told.get(path, node), node):
+                    raise failure(errno.ESTALE)
+                info.fh = next(self._numbers)
+                self._handles[info.fh] = _Handle(path, node, descriptor, reader)
         except BaseException:
             os.close(descriptor)
             raise
-        number = next(self._numbers)
-        self._handles[number] = _Handle(node, descriptor, reader, bool(flags & getattr(os, "O_DIRECT", 0)))
-        return number
+        return 0
 
-    def _is_outdated(self, path: str, node: Node) -> bool:
-        """Whether the kernel takes the path for other content. It keeps one size and one cache for each."""
-        told = self._told.get(path, node)
-        return told.version != node.version and not (node.digest and node.digest == told.digest)
+    def _descriptor_of(self, path: str, node: Node) -> int:
+        with self._lock:
+            for held in self._handles.values():
+                if held.path == path and held.node.version == node.version:  # it may have left the archive
+                    return os.dup(held.descriptor)
+        descriptor = os.open(node.place, os.O_RDONLY)
+        if version_of(os.fstat(descriptor)) != node.version:
+            os.close(descriptor)
+            raise failure(errno.ESTALE)
+        return descriptor
 
     def _reader(self, descriptor: int, version: Version, file_bytes: int) -> Reader:
         def read_at(offset: int, count: int) -> bytes:
@@ -145,12 +174,11 @@ class Originals:
                 self._shared.cache.weigh(version, laid, laid.layout.held_bytes)
         return Reader(laid.layout, read_at, version, self._shared)
 
-    def read(self, path: str, size: int, offset: int, fh: int) -> bytes:
-        handle = self._handles[fh]
-        if self._is_outdated(path, handle.node):
-            raise failure(errno.ESTALE)
+    def read(self, path: str, size: int, offset: int, info: FileInfo) -> bytes:
+        handle = self._handles[info.fh]
         with self._failing_aloud(handle.node):
-            if not self._is_only_ahead(handle, size, offset):
+            # Without the page cache, nothing is read ahead, and a refusal would reach the program.
+            if info.flags & DIRECT or not self._is_only_ahead(handle, size, offset):
                 return handle.reader.read(offset, size)
         raise failure(errno.EAGAIN)
 
@@ -168,8 +196,9 @@ class Originals:
             return size > PAGE_BYTES
         return False
 
-    def release(self, path: str, fh: int) -> int:
-        handle = self._handles.pop(fh)
+    def release(self, path: str, info: FileInfo) -> int:
+        with self._lock:
+            handle = self._handles.pop(info.fh)
         handle.reader.close()
         os.close(handle.descriptor)
         return 0
@@ -179,10 +208,18 @@ class Originals:
         try:
             yield
         except Exception as error:
-            self._log_once(node.place, explain(error))
+            self._log_once(node.place, node.version, explain(error))
             raise failure(errno.EIO) from error
 
-    def _log_once(self, place: str, problem: str) -> None:
-        if (place, problem) not in self._logged:
-            self._logged.add((place, problem))
+    def _log_once(self, place: str, version: Version, problem: str) -> None:
+        with self._lock:
+            is_new = (place, version) not in self._logged
+            self._logged.add((place, version))
+        if is_new:
             self._log(f"{place}: {problem}")
+
+
+def _same_content(one: Node, other: Node) -> bool:
+    if one.version == other.version:
+        return True
+    return one.kind == other.kind and one.digest is not None and one.digest == other.digest

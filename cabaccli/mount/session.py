@@ -88,6 +88,7 @@ def serve(
     if is_new:
         with writing(folder):
             os.makedirs(folder)
+    place = os.path.realpath(folder)  # libfuse leaves the working folder
     # libfuse unmounts on SIGINT, SIGTERM and SIGHUP, if they have no other handler.
     for number in interrupts.STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
@@ -97,7 +98,8 @@ def serve(
     try:
         fuse.FUSE(
             originals,
-            os.path.realpath(folder),
+            place,
+            raw_fi=True,
             encoding=sys.getfilesystemencoding(),
             foreground=True,
             ro=True,
@@ -115,4 +117,4 @@ def serve(
     finally:
         if is_new:
             with suppress(OSError):
-                os.rmdir(folder)
+                os.rmdir(place)

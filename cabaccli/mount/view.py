@@ -23,6 +23,8 @@ NO_NAMES = ("", os.curdir, os.pardir)
 
 # A file's device, inode, size and times. `archive` gives a changed file a new inode.
 Version = tuple[int, ...]
+# Takes a file, and its problem.
+Log = Callable[[str, Version, str], None]
 
 
 class Node(NamedTuple):
@@ -45,9 +47,9 @@ def failure(number: int) -> OSError:
 
 
 class View:
-    """It keeps no listing, so what `archive` adds is there at once. `log` takes a file and its problem."""
+    """It keeps no listing, so what `archive` adds is there at once."""
 
-    def __init__(self, archive: str, latest: bool, log: Callable[[str, str], None]) -> None:
+    def __init__(self, archive: str, latest: bool, log: Log) -> None:
         self._archive, self._latest, self._log = archive, latest, log
         self._file_node = lru_cache(REMEMBERED_FILES)(self._read_head)
 
@@ -92,26 +94,33 @@ class View:
             if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP):
                 raise
             return None
-        return self._file_node(place, version_of(status)) if stat.S_ISREG(status.st_mode) else None
-
-    def _read_head(self, place: str, version: Version) -> Node | None:
-        """A damaged file is shown, so that reading it fails aloud."""
-        if self._latest and is_earlier(place):
+        if not stat.S_ISREG(status.st_mode):
             return None
-        status = os.stat(place)
+        version = version_of(status)
         own = Attributes(status.st_mtime_ns, status.st_mode & 0o777, (status.st_uid, status.st_gid), {})
         try:
-            with open(place, "rb") as stored:
-                file = open_file(stored)
-                if file.original_bytes is None:
-                    self._log(place, f"left out, as it is {file.mode}; use cabac decompress")
-                    return None
-                known, target = Attributes.stored_in(file.metadata), file.link_target(Decoding(Workers(1)))
+            node = self._file_node(place, version)
+        except FileNotFoundError:  # `archive` has just set it aside
+            return None
         except (CabacError, OSError) as error:
-            self._log(place, explain(error))
+            # It is shown, so that reading it fails aloud; and not remembered, since the fault may pass.
+            self._log(place, version, explain(error))
             return Node(place, version, stat.S_IFREG, status.st_size, own, is_damaged=True)
-        attributes = Attributes._make(
-            ours if theirs is None else theirs for ours, theirs in zip(own, known, strict=True)
+        if not node:
+            return None
+        pairs = zip(own, node.attributes, strict=True)
+        return node._replace(
+            attributes=Attributes._make(ours if theirs is None else theirs for ours, theirs in pairs)
         )
+
+    def _read_head(self, place: str, version: Version) -> Node | None:
+        if self._latest and is_earlier(place):
+            return None
+        with open(place, "rb") as stored:
+            file = open_file(stored)
+            if file.original_bytes is None:
+                self._log(place, version, f"left out, as it is {file.mode}; use cabac decompress")
+                return None
+            known, target = Attributes.stored_in(file.metadata), file.link_target(Decoding(Workers(1)))
         kind = stat.S_IFREG if target is None else stat.S_IFLNK
-        return Node(place, version, kind, file.original_bytes, attributes, target, file.digest)
+        return Node(place, version, kind, file.original_bytes, known, target, file.digest)

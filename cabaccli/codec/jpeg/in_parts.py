@@ -19,8 +19,8 @@ from cabaccli.errors import damaged
 OVERRUN_BYTES = 32 << 10
 # The first band is worth decoding by itself only if there are so many.
 LEAST_BANDS = 4
-# More than one DC level's code takes, stuffed.
-DC_CODE_BYTES = 16
+# A scan that is ended early has padding in its last byte, which may be stuffed.
+PADDED_BYTES = 2
 
 
 class JpegInParts:
@@ -35,7 +35,9 @@ class JpegInParts:
         return 0 in self._images_within(start, stop)
 
     def read(self, start: int, stop: int) -> memoryview | None:
-        """None if that takes the whole picture."""
+        """None if that takes the whole picture, or if none is modelled."""
+        if not self._plans:
+            return None
         if self.needs_picture(start, stop):
             main = self._plans[0]
             is_near = len(main.scans) == 1 and stop <= main.scans[0].start + OVERRUN_BYTES
@@ -62,22 +64,23 @@ class JpegInParts:
         self._gaps[index] = []
 
     def _fill_start(self) -> None:
-        """Writes the scan's start twice, with other levels after the first band. What agrees is right."""
+        """Writes the scan as if it ended with the first band."""
         self._has_tried_start = True
         (scan,), plan = self._plans[0].scans, self._plans[0]
         image, (walk,) = self._decoded(0, only_first_band=True)
+        if walk.header.first:  # then a run of blocks has one code, and may go on past the band
+            return
         coding = modelling.Coding.of(coefficient_streams(self._streams), self._scheme)
-        later = modelling.band_levels(image, coding.bands(image, plan.bands)[1])
-        tries = [
-            np.full(min(2 * OVERRUN_BYTES, scan.stop - scan.start), fill, np.uint8) for fill in (0, 0xFF)
-        ]
-        for level, room in enumerate(tries):
-            for levels in later:
-                levels[0, :, 0] = level
+        blocks = walk.blocks_within(image.frame, coding.bands(image, plan.bands)[0].stop)
+        walk = replace(walk, rows=walk.rows * blocks // walk.blocks)
+        # Two fillings tell how far it wrote. Half the room is spare, as the end of a full one is garbled.
+        tries = [np.full(2 * OVERRUN_BYTES, fill, np.uint8) for fill in (0, 0xFF)]
+        for room in tries:
             write_scan(walk, replace(scan, start=0, stop=len(room)), room.data)
-        agreed = max(int(np.append(tries[0] != tries[1], True).argmax()) - DC_CODE_BYTES, 0)
-        memoryview(self._file)[scan.start : scan.start + agreed] = tries[0][:agreed].data
-        self._gaps[0] = [(scan.start + agreed, scan.stop)]
+        written = int(np.append(tries[0] != tries[1], True).argmax())
+        known = max(min(written - PADDED_BYTES, OVERRUN_BYTES, scan.stop - scan.start), 0)
+        memoryview(self._file)[scan.start : scan.start + known] = tries[0][:known].data
+        self._gaps[0] = [(scan.start + known, scan.stop)]
 
     def _decoded(self, index: int, only_first_band: bool) -> tuple[Image, list[Walk]]:
         found, pixels_left = [], self._max_pixels
