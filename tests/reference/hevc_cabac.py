@@ -97,6 +97,8 @@ class Substream(mcoder.Encoder):
             self.bypass(truncated_unary(value, 2)[1:])
         elif element == Element.PART_MODE:
             self.bin(1 - value, (name, 0))
+        elif element == Element.PCM_FLAG:
+            self.go_on()
         elif element == Element.INTRA_CHROMA_PRED_MODE:
             self.bin(int(value < 4), (name, 0))
             self.fixed_length(value, 2 if value < 4 else 0)

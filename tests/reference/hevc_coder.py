@@ -1,8 +1,8 @@
 """docs/format/hevc.md, "The walk": what it tells a coder. A coder has two methods.
 
 element(picture, element, site) returns the element's value.
-block(picture, block) is called for every transform block. It returns the size² levels in row order if the block
-has any.
+block(picture, block) is called for every transform block. It returns the size² levels in row order if the
+block has any.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from enum import IntEnum
 Element = IntEnum(
     "Element",
     """SAO_MERGE_LEFT_FLAG SAO_MERGE_UP_FLAG SAO_TYPE_IDX SAO_OFFSET_ABS SAO_OFFSET_SIGN SAO_BAND_POSITION
-    SAO_EO_CLASS SPLIT_CU_FLAG CU_TRANSQUANT_BYPASS_FLAG PART_MODE PREV_INTRA_LUMA_PRED_FLAG MPM_IDX
+    SAO_EO_CLASS SPLIT_CU_FLAG CU_TRANSQUANT_BYPASS_FLAG PART_MODE PCM_FLAG PREV_INTRA_LUMA_PRED_FLAG MPM_IDX
     REM_INTRA_LUMA_PRED_MODE INTRA_CHROMA_PRED_MODE SPLIT_TRANSFORM_FLAG CBF_CB CBF_CR CBF_LUMA
     CU_QP_DELTA_ABS CU_QP_DELTA_SIGN_FLAG CU_CHROMA_QP_OFFSET_FLAG CU_CHROMA_QP_OFFSET_IDX
-    TRANSFORM_SKIP_FLAG END_OF_SLICE_SEGMENT_FLAG""",
+    TRANSFORM_SKIP_FLAG""",
     start=0,
 )
 
@@ -37,8 +37,6 @@ class Picture:
     bit_depths: list
     log2_ctb_size: int
     strong_intra_smoothing: bool
-    intra_smoothing_disabled: bool
-    sign_data_hiding: bool
     cells: list  # cells[y >> 2][x >> 2]
 
 

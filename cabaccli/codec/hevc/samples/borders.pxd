@@ -56,7 +56,7 @@ cdef inline void gather_border(
 
 cdef inline bint is_smoothed(const Picture* picture, const TransformBlock* block) noexcept nogil:
     """filterFlag. Larger blocks are smoothed in more directions."""
-    if picture.intra_smoothing_disabled or block.intra_mode == 1 or block.log2_size == 2:
+    if block.intra_mode == 1 or block.log2_size == 2:
         return False
     if block.component and picture.chroma_shift_x:
         return False

@@ -31,7 +31,7 @@ ctypedef fused Row:
     Row32
 
 
-cdef inline void add_basis(Row* row, int16_t weight, const int16_t* basis) noexcept nogil:
+cdef inline void add_basis(Row* row, int32_t weight, const int32_t* basis) noexcept nogil:
     cdef size_t i
     for i in range(sizeof(Row) // sizeof(int32_t)):
         row.sums[i] += weight * basis[i]
@@ -43,8 +43,8 @@ cdef inline void add_transformed(
     """Most levels are 0, so both passes add up only the basis functions that have a weight."""
     cdef int x, y, i, count = 0, size = sizeof(Row) // sizeof(int32_t), shift = 20 - bit_depth
     cdef int16_t[MAX_BLOCK_SIZE] used
-    cdef int16_t[MAX_BLOCK_SIZE][MAX_BLOCK_SIZE] columns
-    cdef const int16_t* bases[MAX_BLOCK_SIZE]
+    cdef int32_t[MAX_BLOCK_SIZE][MAX_BLOCK_SIZE] columns
+    cdef const int32_t* bases[MAX_BLOCK_SIZE]
     cdef int rows = 0
     cdef int16_t any_level
     cdef Row row

@@ -1,15 +1,15 @@
 # The matrices of the inverse transforms (H.265 8.6.4.2). A row is a basis function, about 64·√size long.
 
-from libc.stdint cimport int16_t
+from libc.stdint cimport int32_t
 
 from cabaccli.codec.hevc.syntax.coder cimport TransformBlock
 
 
 cdef extern from *:
     """
-    static const int16_t HEVC_DST[4][4] = {
+    static const int32_t HEVC_DST[4][4] = {
         {29, 55, 74, 84}, {74, 74, 0, -74}, {84, -29, -74, 55}, {55, -84, 74, -29}};
-    static const int16_t HEVC_DCT[32][32] = {
+    static const int32_t HEVC_DCT[32][32] = {
         { 64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,
           64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64,  64},
         { 90,  90,  88,  85,  82,  78,  73,  67,  61,  54,  46,  38,  31,  22,  13,   4,
@@ -76,15 +76,15 @@ cdef extern from *:
           90, -90,  88, -85,  82, -78,  73, -67,  61, -54,  46, -38,  31, -22,  13,  -4},
     };
     """
-    const int16_t DST "HEVC_DST"[4][4]
-    const int16_t DCT "HEVC_DCT"[32][32]  # a smaller DCT is the start of every second, fourth or eighth row
+    const int32_t DST "HEVC_DST"[4][4]
+    const int32_t DCT "HEVC_DCT"[32][32]  # a smaller DCT is the start of every second, fourth or eighth row
 
 
-cdef inline const int16_t* dct_basis(int log2_size, int frequency) noexcept nogil:
+cdef inline const int32_t* dct_basis(int log2_size, int frequency) noexcept nogil:
     return &DCT[frequency << (5 - log2_size)][0]
 
 
-cdef inline const int16_t* basis_of(const TransformBlock* block, int frequency) noexcept nogil:
+cdef inline const int32_t* basis_of(const TransformBlock* block, int frequency) noexcept nogil:
     """A basis function of the transform that this block uses, in either direction."""
     if block.log2_size == 2 and block.component == 0:
         return &DST[frequency][0]

@@ -12,16 +12,20 @@ cdef enum Element:
     SAO_EO_CLASS
     SPLIT_CU_FLAG, CU_TRANSQUANT_BYPASS_FLAG
     PART_MODE  # 1 for NxN
+    PCM_FLAG  # only 0 is read
     PREV_INTRA_LUMA_PRED_FLAG, MPM_IDX, REM_INTRA_LUMA_PRED_MODE, INTRA_CHROMA_PRED_MODE
     SPLIT_TRANSFORM_FLAG, CBF_CB, CBF_CR, CBF_LUMA
     CU_QP_DELTA_ABS, CU_QP_DELTA_SIGN_FLAG, CU_CHROMA_QP_OFFSET_FLAG, CU_CHROMA_QP_OFFSET_IDX
     TRANSFORM_SKIP_FLAG
-    END_OF_SLICE_SEGMENT_FLAG
     ELEMENTS
 
 
 cdef enum:
     CELL_BITS = 2  # a picture remembers its tree for each 4×4 luma samples
+    HIDING_SPAN = 4  # a sub-block hides a sign if its first and last levels are this far apart in the scan
+
+cdef enum:
+    DIAGONAL_SCAN, HORIZONTAL_SCAN, VERTICAL_SCAN
 
 
 cdef struct Cell:
@@ -37,7 +41,7 @@ cdef struct Picture:
     int chroma_shift_x, chroma_shift_y
     int bit_depths[3]
     int log2_ctb_size
-    bint strong_intra_smoothing, intra_smoothing_disabled, sign_data_hiding
+    bint strong_intra_smoothing, sign_data_hiding
     Cell* cells
     int cell_stride
 
