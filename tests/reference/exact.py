@@ -6,7 +6,7 @@ import zlib
 import imagecodecs
 import numpy as np
 
-from reference import recipes, tiles
+from reference import hevc_model, recipes, tiles
 from reference.container import SIGNATURE, Reader, read_metadata, require
 
 SAMPLE_TYPES = ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"]
@@ -99,12 +99,14 @@ def modelled(plan):
     arrays = [read_array(plan) for _ in range(plan.varint())]
     place, parts = [0] * 5, []
     for _ in range(plan.varint()):
-        source, raster = plan.one_of(["raster", "jpeg", "bytes"]), None
+        source, raster = plan.one_of(["raster", "jpeg", "bytes", "hevc"]), None
         if source == "raster":
             raster = recipes.Raster(plan)
             place = [before + plan.signed() for before in place]
             require(min(place) >= 0 and place[0] < len(arrays), "no such place")
             data = raster.lay_out(arrays[place[0]], place[1:])
+        elif source == "hevc":
+            data = hevc_model.read_band(plan)
         else:
             data = recipes.jpeg_stream(plan) if source == "jpeg" else plan.blob()
         chain = [plan.one_of(recipes.RECIPES)(plan, raster) for _ in range(plan.varint())]

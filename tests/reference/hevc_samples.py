@@ -52,7 +52,7 @@ def neighbours(picture, block, plane):
 def filtered(picture, block, line):
     """8.4.4.2.3"""
     size, mode = 1 << block.log2_size, block.intra_mode
-    if picture.intra_smoothing_disabled or (block.component and picture.chroma_shift_x):
+    if block.component and picture.chroma_shift_x:
         return line
     distance = min(abs(mode - VERTICAL), abs(mode - HORIZONTAL))
     if mode == DC or size == 4 or distance <= {8: 7, 16: 1, 32: 0}[size]:

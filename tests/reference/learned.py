@@ -106,7 +106,7 @@ class Network:
     def __init__(self, coder, model, name):
         self.coder, self.learning = coder, True
         self.arrays = {key.split(".")[1]: model[key] for key in model if key.startswith(f"{name}.")}
-        self.weights = self.arrays["heads"] * 2**16
+        self.weights, self.rates = self.arrays["heads"] * 2**16, self.arrays["rates"].tolist()
         self.offsets = defaultdict(lambda: [0] * 40)
         self.shared = self.arrays["setting_biases"][0]
 
@@ -116,9 +116,12 @@ class Network:
 
     def evaluate(self, features, knee, input_bias):
         """The hidden activations."""
-        arrays = self.arrays
-        scaled = arrays["scaled_inputs"][0]
+        scaled = self.arrays["scaled_inputs"][0]
         inputs = np.array([compand(x, knee if i < scaled else 2) for i, x in enumerate(features)], np.int64)
+        return self.weigh(inputs, input_bias)
+
+    def weigh(self, inputs, input_bias):
+        arrays = self.arrays
         hidden = activate(self.shared + arrays["role_biases"][input_bias] + arrays["first_weights"] @ inputs)
         if "last_weights" in arrays:
             hidden = activate(arrays["last_biases"] + arrays["last_weights"] @ hidden)
@@ -139,7 +142,7 @@ class Heads:
         result = self.network.coder.bit(probability)
         if self.network.learning:
             error = 65536 * result - probability
-            head, offset = ((error * rate + 8192) >> 14 for rate in self.network.arrays["rates"].tolist())
+            head, offset = ((error * rate + 8192) >> 14 for rate in self.network.rates)
             self.weights[i] = limit_each(self.weights[i] + self.hidden * head, 2**29 - 1)
             self.offsets[i] = limit(self.offsets[i] + offset, 2**21)
         return result

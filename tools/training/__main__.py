@@ -6,11 +6,12 @@ import click
 import torch
 
 from cabaccli.codec.engines.learned.model import model_path
-from tools.training import adaptive, blocks, grid, pixels, postfilter, swath, wavefront
+from tools.training import adaptive, blocks, grid, hevc, pixels, postfilter, swath, wavefront
 
 STEPS = {
     "grid": 20_000,
     "swath": 12_000,
+    "hevc": 20_000,
     "adaptive": 30_000,
     "filter": 30_000,
     "pixels": 12_000,
@@ -44,7 +45,8 @@ def main(family: str, number: int, images: Path, steps: int | None, design: str)
         cases = adaptive.cases(images, design, count=1200, seed=4)
         postfilter.train(postfilter.DESIGNS[design], number, cases, steps)
     else:
-        {"swath": swath, "wavefront": wavefront, "pixels": pixels}[family].train(images, number, steps)
+        trainers = {"swath": swath, "wavefront": wavefront, "pixels": pixels, "hevc": hevc}
+        trainers[family].train(images, number, steps)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Which kernels are compiled for which instruction sets. setup.py runs this file too."""
 
 # The kernels of these folders are compiled once for each instruction set.
-FOLDERS = {"adaptive", "grid", "pixels", "postfilter", "swath", "wavefront"}
+FOLDERS = {"adaptive", "grid", "model", "pixels", "postfilter", "swath", "wavefront"}
 # The others gain under 3% from AVX-512, which is not worth compiling them a third time.
 AVX512_KERNELS = {"_pixels"}
 
