@@ -5,24 +5,52 @@ from cabaccli.analysis.jpeg_bits import meter_jpeg
 from cabaccli.analysis.ledger import Ledger
 from cabaccli.analysis.lossless_bits import meter_lossless
 from cabaccli.analysis.lossy_bits import meter_adaptive, meter_dct8
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Settings
-from cabaccli.errors import UnsupportedError
-from cabaccli.files.cabac_file import CabacFile, Decoding
+from cabaccli.errors import CabacError, UnsupportedError
+from cabaccli.files.cabac_file import CabacFile, Decoding, Warn
+from cabaccli.files.held_picture import peek
 from cabaccli.files.jpeg_file import JpegFile
 from cabaccli.files.picture_file import PictureFile
+from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
 from cabaccli.options import DEFAULT_Q
-from cabaccli.picture import COLOUR_CHANNELS
+from cabaccli.picture import COLOUR_CHANNELS, Picture
 
 CHANNEL_NAMES = {"grey": ["grey"], "rgb": [*"RGB"], "cmyk": [*"CMYK"], "lab": [*"Lab"]}
 # A cell of the ledger is at least as large as the smallest block.
 ADAPTIVE_CELL, CELL = 4, 8
 
 
-def analyse(file: CabacFile, decoding: Decoding) -> Ledger:
-    if not isinstance(file, JpegFile | PictureFile):
+def is_heic(head: Buffer) -> bool:
+    return reader_of(bytes(head[:SIGNATURE_BYTES])) == "heic"
+
+
+def analyse_heic(data: bytes, max_pixels: int, with_picture: bool) -> tuple[Ledger, Picture | None]:
+    from cabaccli.analysis.heic_bits import meter_heic
+
+    return meter_heic(data, max_pixels, with_picture)
+
+
+def analyse(
+    file: CabacFile, decoding: Decoding, with_picture: bool = False, warn: Warn = lambda message: None
+) -> tuple[Ledger, Picture | None]:
+    """Of a file that holds a HEIC, these are the bits of that."""
+    if isinstance(file, JpegFile | PictureFile):
+        ledger = _ledger_of(file, decoding)
+        try:
+            return ledger, file.picture(decoding) if with_picture else None
+        except CabacError as error:
+            warn(f"the report has maps but no picture: {error}")
+            return ledger, None
+    head, blocks = peek(file.restore(decoding) if file.mode == "exact" else ())
+    if not is_heic(head):
         raise UnsupportedError(
-            "--bits and --report take lossy, lossless and JPEG files, not arrays or other exact files"
+            "--bits and --report take lossy, lossless, JPEG and HEIC files, not arrays or other exact files"
         )
+    return analyse_heic(b"".join(blocks), decoding.max_pixels, with_picture)
+
+
+def _ledger_of(file: JpegFile | PictureFile, decoding: Decoding) -> Ledger:
     file.verify(decoding)  # the meters count on that
     header, streams, alpha = file.header, file.contents.streams, file.contents.alpha
     payload_bits = 8 * sum(file.description().segment_bytes)

@@ -37,6 +37,8 @@ class Ledger:
         self.planes: dict[str, Plane] = defaultdict(Plane)
         # Bits that belong to no place in the picture.
         self.unplaced: dict[str, float] = defaultdict(float)
+        # Set where the maps do not tell the elements apart. Then these are the totals.
+        self.by_element: dict[str, float] = {}
 
     def across(self, cell_height: float, cell_width: float, rows: slice) -> Place:
         """The place of a band."""
@@ -79,6 +81,8 @@ class Ledger:
 
     def totals(self) -> dict[str, float]:
         """Bits by name, which add up to the payload's."""
+        if self.by_element:
+            return {name: round(bits, 1) for name, bits in self.by_element.items()}
         totals = {
             f"{name}: {element}": float(bits.sum())
             for name, plane in self.planes.items()

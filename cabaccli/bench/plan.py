@@ -30,6 +30,7 @@ class Plan:
     frames: int | None = None
     peers: tuple[str, ...] = ()
     metric: str | None = None
+    levels: bool = False
     lossless: bool = False
     exact: bool = False
     transform: str | None = None
@@ -70,6 +71,8 @@ class Plan:
         for flag, value in ("--seeds", self.seeds), ("--frames", self.frames):
             if value is not None:
                 raise OptionError(f"{flag} has no part in the codecs suite", "drop it")
+        if self.levels:
+            raise OptionError("--levels has no part in the codecs suite", "drop one of them")
         pixel_options = (
             self.steps or self.metric or self.lossless or self.transform or self.tune or self.schemes
         )

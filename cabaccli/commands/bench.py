@@ -54,6 +54,7 @@ PATH = click.Path(readable=False, path_type=Path)
 @click.option(
     "--frames", type=click.IntRange(min=1), metavar="N", help="Use only the first N frames of a video."
 )
+@click.option("--levels", is_flag=True, help="Of a HEIC or a JPEG, take the levels that its encoder wrote.")
 @click.option("-v", "--verbose", is_flag=True, help="Print every table, and explain the schemes.")
 @click.option(
     "--out", type=PATH, metavar="FOLDER", help="Write results.csv, trials.json, figures and report.html."

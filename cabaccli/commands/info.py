@@ -27,7 +27,7 @@ WIDTH = 100
 @shared.inputs("FILE")
 @click.option("--sums", is_flag=True, help="Print the originals' SHA-256 and paths, as sha256sum does.")
 @click.option("--codebooks", is_flag=True, help="Show the codebooks too.")
-@click.option("--bits", is_flag=True, help="Split a picture's payload by plane and syntax element.")
+@click.option("--bits", is_flag=True, help="Split a picture's bits, or a HEIC file's, by syntax element.")
 @click.option("--report", type=shared.PATH, metavar="PAGE.html", help="Also write a page that maps the bits.")
 @shared.force
 @shared.recursive
@@ -88,6 +88,11 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
     from cabaccli.commands.jobs.info import coding_in_words
 
     yield fields["input"]
+    if "mode" not in fields:
+        size = f"{fields['width']}×{fields['height']}"
+        yield f"  image     {size}; a HEIC file of {fields['file_bytes']:,} bytes"
+        yield from _bits(fields)
+        return
     yield f"  coding    {coding_in_words(fields)}; format version {fields['format_version']}"
     if "kept_as" in fields:
         link = ", the target of a link" * ("link" in fields)
@@ -109,12 +114,7 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
         yield f"  {part:<9} {size:>11,} bytes {size / total:>7.2%}  {remarks.get(part, '')}".rstrip()
     rate = f"  {fields['bpp']:.3f} bpp" if fields["bpp"] else ""
     yield f"  {'total':<9} {total:>11,} bytes {1:>7.2%}{rate}"
-    if "bits" in fields:
-        yield "  the payload's bits"
-        for name, count in fields["bits"].items():
-            yield f"  {count:>21,.0f} bits  {count / (8 * fields['payload_bytes'] or 1):>7.2%}  {name}"
-    if "output" in fields:
-        yield f"  report    {fields['output']}"
+    yield from _bits(fields)
     if fields.get("codebooks") == []:
         yield "  no codebooks"
     for number, codebook in enumerate(fields.get("codebooks", ())):
@@ -122,6 +122,17 @@ def summary(fields: dict[str, Any]) -> Iterator[str]:
         for key, value in codebook.items():
             text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
             yield from textwrap.wrap(text, WIDTH, initial_indent=f"    {key:<9} ", subsequent_indent=" " * 14)
+
+
+def _bits(fields: dict[str, Any]) -> Iterator[str]:
+    if "bits" in fields:
+        is_heic = "kept_as" in fields or "mode" not in fields
+        yield "  the HEIC file's bits" if is_heic else "  the payload's bits"
+        total = sum(fields["bits"].values()) or 1
+        for name, count in fields["bits"].items():
+            yield f"  {count:>21,.0f} bits  {count / total:>7.2%}  {name}"
+    if "output" in fields:
+        yield f"  report    {fields['output']}"
 
 
 def _image(fields: dict[str, Any]) -> str:

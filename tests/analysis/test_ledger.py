@@ -31,7 +31,7 @@ PATCH = np.s_[64:128, 128:192]
 
 
 def ledger_of(data):
-    return analyse(open_file(data), Decoding(Workers()))
+    return analyse(open_file(data), Decoding(Workers()))[0]
 
 
 def patched(channels=slice(None)):
@@ -56,7 +56,8 @@ def test_the_meters_leave_only_the_ends_of_segments_unexplained(name):
     most = 8 * (36 + 48 * contents.header.channels if tiled else 32 if "swath" in name else 5)
     assert (
         -8
-        <= analyse(open_file(format.write(contents)), Decoding(Workers())).totals()[OVERHEAD] / len(segments)
+        <= analyse(open_file(format.write(contents)), Decoding(Workers()))[0].totals()[OVERHEAD]
+        / len(segments)
         <= most
     )
 

@@ -142,8 +142,9 @@ def _learned() -> Entrant:
     scan_positions = np.argsort(ZIGZAG)
 
     def encode(sample: Sample) -> _CodedGrid:
-        assert sample.step is not None
-        steps = np.full(len(ZIGZAG), max(1, round(16 * sample.step)), np.int32)  # in 1/16 of a sample
+        table = sample.written.table if sample.written else np.full(len(ZIGZAG), sample.step)
+        assert table is not None
+        steps = np.rint(16 * table).clip(1).astype(np.int32)  # in 1/16 of a sample
         payload = encode_grid([GridPlane(sample.levels.take(scan_positions, axis=2), steps)])
         return _CodedGrid(payload, 8 * len(payload), sample.levels.shape, steps)
 

@@ -1,6 +1,7 @@
 """Turns a plan's sources into arrays of symbols, one at a time, for all schemes to share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from cabaccli.bench.inputs import (
     INTER,
     INTRA,
     find_sources,
+    head_of,
     holds_symbols,
     is_video,
     read_colours,
@@ -21,21 +23,29 @@ from cabaccli.bench.plan import STUDY_SEEDS, STUDY_STEPS, Plan
 from cabaccli.bench.report import Record, Report
 from cabaccli.bench.study import published, sources
 from cabaccli.bench.study.motion import motion_residual
+from cabaccli.bench.study.written_levels import WrittenLevels, of_heic, of_jpeg
 from cabaccli.codec.schemes import Histogram
 from cabaccli.errors import CabacError
+from cabaccli.images.catalogue import SIGNATURE_BYTES, reader_of
 
 BUILT_IN = (*sources.SYNTHETIC, "procedural")
 
 
 @dataclass
 class Sample:
-    """`levels` are block rows × block columns × 64 if there is a `step`, and flat otherwise."""
+    """`levels` are block rows × block columns × 64 if they lie on a grid, and flat otherwise."""
 
     source: str
     name: str
     index: int
     step: float | None
     levels: np.ndarray
+    # Of a real encoder's levels, which have no one step.
+    written: WrittenLevels | None = None
+
+    @property
+    def is_grid(self) -> bool:
+        return self.levels.ndim == 3
 
     @property
     def values(self) -> np.ndarray:
@@ -60,7 +70,7 @@ class Sample:
             "alphabet": alphabet,
             "entropy": entropy,
             "entropy_miller_madow": entropy + (alphabet - 1) / (2 * symbols * float(np.log(2))),
-        }
+        } | ({"own_bits": self.written.own_bits} if self.written and self.written.own_bits else {})
 
 
 class Samples:
@@ -72,6 +82,7 @@ class Samples:
         self.seeds = STUDY_SEEDS if plan.seeds is None else plan.seeds
         self.files = find_sources(plan, report, reserved=BUILT_IN)
         self.published_as = {name: name for name in BUILT_IN}
+        self.has_flat = False  # whether some file has given symbols without a grid
         self.videos: dict[str, y4m.Video] = {}
         for source, (path, *_) in list(self.files.items()):
             try:
@@ -88,7 +99,9 @@ class Samples:
         return (
             built_in
             + planes * len(self.steps)
-            + sum(1 if holds_symbols(path) else len(self.steps) for path in paths)
+            + sum(
+                1 if holds_symbols(path) or self._levels_reader(path) else len(self.steps) for path in paths
+            )
         )
 
     def __iter__(self) -> Iterator[Sample]:
@@ -99,7 +112,9 @@ class Samples:
         for seed in seeds:
             yield from self._of_plane("procedural", f"seed {seed}", seed, sources.procedural_image(seed))
         for source, paths in self.files.items():
-            yield from self._of_files(source, paths)
+            for sample in self._of_files(source, paths):
+                self.has_flat |= not sample.is_grid
+                yield sample
         for source, video in self.videos.items():
             try:
                 yield from self._of_video(source, video)
@@ -124,12 +139,23 @@ class Samples:
         for step in self.steps:
             yield Sample(source, name, index, step, sources.quantize(coefficients, step))
 
+    def _levels_reader(self, path: Path) -> Callable[[Path, int], WrittenLevels] | None:
+        if self.plan.levels:
+            with suppress(CabacError, OSError):  # reading it will say what is wrong
+                return {"jpeg": of_jpeg, "heic": of_heic}.get(
+                    reader_of(head_of(path)[:SIGNATURE_BYTES]) or ""
+                )
+        return None
+
     def _of_files(self, source: str, paths: list[Path]) -> Iterator[Sample]:
         fingerprints = []
         for index, path in enumerate(paths):
             try:
                 if holds_symbols(path):
                     yield Sample(source, str(path), index, None, read_symbols(path, self.report))
+                elif read_levels := self._levels_reader(path):
+                    written = read_levels(path, self.plan.max_pixels)
+                    yield Sample(source, str(path), index, None, written.levels, written)
                 else:
                     colours = read_colours(path, self.plan.max_pixels, self.report)
                     yield from self._of_plane(source, str(path), index, sources.luma(colours))

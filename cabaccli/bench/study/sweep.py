@@ -9,7 +9,7 @@ from cabaccli.bench.study.charts import study_charts
 from cabaccli.bench.study.entrants import Entrant, entrant_named, rescanning_ecb
 from cabaccli.bench.study.primer import INTRODUCTION, primer_tables
 from cabaccli.bench.study.samples import Sample, Samples
-from cabaccli.bench.study.tables import detail_tables, main_tables
+from cabaccli.bench.study.tables import detail_tables, main_tables, own_coding_table
 from cabaccli.bench.study.trials import Trials
 from cabaccli.bench.study.verdict import mismatches, verdict
 from cabaccli.errors import OptionError
@@ -83,14 +83,19 @@ def _conclude(report: Report, cells: list[Record], samples: Samples, entrants: l
         if not report.failures:
             report.fail(
                 "bench",
-                f"no trial ran, as only images and video suit {for_images}; name some, or another scheme",
+                f"no trial ran, as {for_images} must have a grid of 8×8 blocks; "
+                "name some images, video or JPEG levels, or another scheme",
             )
         return
     report.verdict = verdict(cells, report.trials, samples)
     report.introduction = INTRODUCTION
     report.primer = primer_tables([entrant.name for entrant in entrants])
-    if for_images and (samples.seeds or any(cell["q"] is None for cell in cells)):
-        report.note(f"Sources without 8×8 blocks are left out for {for_images}.")
+    if for_images and (samples.seeds or samples.has_flat):
+        report.note(
+            f"Sources without a grid of 8×8 blocks, such as a HEIC's levels, are left out for {for_images}."
+        )
+    if own_coding := own_coding_table(report.trials):
+        report.tables.insert(1, own_coding)
     for source, own in grouped(cells, "source").items():
         if any(cell["entropy"] == 0 for cell in own):
             report.note(

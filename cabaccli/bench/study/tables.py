@@ -1,8 +1,9 @@
 """The study's cells as tables: a row for each source and step, a column for each scheme."""
 
 from collections.abc import Callable
+from statistics import fmean
 
-from cabaccli.bench.report import ABSENT, Record, Table, grouped, mark_lowest, number
+from cabaccli.bench.report import ABSENT, Record, Table, grouped, mark_lowest, mean, number, percent_over
 from cabaccli.bench.study.primer import ETA_FORMULA
 
 MISMATCH = "(!)"
@@ -26,6 +27,17 @@ def main_tables(cells: list[Record], mismatches: list[Record]) -> list[Table]:
         lambda cell: f"{cell['encode_ms']:.2f} / {cell['decode_ms']:.2f}",
     )
     return [_eta_table(cells, mismatches), times] if cells else []
+
+
+def own_coding_table(trials: list[Record]) -> Table | None:
+    """For HEIC files' levels, beside the schemes' η."""
+    lines = []
+    for source, own in grouped([trial for trial in trials if "own_bits" in trial], "source").items():
+        files = list({trial["input"]: trial for trial in own}.values())
+        rate, entropy = fmean(each["own_bits"] / each["symbols"] for each in files), mean(files, "entropy")
+        lines.append([source, f"{entropy:.3f}", f"{rate:.3f}", number(percent_over(rate, entropy), ".2f")])
+    title = "HEVC's own binarization and contexts on the same levels, as the files have them"
+    return Table(title, ["source", "H", "bits per symbol", "η"], lines) if lines else None
 
 
 def detail_tables(cells: list[Record], mismatches: list[Record]) -> list[Table]:

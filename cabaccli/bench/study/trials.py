@@ -23,7 +23,7 @@ class Trials:
         return [trial for trial in trials if trial]
 
     def _attempt(self, entrant: Entrant, sample: Sample) -> Record | None:
-        if (entrant.name, sample.source) in self._broken or (entrant.needs_image and sample.step is None):
+        if (entrant.name, sample.source) in self._broken or (entrant.needs_image and not sample.is_grid):
             return None
         where = sample.name if sample.step is None else f"{sample.name} at Q={sample.step:g}"
         try:

@@ -22,6 +22,12 @@ class Item:
     properties: list[tuple[bytes, bytes]] = field(default_factory=list)
     references: dict[bytes, list[int]] = field(default_factory=dict)
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """The width and height that it states, or zeros."""
+        stated = self.property(b"ispe")
+        return int.from_bytes(stated[4:8]), int.from_bytes(stated[8:12])
+
     def property(self, kind: bytes, prefix: bytes = b"") -> bytes:
         found = (value for name, value in self.properties if name == kind and value.startswith(prefix))
         return next(found, b"")
