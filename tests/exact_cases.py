@@ -5,6 +5,7 @@ import struct
 import zlib
 from functools import partial
 
+import hevc_cases
 import imagecodecs
 import numpy as np
 import png
@@ -253,6 +254,7 @@ _CASES = {
     "fax-group-3": (partial(fax, "group3", _266=2), "samples+ccitt+bit-order"),
     "fax-group-3-2d": (partial(fax, "group3", _292=5), "samples+ccitt"),
     "fax-huffman": (partial(fax, "tiff_ccitt"), "samples+ccitt"),
+    "heic": (hevc_cases.camera_file, "hevc"),
     "pdf": (pdf, "bytes+deflate"),
     "motion-jpeg": (lambda: b"RIFF\0\0\0\0AVI " + b"00dc\0\0\0\0".join(map(jpeg, range(3))), "jpeg"),
 }

@@ -12,7 +12,8 @@ IMPORT = re.compile(r"^ *(?:from +([\w.]+) +c?import +(\([^)]*\)|[^#\n]*)|c?impo
 # For each package, its parts from the lowest up. Those that share a layer do not import each other.
 LAYERS = {
     "cabaccli": ["errors options picture base system", "codec", "exact images bench"],
-    "cabaccli.codec": ["core simd", "engines", "schemes", "jpeg lossless lossy"],
+    "cabaccli.codec": ["core simd", "engines", "schemes", "hevc jpeg lossless lossy"],
+    "cabaccli.codec.hevc": ["syntax", "samples", "model"],
     "cabaccli.codec.engines": ["learned mcoder", "grid lanes"],
     "cabaccli.codec.lossy": ["band band_layout", "postfilter", "adaptive dct8"],
 }

@@ -43,6 +43,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT / "tests"))
 
 import exact_cases as files  # noqa: E402
+import hevc_cases  # noqa: E402
 import jpeg_cases as jpegs  # noqa: E402
 from array_cases import cases  # noqa: E402
 from golden_files import fingerprint  # noqa: E402
@@ -227,11 +228,14 @@ def twelve_bit_jpeg() -> bytes:
 
 
 def kept(
-    original: Callable[[], bytes], metadata: dict[str, bytes] | None = None, indexed: bool = False
+    original: Callable[[], bytes],
+    metadata: dict[str, bytes] | None = None,
+    indexed: bool = False,
+    effort: int = MIN_EFFORT,
 ) -> bytes:
     """An exact file of any kind, which must give its original back."""
     data, file = original(), io.BytesIO()
-    pack_file(io.BytesIO(data), file.write, Options(effort=MIN_EFFORT), metadata or {}, indexed=indexed)
+    pack_file(io.BytesIO(data), file.write, Options(effort=effort), metadata or {}, indexed=indexed)
     if not format.is_streamed(file.getvalue()) or api.unpack(file.getvalue()) != data:
         raise click.ClickException("a file was not packed as meant")
     return file.getvalue()
@@ -263,6 +267,11 @@ def with_patches(recipe: Recipe, module: object, **values: object) -> bytes:
         return recipe()
 
 
+def rare_heic() -> bytes:
+    names = ("uneven-tiles-in-slices", "chroma-offsets", "built-422", "built-444", "verbose-headers")
+    return hevc_cases.heif_of([hevc_cases.item(name) for name in names])
+
+
 def file_recipes() -> Iterator[tuple[str, Recipe]]:
     deflaters, small_page = [f"png-{name}" for name in files.DEFLATERS], partial(files.page, 64, 131)
     for name in (
@@ -272,6 +281,8 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
         *("fax-group-4", "fax-group-3", "fax-group-3-2d", "fax-huffman"),
     ):
         yield f"file-{name}", partial(with_patches, partial(kept, files.CASES[name]), files, page=small_page)
+    yield "file-heic", partial(kept, files.CASES["heic"])
+    yield "file-heic-rare-tools", partial(kept, rare_heic, effort=9)
     yield "file-png-in-parts", partial(with_patches, png_in_parts, streams, PIECE_BYTES=8000, PART_BYTES=3000)
     indexed = Image.fromarray(files.scene(height=32, width=48)).quantize(12)
     yield "file-png-palette", partial(kept, partial(files.saved, indexed, "PNG", compress_level=0))

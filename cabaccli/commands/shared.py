@@ -20,6 +20,7 @@ KIND_WORDS = {
     "general": "general-purpose compression",
     "stored": "stored as it is",
     "jpeg": "JPEG coefficients",
+    "hevc": "HEVC syntax and levels",
     "bytes": "other bytes",
     "predictor": "a TIFF predictor",
     "png-filter": "PNG filters",

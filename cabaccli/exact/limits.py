@@ -5,6 +5,7 @@ from cabaccli.errors import LimitError
 # Of each of a piece's chunk, output, text, arrays together, and sources together.
 MAX_PIECE_BYTES = 64 << 20
 MAX_JPEG_PIXELS = 1 << 26  # of a piece's JPEG streams together
+MAX_HEVC_PIXELS = 1 << 28  # and of its HEVC items, which are decoded one at a time
 MAX_REGIONS = 1 << 15
 MAX_EXTENTS = 1 << 19
 MAX_LIST = 1 << 20  # of numbers, in a recipe

@@ -13,7 +13,7 @@ from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general, limits
 from cabaccli.exact.array import Array
 from cabaccli.exact.fields import FieldReader, FieldWriter
-from cabaccli.exact.recipes import RECIPES, SOURCES, Jpeg, Raster, Recipe, Source
+from cabaccli.exact.recipes import RECIPES, SOURCES, Hevc, Jpeg, Raster, Recipe, Source
 from cabaccli.exact.recipes.source import NO_WINDOW
 
 MAX_CHAIN = 3
@@ -108,6 +108,8 @@ class Piece:
         limits.check(sum(source.size for source in sources), limits.MAX_PIECE_BYTES, "bytes of sources")
         pixels = sum(region.jpeg.pixels for region in self.regions if region.jpeg)
         limits.check(pixels, limits.MAX_JPEG_PIXELS, "pixels of JPEG in a piece")
+        pixels = sum(source.pixels for source in sources if isinstance(source, Hevc))
+        limits.check(pixels, limits.MAX_HEVC_PIXELS, "pixels of HEVC in a piece")
         limits.check(sum(len(region.extents) for region in self.regions), limits.MAX_EXTENTS, "extents")
 
     def restore(self, workers: Workers) -> Buffer:

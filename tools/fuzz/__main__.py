@@ -21,14 +21,14 @@ with (
     redirect_stderr(StringIO()),
     atheris.instrument_imports(include=["cabaccli"], enable_loader_override=False),
 ):
-    from cabaccli import codec, exact, preview, salvage
+    from cabaccli import codec, exact, in_place, preview, salvage
     from cabaccli.files import picture_file  # noqa: F401
 
     # The package imports these on first use, which would be too late to follow their coverage.
     for found in pkgutil.walk_packages(codec.__path__, "cabaccli.codec."):
         if found.name.count(".") < 4 or ".simd." not in found.name:
             import_module(found.name)
-    for package in (exact, preview, salvage):
+    for package in (exact, in_place, preview, salvage):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(found.name)
 

@@ -7,6 +7,7 @@ from random import Random
 import exact_cases
 import numpy as np
 
+import cabaccli
 from cabaccli import api, format
 from cabaccli.base.fields import varint
 from cabaccli.codec.core.pipeline import Workers
@@ -34,7 +35,7 @@ RECIPES = (
 
 
 def lower_limits() -> None:
-    limits.MAX_PIECE_BYTES = limits.MAX_JPEG_PIXELS = MAX_BYTES
+    limits.MAX_PIECE_BYTES = limits.MAX_JPEG_PIXELS = limits.MAX_HEVC_PIXELS = MAX_BYTES
 
 
 def original_seeds(files: list[bytes]) -> list[bytes]:
@@ -61,6 +62,24 @@ def unpack_file(data: bytes) -> None:
     for block in unpacking.restore(reader, Workers(1)):
         written += len(block)
         assert written <= reader.size, "more is written than was declared"
+
+
+def in_place_seeds(files: list[bytes]) -> list[bytes]:
+    return [file for file in files if len(file) < MAX_BYTES and api.info(file)["mode"] == "exact"]
+
+
+def read_in_place(data: bytes) -> None:
+    """Parts come first, so that they are decoded as parts."""
+    random = Random(len(data))
+    with cabaccli.open(BytesIO(data), threads=1, max_pixels=MAX_BYTES) as file:
+        size, parts = min(file.seek(0, 2), 4 * MAX_BYTES), {}
+        for _ in range(4):
+            start = file.seek(random.randrange(size + 1))
+            parts[start] = file.read(min(random.randrange(1, 200), size - start))
+        file.seek(0)
+        whole = file.read(size)
+    assert len(whole) == size, "a read is short"
+    assert all(whole.startswith(part, start) for start, part in parts.items()), "a part is not the whole's"
 
 
 def pack_file(data: bytes) -> None:

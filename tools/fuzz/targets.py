@@ -23,7 +23,7 @@ from cabaccli.codec.lossy.band import Band
 from cabaccli.codec.schemes import TABLE_SCHEMES, encode_symbols, scheme_named
 from cabaccli.errors import CabacError, damaged
 from cabaccli.exact import finders
-from fuzz import arrays, exact, salvage
+from fuzz import arrays, exact, hevc, salvage
 from fuzz.mutation import mutate_bytes, mutate_chunks, mutate_contents
 
 MAX_PIXELS = 1 << 14
@@ -142,5 +142,8 @@ TARGETS = {
     "exact-recipes": Target(exact.undo_and_redo, mutate_bytes, exact.stream_seeds, 6),
     "salvage": Target(salvage.salvage_file, salvage.mutate_file, salvage.seeds, 12),
     "preview": Target(salvage.preview_file, salvage.mutate_inside, salvage.seeds, 4),
+    "in-place": Target(exact.read_in_place, salvage.mutate_inside, exact.in_place_seeds, 8),
+    "hevc-pack": Target(hevc.pack_item, mutate_bytes, hevc.item_seeds, 12),
+    "hevc-unpack": Target(hevc.unpack_item, mutate_bytes, hevc.band_seeds, 10),
     "exact-pack": Target(exact.pack_file, mutate_bytes, exact.original_seeds, 8),
 }

@@ -12,7 +12,7 @@ from cabaccli.errors import USE_EXACT, LimitError, UnsupportedError
 from cabaccli.files.comparison import file_checksum
 from cabaccli.files.encoding import may_turn_lossless
 from cabaccli.format import MAGIC
-from cabaccli.images.catalogue import claims_to_be_image
+from cabaccli.images.catalogue import SIGNATURE_BYTES, claims_to_be_image, reader_of
 from cabaccli.images.metadata.geography import has_nodata
 from cabaccli.options import EXACT_OVERHEAD, Options
 
@@ -20,6 +20,7 @@ from cabaccli.options import EXACT_OVERHEAD, Options
 HEAD_BYTES = 1 << 18
 # Growth is worth a warning past this share of the input, or past one block of a disk.
 NOTABLE_GROWTH, BLOCK_BYTES = 0.1, 4096
+HEIC_IS_LOSSY = "a HEIC is coded again with loss; --exact keeps every byte, and still saves about a tenth"
 
 
 def compress_file(options: Options, frame: int | None, strip: bool, task: Task) -> None:
@@ -49,6 +50,9 @@ def _compress(options: Options, frame: int | None, strip: bool, task: Task) -> N
             limits.check_jpeg_bytes(task.size or 0)
         if not exact:
             task.refuse_removal("only a JPEG is exact by default; add --exact")
+
+        if reader_of(head[:SIGNATURE_BYTES]) == "heic" and not (options.asks_lossy or options.lossless):
+            task.result.notices.append(HEIC_IS_LOSSY)
 
         def could_be_lossless() -> bool:
             return may_turn_lossless(

@@ -5,6 +5,7 @@ from cabaccli.exact.recipes.base import Recipe
 from cabaccli.exact.recipes.bit_order import BitOrder
 from cabaccli.exact.recipes.ccitt import Ccitt
 from cabaccli.exact.recipes.deflate import Deflate
+from cabaccli.exact.recipes.hevc import Hevc
 from cabaccli.exact.recipes.jpeg import Jpeg
 from cabaccli.exact.recipes.literal import Literal
 from cabaccli.exact.recipes.lzw import Lzw
@@ -15,5 +16,5 @@ from cabaccli.exact.recipes.raster import Raster
 from cabaccli.exact.recipes.source import Source
 
 # A position here is a code in the file, so add new ones at the end.
-SOURCES: tuple[type[Source], ...] = (Raster, Jpeg, Literal)
+SOURCES: tuple[type[Source], ...] = (Raster, Jpeg, Literal, Hevc)
 RECIPES: tuple[type[Recipe], ...] = (Predictor, PngFilter, Deflate, Lzw, PackBits, Ccitt, BitOrder)

@@ -103,5 +103,5 @@ def test_the_specification_reads_two_bands(monkeypatch, pixels):
 
 def test_the_analyser_accounts_for_every_band(small_bands, pixels):
     packed = cabaccli.pack_jpeg(jpeg_cases.saved(pixels, quality=97))
-    ledger = analyse(open_file(packed), Decoding(Workers(), 10**6))
+    ledger, _ = analyse(open_file(packed), Decoding(Workers(), 10**6))
     assert 0 <= ledger.totals()[OVERHEAD] < 0.005 * ledger.payload_bits
