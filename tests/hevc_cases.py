@@ -64,6 +64,19 @@ def item(name):
     return Item(*BUILT[name].item()) if name in BUILT else items_of(x265_file(**BY_X265[name]))[0]
 
 
+class Playback:
+    """A tape, as a coder of the reference's walk."""
+
+    def __init__(self, tape):
+        self.elements, self.levels = iter(tape.elements.tolist()), iter(tape.levels.tolist())
+
+    def element(self, picture, element, site):
+        return next(self.elements)
+
+    def block(self, picture, block):
+        return [next(self.levels) for _ in range(block.has_levels << 2 * block.log2_size)]
+
+
 def box(kind, *parts):
     return struct.pack(">I4s", 8 + sum(map(len, parts)), kind) + b"".join(parts)
 
@@ -101,6 +114,6 @@ def heif_of(items, gap=b"", cuts=1):
 
 def camera_file():
     """Two tiles and a depth map, and an item that is not understood."""
-    tiles = [items_of(x265_file(size=(64, 64), crf=crf))[0] for crf in (27, 30)]
-    depth = items_of(x265_file("L", (64, 64), crf=34))[0]
-    return heif_of([*tiles, Item(depth.configuration, depth.data[:-9]), depth], gap=b"gap")
+    tiles = [items_of(x265_file(size=(192, side), crf=33))[0] for side in (128, 192)]
+    depth, other = (items_of(x265_file("L", (64, side), crf=30))[0] for side in (64, 72))
+    return heif_of([*tiles, Item(other.configuration, other.data[:40]), depth], gap=b"gap")

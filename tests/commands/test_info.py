@@ -36,7 +36,7 @@ def test_bits_come_by_plane_and_element(cabac):
 def test_bits_need_a_picture(cabac):
     draw("a.png")
     cabac("compress", "a.png", "--exact", "-o", "k")
-    cabac("info", "k", "--bits").refused("lossy, lossless and JPEG files")
+    cabac("info", "k", "--bits").refused("lossy, lossless, JPEG and HEIC files")
 
 
 def test_a_report_replaces_nothing_unasked(cabac):

@@ -19,6 +19,14 @@ from cabaccli.exact.finders.formats import heif
 from cabaccli.exact.piece import Piece
 
 
+@pytest.fixture
+def any_gain(monkeypatch):
+    """Random answers do not shrink, and LZMA would win on items that repeat."""
+    monkeypatch.setattr("cabaccli.exact.recipes.hevc.expect", bool)
+    monkeypatch.setattr("cabaccli.exact.packing.LEAST_SAVING", -9999)
+    monkeypatch.setattr("cabaccli.exact.general.Compressor.may_beat", lambda *_: False)
+
+
 def bands_of(data, **options):
     """For each, which of its items are modelled. It is unverified, so that no fallback hides a fault."""
     packed = cabaccli.pack(data, verify=False, **options)
@@ -34,7 +42,7 @@ def bands_of(data, **options):
 
 
 @pytest.mark.parametrize("layout", [{}, {"gap": b"between", "cuts": 3}])
-def test_every_item_is_modelled(layout):
+def test_every_item_is_modelled(layout, any_gain):
     assert bands_of(heif_of([*map(item, NAMES)], **layout)) == [[True] * len(NAMES)]
 
 
@@ -56,14 +64,14 @@ def test_a_grid_and_its_thumbnail_from_libheif(tmp_path, monkeypatch):
     assert bands_of((tmp_path / "grid.heic").read_bytes()) == [[True] * 5]
 
 
-def test_bands_do_not_depend_on_the_threads(monkeypatch):
+def test_bands_do_not_depend_on_the_threads(monkeypatch, any_gain):
     monkeypatch.setattr(heif, "LEAST_BAND_BYTES", 1000)
     data = heif_of([item("420")] * 6)
     assert bands_of(data) == [[True] * 3] * 2
     assert cabaccli.pack(data, threads=1) == cabaccli.pack(data, threads=3)
 
 
-def test_items_past_the_limit_on_pixels_are_kept_as_they_are(monkeypatch):
+def test_items_past_the_limit_on_pixels_are_kept_as_they_are(monkeypatch, any_gain):
     monkeypatch.setattr(limits, "MAX_HEVC_PIXELS", 20_000)
     assert bands_of(heif_of([item("fine")] * 3)) == [[True, True, False]]
 
@@ -109,10 +117,11 @@ def test_levels_are_in_the_order_of_their_scan(log2_size, scan_idx):
 
 
 def test_bench_takes_the_levels_that_were_written(cabac):
-    Path("a.heic").write_bytes(x265_file())
-    Path("b.jpg").write_bytes(jpeg())
+    for path, data in {Path("a/a.heic"): x265_file(), Path("b/b.jpg"): jpeg()}.items():
+        path.parent.mkdir()
+        path.write_bytes(data)
     schemes = [word for name in ("ueg", "hevc", "vvc") for word in ("--scheme", name)]
-    done = cabac("bench", "--levels", "--seeds", "0", *schemes, "a.heic", "b.jpg", "--out", "out")
+    done = cabac("bench", "--levels", "--seeds", "0", *schemes, "a", "b", "--out", "out")
     assert done.status == 0 and "8×8" in done.out + done.err
     rows = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
     assert [row["source"] + " " + row["scheme"] for row in rows] == ["a ueg", "b ueg", "b hevc", "b vvc"]

@@ -32,7 +32,7 @@ def check_layer(weights, *biases):
 
 def test_every_model_is_checked_here():
     with_networks = {family for family, _, _ in NETWORKS}
-    assert with_networks == {"adaptive", "grid", "pixels"}
+    assert with_networks == {"adaptive", "grid", "hevc", "pixels"}
     assert {family for family, _ in MODELS} <= with_networks | {"filter", "swath", "wavefront"}
 
 
@@ -85,6 +85,13 @@ def test_the_plain_filter_cannot_overflow():
 )
 def test_predictors_start_within_their_limit(family, number):
     assert 64 * abs(plain.read_model(family, number)["predictors"]).max() <= 2**18
+
+
+def test_the_hevc_models_filters_and_rates_fit():
+    arrays = plain.read_model("hevc", 1)
+    *rates, haste, patience = arrays["rates"]
+    assert abs(arrays["filters"]).max() < MAX_HEAD and patience > 0
+    assert 16 * max(rates) * (16 + haste) // 16 < 2**15
 
 
 def test_no_probability_depends_on_how_floats_round():

@@ -1,15 +1,19 @@
 """The model's bands, beside the reference."""
 
+from contextlib import suppress
+
+import numpy as np
 import pytest
-from hevc_cases import NAMES, item
+from hevc_cases import NAMES, Playback, item
 from reference import hevc, hevc_model
 
 from cabaccli.codec.hevc.model import parameters_for
 from cabaccli.codec.hevc.packing import Item, pack_band, unpack_band
+from cabaccli.codec.hevc.syntax.pictures import read_picture
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import CabacError
 
-ROOM = 1 << 20
+ROOM, CHECKED_LEVELS = 1 << 20, 1500
 USUAL = parameters_for(5)
 
 
@@ -20,14 +24,38 @@ def packed(names, parameters=USUAL):
     return stored, payload
 
 
+class EnoughError(Exception):
+    pass
+
+
+class Checker(Playback):
+    """The reference is slow, so only the golden files take it to a band's end."""
+
+    def __init__(self, tape, model):
+        super().__init__(tape)
+        self.model, model.picture = model, None
+
+    def element(self, *question):
+        value = self.model.element(*question)
+        assert value == super().element(*question)
+        return value
+
+    def block(self, picture, block):
+        levels = self.model.block(picture, block) or []
+        assert levels == super().block(picture, block)
+        if self.model.levels.count > CHECKED_LEVELS:
+            raise EnoughError
+        return levels
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_the_reference_reads_a_band(name):
     parameters = parameters_for(9 if NAMES.index(name) % 3 == 0 else 5)
     (stored,), payload = packed([name], parameters)
-    model = hevc_model.Model(parameters, payload)
-    model.picture = None
-    assert hevc.restore_item(*stored, model) == item(name).data
-    model.coder.done()
+    with suppress(EnoughError):
+        hevc.restore_item(
+            *stored, Checker(read_picture(*item(name), ROOM)[1], hevc_model.Model(parameters, payload))
+        )
 
 
 @pytest.mark.parametrize("effort", [5, 9])
@@ -39,6 +67,17 @@ def test_every_build_writes_and_reads_the_same_band(effort, monkeypatch):
         payloads.add(payload)
         assert unpack_band(stored, payload, parameters, ROOM, ROOM) == [item(name).data for name in NAMES]
     assert len(payloads) == 1
+
+
+def test_nothing_beyond_the_window_is_read(monkeypatch):
+    def amid_noise(shape, dtype):
+        room = np.full((3, *shape), 999, dtype)
+        room[1] = 0
+        return room[1]
+
+    expected = packed(NAMES)
+    monkeypatch.setattr("cabaccli.codec.hevc.model.aligned_zeros", amid_noise)
+    assert packed(NAMES) == expected
 
 
 def test_what_is_learned_outlasts_a_picture():

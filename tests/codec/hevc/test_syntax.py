@@ -4,24 +4,13 @@ import libde265
 import numpy as np
 import pytest
 from hevc_builder import PPS, SPS, Design, configuration_of, payload_of
-from hevc_cases import NAMES, item
+from hevc_cases import NAMES, Playback, item
 from reference import hevc
 
 from cabaccli.codec.hevc.samples import reconstruct
 from cabaccli.codec.hevc.syntax.bits import NotModelledError, escaped
 from cabaccli.codec.hevc.syntax.outlines import MAX_PIXELS
 from cabaccli.codec.hevc.syntax.pictures import meter_picture, read_picture, write_picture
-
-
-class Playback:
-    def __init__(self, tape):
-        self.elements, self.levels = iter(tape.elements.tolist()), iter(tape.levels.tolist())
-
-    def element(self, picture, element, site):
-        return next(self.elements)
-
-    def block(self, picture, block):
-        return [next(self.levels) for _ in range(block.has_levels << 2 * block.log2_size)]
 
 
 def unit(kind, body):

@@ -46,7 +46,8 @@ cdef inline void slide_window(Window* window, const Picture* picture, int luma_y
     for component in range(picture.components):
         height = ctb_height(picture, component) * stride
         kept = min(height, MAX_BLOCK_SIZE * stride)
-        samples, residuals = window.planes[component].samples, window.residuals[component]
+        samples = window.planes[component].samples - <int>MAX_BLOCK_SIZE  # where a row starts
+        residuals = window.residuals[component] - <int>MAX_BLOCK_SIZE
         memcpy(samples - kept, samples + height - kept, kept * sizeof(uint16_t))
         memcpy(residuals - kept, residuals + height - kept, kept * sizeof(int16_t))
 
