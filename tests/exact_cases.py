@@ -10,11 +10,13 @@ import imagecodecs
 import numpy as np
 import png
 import tifffile
+import wrapped_cases as wrapped
 from PIL import Image
 
 from cabaccli.exact.recipes import Ccitt, Deflate, Lzw, PackBits
 
 HEIGHT, WIDTH = 45, 61
+TEXT = b"".join(b"line %d of %d\n" % (line**3 % 997, line % 7) for line in range(600))
 
 
 def scene(channels=3, max_value=255, height=HEIGHT, width=WIDTH, seed=0):
@@ -171,6 +173,28 @@ def pdf():
     )
 
 
+def members():
+    return [png_by(zlib_stream), jpeg(), saved(scene(seed=1), "BMP"), saved(scene(seed=2), "BMP"), TEXT]
+
+
+def pdf_image(predictor=1, ascii85=False):
+    stream = zlib.compress(filtered_rows(scene()) if predictor > 1 else scene().tobytes())
+    filters = b"[/ASCII85Decode /FlateDecode]" if ascii85 else b"/FlateDecode"
+    dictionary = b"/Width 61/Height 45/ColorSpace 7 0 R/BitsPerComponent 8/Length 9 0 R/Filter " + filters
+    dictionary += b"/DecodeParms<</Predictor 15/Colors 3/Columns 61>>" * (predictor > 1)
+    return wrapped.pdf_of(wrapped.in_ascii85(stream) if ascii85 else stream, dictionary)
+
+
+def png_with_text():
+    text = chunk(b"iTXt", b"XML:com.adobe.xmp\0\1\0en\0a title\0" + zlib.compress(TEXT, 1))
+    data = saved(np.zeros((2, 2), np.uint8), "PNG")
+    return data[:33] + text + data[33:]
+
+
+def psd(compression, version=1, max_value=255):
+    return wrapped.psd_of(scene(4, max_value, 30, 41), scene(3, max_value, 24, 33, 5), compression, version)
+
+
 def coded_lines(line_bytes, lines):
     """Recipes, each with a library's stream of the same bytes."""
     bits = page(lines, 8 * line_bytes)
@@ -204,6 +228,7 @@ DEFLATERS = {
     "zopfli": partial(imagecodecs.zopfli_encode, numiterations=1),
 }
 PNG, PREDICTED = "samples+png-filter+deflate", "samples+predictor+deflate"
+LOSSLESS_JPEG = "samples+lossless-jpeg"
 # By name: what makes the file, and how most of it should be kept.
 _CASES = {
     **{f"png-{name}": (partial(png_by, compress), PNG) for name, compress in DEFLATERS.items()},
@@ -255,6 +280,42 @@ _CASES = {
     "fax-group-3-2d": (partial(fax, "group3", _292=5), "samples+ccitt"),
     "fax-huffman": (partial(fax, "tiff_ccitt"), "samples+ccitt"),
     "heic": (hevc_cases.camera_file, "hevc"),
+    "zip": (lambda: wrapped.zip_of(members()), "samples+deflate"),
+    "zip-stored": (lambda: wrapped.zip_of(members()[:4], 0, wide=True), "samples"),
+    "zip-piped": (lambda: wrapped.zip_of(members()[:2], piped=True), PNG + "+deflate"),
+    "tar": (lambda: wrapped.tar_of(members()[2:4]), "samples"),
+    "tar-gz-of-npz": (
+        lambda: wrapped.gzip_of(wrapped.tar_of([wrapped.zip_of([npy_of(stack(1))])])),
+        "samples+deflate+deflate",
+    ),
+    "nifti-gz": (lambda: wrapped.gzip_of(wrapped.nifti_of(stack(2)), 9), "samples+deflate"),
+    "nifti-2": (lambda: wrapped.nifti_of(floats()[None], 2, ">"), "samples"),
+    "mrc": (lambda: wrapped.mrc_of(stack(2)), "samples"),
+    "dicom-lossless-jpeg": (lambda: wrapped.dicom_in_lossless_jpeg(stack(2)[..., None]), LOSSLESS_JPEG),
+    "dicom-lossless-colour": (lambda: wrapped.dicom_in_lossless_jpeg([scene()], 7), LOSSLESS_JPEG),
+    "dicom-rle": (lambda: wrapped.dicom_in_rle(scene(1, 4095)), "samples+byte-planes+packbits"),
+    "dicom-deflated": (
+        lambda: wrapped.dicom_of((HEIGHT, WIDTH, 1), 16, b".1.99", stack(1).tobytes()),
+        "samples+deflate",
+    ),
+    "dicom-422": (
+        lambda: wrapped.dicom_of((HEIGHT, 60, 3), 8, b".1\0", scene(4, width=30).tobytes(), b"YBR_FULL_422"),
+        "samples",
+    ),
+    "dng": (lambda: wrapped.dng_of(wrapped.mosaic_of(scene(3, 4095))), LOSSLESS_JPEG),
+    "dng-floats": (lambda: wrapped.float_dng_of(floats()[:, :60].copy()), PREDICTED),
+    "cr2": (lambda: wrapped.cr2_of(wrapped.mosaic_of(scene(3, 4095))), LOSSLESS_JPEG),
+    "psd": (partial(psd, 0), "samples"),
+    "psb-rle": (partial(psd, 1, version=2), "samples+packbits"),
+    "psd-16-bit": (partial(psd, 3, max_value=4095), PREDICTED),
+    "png-surplus-rows": (lambda: png_of(zlib.compress(filtered_rows(scene()) + b"junk"), WIDTH, 40), PNG),
+    "png-text": (png_with_text, "bytes+deflate"),
+    "pdf-image": (pdf_image, "samples+deflate"),
+    "pdf-image-ascii85": (partial(pdf_image, 15, True), PNG + "+ascii85"),
+    "pdf-jpeg-ascii85": (
+        lambda: wrapped.pdf_of(wrapped.in_ascii85(jpeg()), b"/Filter [/ASCII85Decode /DCTDecode]"),
+        "jpeg+ascii85",
+    ),
     "pdf": (pdf, "bytes+deflate"),
     "motion-jpeg": (lambda: b"RIFF\0\0\0\0AVI " + b"00dc\0\0\0\0".join(map(jpeg, range(3))), "jpeg"),
 }

@@ -22,7 +22,7 @@ from cabaccli.container.headers import ARRAY_TYPES
 from cabaccli.exact import array as samples
 from cabaccli.exact import general as any_bytes
 from cabaccli.exact import recipes
-from cabaccli.exact.piece import Piece
+from cabaccli.exact.piece import SOURCES, Piece
 from cabaccli.options import SCHEMES
 
 FOLDER = Path(os.environ.get("CABAC_GOLDEN", Path(__file__).with_name("golden")))
@@ -82,7 +82,7 @@ def test_every_piece_source_and_recipe_of_exact_files_is_covered():
     pieces = [Piece.from_bytes(body) for kind, body in chunks if kind == streaming.MODELLED]
     assert {array.method for piece in pieces for array in piece.arrays} == set(range(samples.AS_BYTES + 1))
     regions = [region for piece in pieces for region in piece.regions]
-    assert {type(region.source) for region in regions} == set(recipes.SOURCES)
+    assert {type(region.source) for region in regions} == set(SOURCES)
     used = [recipe for region in regions for recipe in region.recipes]
     assert set(map(type, used)) == set(recipes.RECIPES)
     assert any(recipe.history for recipe in used if isinstance(recipe, recipes.Deflate))

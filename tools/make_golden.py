@@ -32,6 +32,7 @@ from cabaccli.exact.cutting import spans_of
 from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
+from cabaccli.exact.recipes import hevc
 from cabaccli.files.link_file import pack_link
 from cabaccli.files.packing import pack_file
 from cabaccli.images import read_picture
@@ -269,7 +270,12 @@ def with_patches(recipe: Recipe, module: object, **values: object) -> bytes:
 
 def rare_heic() -> bytes:
     names = ("uneven-tiles-in-slices", "chroma-offsets", "built-422", "built-444", "verbose-headers")
-    return hevc_cases.heif_of([hevc_cases.item(name) for name in names])
+    data = partial(hevc_cases.heif_of, [hevc_cases.item(name) for name in names])
+    # Their answers are random, so they do not shrink.
+    unrivalled = partial(
+        with_patches, partial(kept, data, effort=9), general.Compressor, may_beat=lambda *_: False
+    )
+    return with_patches(unrivalled, hevc, expect=bool)
 
 
 def file_recipes() -> Iterator[tuple[str, Recipe]]:
@@ -279,10 +285,11 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
         *("png-adam7-2-bit", "gif-interlaced", "bmp", "pbm", "pgm-16-bit", "pfm", "pdf"),
         *("tiff-12-bit", "tiff-tiles", "tiff-floats", "tiff-lzw", "tiff-packbits", "tiff-jpeg"),
         *("fax-group-4", "fax-group-3", "fax-group-3-2d", "fax-huffman"),
+        *("tar-gz-of-npz", "zip-piped", "dicom-lossless-colour", "dicom-rle", "cr2", "pdf-image-ascii85"),
     ):
         yield f"file-{name}", partial(with_patches, partial(kept, files.CASES[name]), files, page=small_page)
     yield "file-heic", partial(kept, files.CASES["heic"])
-    yield "file-heic-rare-tools", partial(kept, rare_heic, effort=9)
+    yield "file-heic-rare-tools", partial(with_patches, rare_heic, packing, LEAST_SAVING=-9999)
     yield "file-png-in-parts", partial(with_patches, png_in_parts, streams, PIECE_BYTES=8000, PART_BYTES=3000)
     indexed = Image.fromarray(files.scene(height=32, width=48)).quantize(12)
     yield "file-png-palette", partial(kept, partial(files.saved, indexed, "PNG", compress_level=0))

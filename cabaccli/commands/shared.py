@@ -29,6 +29,9 @@ KIND_WORDS = {
     "packbits": "PackBits",
     "ccitt": "CCITT",
     "bit-order": "reversed bits",
+    "lossless-jpeg": "lossless JPEG",
+    "byte-planes": "planes of bytes",
+    "ascii85": "ASCII85",
 }
 
 

@@ -8,6 +8,8 @@ MAX_JPEG_PIXELS = 1 << 26  # of a piece's JPEG streams together
 MAX_HEVC_PIXELS = 1 << 28  # and of its HEVC items, which are decoded one at a time
 MAX_REGIONS = 1 << 15
 MAX_EXTENTS = 1 << 19
+# Of the pieces that are sources within a piece: their depth, and together their bytes and regions.
+MAX_NESTING, MAX_NESTED_BYTES, MAX_NESTED_REGIONS = 5, 256 << 20, 1 << 16
 MAX_LIST = 1 << 20  # of numbers, in a recipe
 MAX_FILE_BYTES = (1 << 42) - 1  # the largest varint
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cabaccli.base.fields import Buffer
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.errors import CabacError
 from cabaccli.exact.array import Array
 from cabaccli.exact.cutting import Span
-from cabaccli.exact.finders.proposal import Proposal, split_extents, swells
+from cabaccli.exact.finders.proposal import INCOMPRESSIBLE, Inside, Proposal, split_extents, swells
+from cabaccli.exact.finders.streams import with_surplus
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.piece import (
     ARRAYS_SHARE,
@@ -22,7 +24,7 @@ from cabaccli.exact.piece import (
     window_of,
     workers_within,
 )
-from cabaccli.exact.recipes import Recipe
+from cabaccli.exact.recipes import Literal, Recipe, Source
 from cabaccli.exact.recipes.source import NO_WINDOW, UnfitError, expect
 
 # Tuning gives up on a group after this many of its largest regions turn out unfit.
@@ -30,7 +32,7 @@ TUNING_TRIES = 3
 
 
 def model(
-    span: Span, data: bytes, compressor: Compressor, workers: Workers, check_each: bool
+    span: Span, data: Buffer, compressor: Compressor, workers: Workers, check_each: bool
 ) -> Piece | None:
     """`data` is the span's bytes. With `check_each`, a region is kept only if it redoes them."""
     proposals = span.proposals
@@ -38,7 +40,7 @@ def model(
         return None
     share = 1 - ARRAYS_SHARE if span.boxes else 1.0
     undoer = _Undoer(
-        span, data, compressor.effort, workers_within(len(proposals), workers.within(0.0, share)), check_each
+        span, data, compressor, workers_within(len(proposals), workers.within(0.0, share)), check_each
     )
     regions = [each for each in workers.map(undoer.region_of, undoer.tuned_proposals(), (0.0, share)) if each]
     if not regions:
@@ -67,9 +69,11 @@ def model(
 
 
 class _Undoer:
-    def __init__(self, span: Span, data: bytes, effort: int, workers: Workers, check_each: bool) -> None:
+    def __init__(
+        self, span: Span, data: Buffer, compressor: Compressor, workers: Workers, check_each: bool
+    ) -> None:
         self._span, self._data = span, np.frombuffer(data, np.uint8)
-        self._effort, self._workers, self._check_each = effort, workers, check_each
+        self._compressor, self._workers, self._check_each = compressor, workers, check_each
         self._numbers = {canvas: number for number, canvas in enumerate(span.boxes)}
         self.arrays = [np.zeros(box.shape, canvas.dtype) for canvas, box in span.boxes.items()]
 
@@ -82,7 +86,9 @@ class _Undoer:
         return [replace(each, recipes=tuned[each.canvas, each.recipes]) for each in self._span.proposals]
 
     def _tuned(self, group: list[Proposal]) -> tuple[Recipe, ...]:
-        for proposal in sorted(group, key=lambda each: -each.size)[:TUNING_TRIES]:
+        # Of a wrapper's members, the largest may have no matches to tell the settings by.
+        telling = sorted(group, key=lambda each: -each.size if each.canvas else each.size - each.source.size)
+        for proposal in telling[:TUNING_TRIES]:
             with suppress(UnfitError):
                 data, recipes = self._gathered(self._extents_of(proposal)), list(proposal.recipes)
                 for index, size in reversed(list(enumerate(proposal.plain_sizes))):
@@ -101,7 +107,8 @@ class _Undoer:
                     np.array_equal(region.redo(self.arrays, self._workers), self._gathered(region.extents))
                 )
         except (UnfitError, CabacError):
-            return None
+            longer = with_surplus(proposal, self._gathered(self._extents_of(proposal)))
+            return self.region_of(replace(longer, recipes=self._tuned([longer]))) if longer else None
         return region
 
     def _undone(self, proposal: Proposal) -> Region:
@@ -121,8 +128,20 @@ class _Undoer:
             corner = tuple(start - edge for start, edge in zip(proposal.corner, low, strict=True))
             place = (self._numbers[proposal.canvas], *corner)
             window = window_of(self.arrays[place[0]], corner, proposal.raster)
-        source = proposal.source.undo(data, window, self._effort, self._workers)
+        if isinstance(proposal.source, Inside):
+            source = self._nested(proposal.source, data, proposal.size)
+        else:
+            source = proposal.source.undo(data, window, self._compressor.effort, self._workers)
         return Region(source, place, tuple(recipes), extents)
+
+    def _nested(self, inside: Inside, data: np.ndarray, stored_size: int) -> Source:
+        span = Span.inside(inside)
+        if span.proposals and (
+            piece := model(span, data.data, self._compressor, self._workers, self._check_each)
+        ):
+            return piece
+        expect(stored_size < INCOMPRESSIBLE * len(data))
+        return Literal(data.tobytes())
 
     def _extents_of(self, proposal: Proposal) -> list[Extent]:
         return [(start - self._span.start, stop - self._span.start) for start, stop in proposal.extents]

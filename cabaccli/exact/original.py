@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,13 +13,16 @@ from cabaccli.errors import CabacError, changed_meanwhile, reading
 from cabaccli.system.terminal import explain
 
 HEAD_BYTES = 1 << 10
+FIRST_SEARCHED_BYTES, MAX_MATCH_BYTES = 1 << 12, 16
 # A pipe that ends within this stays in memory.
 UNSPOOLED_BYTES = 16 << 20
 
 
 class Original:
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file = file
+    """Or a member of it: then `depth` wrappers lie around it, which make it `swelling` times smaller."""
+
+    def __init__(self, file: IO[bytes], depth: int = 0, swelling: float = 1.0) -> None:
+        self.file, self.depth, self.swelling = file, depth, swelling
         self.size = file.seek(0, os.SEEK_END)
         self._status = self._change_mark()
         self.head = self.read(0, HEAD_BYTES)
@@ -38,6 +42,14 @@ class Original:
     def blocks(self, start: int, stop: int) -> Iterator[bytes]:
         for at in range(start, stop, BLOCK_BYTES):
             yield self.read(at, min(BLOCK_BYTES, stop - at))
+
+    def matches(self, pattern: re.Pattern[bytes], start: int, stop: int) -> Iterator[int]:
+        """Where they start. None is longer than MAX_MATCH_BYTES."""
+        count = FIRST_SEARCHED_BYTES
+        while start < min(stop, self.size):
+            block = self.read(start, min(count + MAX_MATCH_BYTES, stop - start))
+            yield from (start + each.start() for each in pattern.finditer(block) if each.start() < count)
+            start, count = start + count, min(2 * count, BLOCK_BYTES)
 
     def check_unchanged(self) -> None:
         if self._change_mark() != self._status:

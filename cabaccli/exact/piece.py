@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import add
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import general, limits
 from cabaccli.exact.array import Array
 from cabaccli.exact.fields import FieldReader, FieldWriter
-from cabaccli.exact.recipes import RECIPES, SOURCES, Hevc, Jpeg, Raster, Recipe, Source
+from cabaccli.exact.recipes import RECIPES, Hevc, Jpeg, Literal, Raster, Recipe, Source
 from cabaccli.exact.recipes.source import NO_WINDOW
 
 MAX_CHAIN = 3
@@ -39,7 +39,12 @@ class Region:
 
     @property
     def kind(self) -> str:
-        return "+".join([self.source.name, *(recipe.name for recipe in self.recipes)])
+        """A piece within goes by its largest region."""
+        source = self.source
+        name = (
+            max(source.regions, key=lambda each: each.size).kind if isinstance(source, Piece) else source.name
+        )
+        return "+".join([name, *(recipe.name for recipe in self.recipes)])
 
     @property
     def raster(self) -> Raster | None:
@@ -85,7 +90,9 @@ def _inner_threads(count: int, threads: int) -> int:
 
 @dataclass(frozen=True)
 class Piece:
-    """One that is not modelled is all skeleton."""
+    """One that is not modelled is all skeleton. One with regions can be the source of another's region."""
+
+    name: ClassVar[str] = "piece"
 
     arrays: list[Array]
     regions: list[Region]
@@ -101,16 +108,32 @@ class Piece:
         first = self.regions[0] if self.regions else None
         return first.jpeg if first and not first.extents[0][0] and not first.recipes else None
 
+    def with_nested(self) -> Iterator["Piece"]:
+        yield self
+        for region in self.regions:
+            if isinstance(region.source, Piece):
+                yield from region.source.with_nested()
+
     def check_limits(self) -> None:
-        sources = [region.source for region in self.regions]
-        limits.check(self.size, limits.MAX_PIECE_BYTES, "bytes in a piece")
-        limits.check(sum(array.nbytes for array in self.arrays), limits.MAX_PIECE_BYTES, "bytes of arrays")
+        pieces = list(self.with_nested())
+        regions = [region for piece in pieces for region in piece.regions]
+        sources = [region.source for region in regions if not isinstance(region.source, Piece)]
+        limits.check(max(piece.size for piece in pieces), limits.MAX_PIECE_BYTES, "bytes in a piece")
+        limits.check(
+            sum(piece.size for piece in pieces[1:]), limits.MAX_NESTED_BYTES, "bytes of nested pieces"
+        )
+        limits.check(len(regions) - len(self.regions), limits.MAX_NESTED_REGIONS, "nested regions")
+        array_bytes = sum(array.nbytes for piece in pieces for array in piece.arrays)
+        limits.check(array_bytes, limits.MAX_PIECE_BYTES, "bytes of arrays")
         limits.check(sum(source.size for source in sources), limits.MAX_PIECE_BYTES, "bytes of sources")
-        pixels = sum(region.jpeg.pixels for region in self.regions if region.jpeg)
+        pixels = sum(source.pixels for source in sources if isinstance(source, Jpeg))
         limits.check(pixels, limits.MAX_JPEG_PIXELS, "pixels of JPEG in a piece")
         pixels = sum(source.pixels for source in sources if isinstance(source, Hevc))
         limits.check(pixels, limits.MAX_HEVC_PIXELS, "pixels of HEVC in a piece")
-        limits.check(sum(len(region.extents) for region in self.regions), limits.MAX_EXTENTS, "extents")
+        limits.check(sum(len(region.extents) for region in regions), limits.MAX_EXTENTS, "extents")
+
+    def redo(self, window: np.ndarray, workers: Workers) -> np.ndarray:
+        return np.frombuffer(self.restore(workers), np.uint8)
 
     def restore(self, workers: Workers) -> Buffer:
         if not self.regions:
@@ -137,12 +160,22 @@ class Piece:
         """Raises LimitError if no decoder would take it."""
         self.check_limits()
         fields = FieldWriter()
+        self._write_plan(fields)
+        text = fields.plan + self.skeleton
+        limits.check(len(text), limits.MAX_PIECE_BYTES, "bytes in a piece")
+        return b"".join([compressor.compress(text) or general.stored(text), *fields.payload])
+
+    def _write_plan(self, fields: FieldWriter) -> None:
         fields.write(tuple[Array, ...], self.arrays)
         fields.number(len(self.regions))
         position, place = 0, NOWHERE
         for region in self.regions:
             fields.number(SOURCES.index(type(region.source)))
-            fields.write(type(region.source), region.source)
+            if isinstance(region.source, Piece):
+                region.source._write_plan(fields)
+                fields.write(bytes, region.source.skeleton)
+            else:
+                fields.write(type(region.source), region.source)
             if region.raster:
                 for now, before in zip(region.place, place, strict=True):
                     fields.signed(now - before)
@@ -155,23 +188,19 @@ class Piece:
             for start, stop in region.extents:
                 fields.plan += varint(start - position) + varint(stop - start)
                 position = stop
-        text = fields.plan + self.skeleton
-        limits.check(len(text), limits.MAX_PIECE_BYTES, "bytes in a piece")
-        return b"".join([compressor.compress(text) or general.stored(text), *fields.payload])
 
     @classmethod
     def from_bytes(cls, body: Buffer) -> "Piece":
         payload = FieldReader(body)
-        fields = FieldReader(general.decompress(payload), payload)
-        arrays = [fields.record(Array) for _ in range(fields.count(limits.MAX_REGIONS, "arrays"))]
-        regions = list(_read_regions(fields, len(arrays)))
-        piece = cls(arrays, regions, fields.rest())
-        if payload.left or not regions or regions[-1].extents[-1][1] > piece.size:
+        piece = _PlanReader(FieldReader(general.decompress(payload), payload)).piece(0)
+        if payload.left:
             raise damaged("a piece's parts do not add up")
-        for array in arrays:
-            array.check()
         piece.check_limits()
         return piece
+
+
+# A position here is a code in the file, so add new ones at the end.
+SOURCES: tuple[type[Source], ...] = (Raster, Jpeg, Literal, Hevc, Piece)
 
 
 def gaps_between(regions: list[Region], size: int) -> Iterator[Extent]:
@@ -183,28 +212,54 @@ def gaps_between(regions: list[Region], size: int) -> Iterator[Extent]:
     yield position, size
 
 
-def _read_regions(fields: FieldReader, arrays: int) -> Iterator[Region]:
-    position, place, extents_left = 0, NOWHERE, limits.MAX_EXTENTS
-    for _ in range(fields.count(limits.MAX_REGIONS, "regions")):
-        source: Source = fields.read(_chosen(SOURCES, fields.varint(), "source"))
-        if isinstance(source, Raster):
-            place = tuple(map(add, place, fields.signed_varints(len(place))))
-            if min(place) < 0 or place[0] >= arrays:
-                raise damaged("a region lies outside its array")
-        chain = range(fields.count(MAX_CHAIN, "recipes in a chain"))
-        recipes = tuple(fields.record(_chosen(RECIPES, fields.varint(), "recipe")) for _ in chain)
-        if sum(recipe.compresses for recipe in recipes) > 1:
-            raise damaged("a region is compressed twice")
-        extents = []
-        for _ in range(fields.count(extents_left, "extents")):
-            start = position + fields.varint()
-            position = start + fields.varint()
-            extents.append((start, position))
-        extents_left -= len(extents)
-        region = Region(source, place, recipes, extents)
-        if not region.size:
-            raise damaged("a region is empty")
-        yield region
+class _PlanReader:
+    """Counts as it reads, so that a plan cannot fill the memory before its limits are checked."""
+
+    def __init__(self, fields: FieldReader) -> None:
+        self._fields, self._extents_left = fields, limits.MAX_EXTENTS
+        self._nested_left = dict.fromkeys(("arrays", "regions"), limits.MAX_NESTED_REGIONS)
+
+    def piece(self, depth: int) -> Piece:
+        limits.check(depth, limits.MAX_NESTING, "pieces within one another")
+        arrays = [self._fields.record(Array) for _ in range(self._count("arrays", depth))]
+        regions = list(self._regions(len(arrays), depth))
+        piece = Piece(arrays, regions, self._fields.blob() if depth else self._fields.rest())
+        if not regions or regions[-1].extents[-1][1] > piece.size:
+            raise damaged("a piece's parts do not add up")
+        for array in arrays:
+            array.check()
+        return piece
+
+    def _count(self, what: str, depth: int) -> int:
+        if not depth:
+            return self._fields.count(limits.MAX_REGIONS, what)
+        count = self._fields.count(self._nested_left[what], f"nested {what}")
+        self._nested_left[what] -= count
+        return count
+
+    def _regions(self, arrays: int, depth: int) -> Iterator[Region]:
+        fields, position, place = self._fields, 0, NOWHERE
+        for _ in range(self._count("regions", depth)):
+            kind = _chosen(SOURCES, fields.varint(), "source")
+            source: Source = self.piece(depth + 1) if kind is Piece else fields.read(kind)
+            if isinstance(source, Raster):
+                place = tuple(map(add, place, fields.signed_varints(len(place))))
+                if min(place) < 0 or place[0] >= arrays:
+                    raise damaged("a region lies outside its array")
+            chain = range(fields.count(MAX_CHAIN, "recipes in a chain"))
+            recipes = tuple(fields.record(_chosen(RECIPES, fields.varint(), "recipe")) for _ in chain)
+            if sum(recipe.compresses for recipe in recipes) > 1:
+                raise damaged("a region is compressed twice")
+            extents = []
+            for _ in range(fields.count(self._extents_left, "extents")):
+                start = position + fields.varint()
+                position = start + fields.varint()
+                extents.append((start, position))
+            self._extents_left -= len(extents)
+            region = Region(source, place, recipes, extents)
+            if not region.size:
+                raise damaged("a region is empty")
+            yield region
 
 
 def _chosen(choices: tuple[Choice, ...], code: int, what: str) -> Choice:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import reference
 from exact_cases import CASES, KINDS, filtered_rows, jpeg, png_of, saved, scene, stack, tiff_of, zlib_stream
-from framing import pieces_of
+from framing import kept_as, pieces_of
 from PIL import Image
 
 import cabaccli
@@ -20,11 +20,10 @@ import cabaccli.pillow
 from cabaccli import api, format
 from cabaccli.base.fields import varint
 from cabaccli.codec.core.pipeline import Workers
-from cabaccli.codec.lossless import arrays
 from cabaccli.container import streaming
 from cabaccli.errors import CabacError, CorruptError, LimitError, NewerVersionError, UnsupportedError
-from cabaccli.exact import cutting, general, packing, unpacking
-from cabaccli.exact.finders import rasters, streams
+from cabaccli.exact import cutting, general, unpacking
+from cabaccli.exact.finders import streams
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Piece
@@ -36,13 +35,6 @@ from cabaccli.options import Options
 
 def noise(size, seed=0):
     return np.random.default_rng(seed).bytes(size)
-
-
-def kept_as(data, **options):
-    """Also checks the round trip. It is unverified, so that no fallback hides a fault."""
-    packed = cabaccli.pack(data, **{"verify": False} | options)
-    assert cabaccli.unpack(packed) == data and len(packed) <= len(data) + 100
-    return api.describe(packed)["kept_as"]
 
 
 @cache
@@ -59,32 +51,12 @@ def file_of(pieces, size, checksum=0):
     return file.getvalue()
 
 
-@pytest.fixture
-def small_pieces(monkeypatch):
-    for module in (cutting, packing, rasters, streams):
-        monkeypatch.setattr(module, "PIECE_BYTES", 200_000)
-    monkeypatch.setattr(cutting, "SPAN_BYTES", 300_000)
-    monkeypatch.setattr(streams, "PART_BYTES", 150_000)
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_each_kind_of_file_is_modelled_and_comes_back(name):
     data, packed = CASES[name](), packed_case(name)
     assert cabaccli.unpack(packed) == data
     assert api.describe(packed)["kept_as"].get(KINDS[name], 0) > len(data) / 3
     assert len(packed) < len(lzma.compress(data))
-
-
-@pytest.fixture
-def quick_samples(monkeypatch):
-    """The reference decoder takes seconds over an array's tiles, and the golden files check it on those."""
-
-    def decode_joined(data, shape, dtype):
-        out = np.empty(shape, dtype)
-        arrays.decode(data, out, Workers(1))
-        return out
-
-    monkeypatch.setattr("reference.tiles.decode_joined", decode_joined)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -95,16 +95,18 @@ class Plan(Reader):
         return self.payload.take(self.varint())
 
 
-def modelled(plan):
+def modelled(plan, is_nested=False):
     arrays = [read_array(plan) for _ in range(plan.varint())]
     place, parts = [0] * 5, []
     for _ in range(plan.varint()):
-        source, raster = plan.one_of(["raster", "jpeg", "bytes", "hevc"]), None
+        source, raster = plan.one_of(["raster", "jpeg", "bytes", "hevc", "piece"]), None
         if source == "raster":
             raster = recipes.Raster(plan)
             place = [before + plan.signed() for before in place]
             require(min(place) >= 0 and place[0] < len(arrays), "no such place")
             data = raster.lay_out(arrays[place[0]], place[1:])
+        elif source == "piece":
+            data = modelled(plan, is_nested=True)
         elif source == "hevc":
             data = hevc_model.read_band(plan)
         else:
@@ -117,7 +119,8 @@ def modelled(plan):
         require(len(data) == size > 0, "wrong region size")
         region = Reader(data)
         parts += [(skip, region.take(length)) for skip, length in extents]
-    return b"".join(plan.take(skip) + part for skip, part in parts) + plan.rest()
+    skeleton = Reader(plan.blob() if is_nested else plan.rest())
+    return b"".join(skeleton.take(skip) + part for skip, part in parts) + skeleton.rest()
 
 
 def read_array(plan):

@@ -3,6 +3,7 @@
 A recipe reads its fields from the plan, and returns a function from its input and the region's size to bytes.
 """
 
+import base64
 import re
 from collections import defaultdict
 from itertools import groupby
@@ -13,6 +14,7 @@ import numpy as np
 from reference import jpeg
 from reference.container import Streams, require
 from reference.deflate import Contexts, deflate
+from reference.lossless_jpeg import lossless_jpeg
 
 PAGE = Path(__file__).parents[2] / "docs" / "format" / "recipes.md"
 ADAM7 = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)]
@@ -246,4 +248,24 @@ def bit_order(plan, raster):
     return lambda data, _: reversed_bits(data)
 
 
-RECIPES = [predictor, png_filter, deflate, lzw, packbits, ccitt, bit_order]
+def byte_planes(plan, raster):
+    count = plan.varint()
+    return lambda data, _: b"".join(data[first::count] for first in range(count))
+
+
+def ascii85(plan, raster):
+    return lambda data, size: base64.a85encode(data)[:size]
+
+
+RECIPES = [
+    predictor,
+    png_filter,
+    deflate,
+    lzw,
+    packbits,
+    ccitt,
+    bit_order,
+    lossless_jpeg,
+    byte_planes,
+    ascii85,
+]

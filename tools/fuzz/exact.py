@@ -36,6 +36,7 @@ RECIPES = (
 
 def lower_limits() -> None:
     limits.MAX_PIECE_BYTES = limits.MAX_JPEG_PIXELS = limits.MAX_HEVC_PIXELS = MAX_BYTES
+    limits.MAX_NESTED_BYTES = 4 * MAX_BYTES
 
 
 def original_seeds(files: list[bytes]) -> list[bytes]:

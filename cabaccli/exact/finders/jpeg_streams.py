@@ -17,6 +17,7 @@ from cabaccli.images.core.jpeg_markers import EOI, SOS, segments
 SOI, FILL = 0xD8, 0xFF
 MODELLED_FRAMES = (0xC0, 0xC1, 0xC2)
 TABLES_AND_METADATA = frozenset([0xC4, 0xDB, 0xDC, 0xDD, *range(0xE0, 0xF0), 0xFE])
+USUAL_START = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb-\xef\xfe]")
 MARKER = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")
 
 MIN_STREAM_BYTES = 256

@@ -1,7 +1,5 @@
 """Bounds a finder's work by the file's size, so that any bytes pack in about the same time."""
 
-from collections.abc import Iterable, Iterator
-
 from cabaccli.exact.finders.proposal import Proposal
 from cabaccli.exact.original import Original
 
@@ -29,12 +27,14 @@ class Metered(Original):
         return super().read(start, count)
 
 
-def worthwhile(proposals: Iterable[Proposal], file_size: int) -> Iterator[Proposal]:
-    """The sound ones, until too many have been tiny."""
-    tiny = 0
-    for proposal in proposals:
-        tiny += proposal.source.size < TINY_BYTES
-        if tiny > MAX_TINY_PROPOSALS:
-            return
-        if proposal.is_sound(file_size):
-            yield proposal
+class Sieve:
+    """Passes the sound proposals of one file, until too many have been tiny."""
+
+    def __init__(self, file_size: int) -> None:
+        self._file_size, self._tiny = file_size, 0
+
+    def passes(self, proposal: Proposal) -> bool:
+        self._tiny += proposal.source.size < TINY_BYTES
+        if self._tiny > MAX_TINY_PROPOSALS:
+            raise GivenUpError
+        return proposal.is_sound(self._file_size)

@@ -1,7 +1,7 @@
 """What a finder says of some bytes of a file."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from cabaccli.exact.recipes.source import Found
 PIECE_BYTES = 32 << 20
 # Deflate can swell 1,032 times. Near that there is nothing to gain, and much time to lose.
 MAX_SWELLING, HARMLESS_BYTES = 500, 256 << 10
+# Bytes without a model gain nothing from being inflated if Deflate left this share of them.
+INCOMPRESSIBLE = 0.97
 
 
 class Canvas(NamedTuple):
@@ -32,10 +34,29 @@ class Canvas(NamedTuple):
         return 3 if self.palette else self.dtype.itemsize
 
 
+class Member(NamedTuple):
+    """A file that a wrapper holds as it is."""
+
+    start: int
+    stop: int
+
+
+class Inside(NamedTuple):
+    """A source of bytes with proposals of their own. They become a piece within the piece."""
+
+    start: int
+    stop: int
+    proposals: "list[Proposal]"
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+
 @dataclass(frozen=True)
 class Proposal:
     extents: list[Extent]
-    source: Found
+    source: Found | Inside
     recipes: tuple[Recipe, ...] = ()  # from the source to the file
     canvas: Canvas | None = None
     corner: tuple[int, int, int, int] = (0, 0, 0, 0)
@@ -63,6 +84,10 @@ class Proposal:
         for recipe in self.recipes:
             sizes.append(recipe.size_after(sizes[-1], self.raster))
         return sizes[:-1]
+
+    def out_of(self, extents: list[Extent]) -> "Proposal":
+        """As a proposal for the file in which these extents hold the one that it was found in."""
+        return replace(self, extents=[part for own in self.extents for part in extents_within(extents, *own)])
 
     def is_sound(self, file_size: int) -> bool:
         edges = [0, *chain.from_iterable(self.extents), file_size]
@@ -98,3 +123,8 @@ def split_extents(extents: list[Extent], size: int) -> tuple[list[Extent], list[
             return extents[:index] + first, [(start + size, stop), *extents[index + 1 :]]
         size -= stop - start
     return extents, []
+
+
+def extents_within(extents: list[Extent], start: int, stop: int) -> list[Extent]:
+    """Those of some of the bytes that `extents` hold."""
+    return split_extents(split_extents(extents, start)[1], stop - start)[0]

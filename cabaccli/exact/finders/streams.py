@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cabaccli.exact import limits
-from cabaccli.exact.finders.proposal import PIECE_BYTES, Proposal, split_extents, swells
+from cabaccli.exact.finders.proposal import PIECE_BYTES, Inside, Proposal, split_extents, swells
 from cabaccli.exact.kernels._deflate import WINDOW, inflate
+from cabaccli.exact.kernels._rows import PAETH
 from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Extent
 from cabaccli.exact.recipes import Deflate, PngFilter, Raster, Recipe
@@ -21,6 +22,7 @@ PART_BYTES = PIECE_BYTES * 3 // 4
 # Shorter streams of plain bytes gain less than their plan costs.
 MIN_STREAM_BYTES = 256
 FIRST_READ_BYTES = 1 << 16
+MAX_SURPLUS = 8  # times what a raster needs
 ZLIB_HEADER_DIVISOR = 31  # RFC 1950
 # Each stream that gives nothing has cost an inflation, so a search takes only so many in a block.
 MAX_FALSE_STREAMS = 16
@@ -65,6 +67,27 @@ def deflated_raster(original: Original, whole: Proposal) -> Iterator[Proposal]:
         yield from _parts(original, whole, raster, row_weight)
 
 
+def with_surplus(proposal: Proposal, stream: np.ndarray) -> Proposal | None:
+    """For a raster that was unfit because its stream holds more. Whole rows of that are modelled too."""
+    raster, recipes = proposal.raster, proposal.recipes
+    if not raster or not recipes or type(recipes[-1]) is not Deflate:
+        return None
+    expected = proposal.plain_sizes[-1]
+    plain = np.empty(min(MAX_SURPLUS * expected + WINDOW, limits.MAX_PIECE_BYTES), np.uint8)
+    size = inflate(stream, ZLIB_HEADER_BITS, plain, 0, len(plain))[1]
+    if size <= expected or swells(size, len(stream)):
+        return None
+    if raster.interlace == PROGRESSIVE and raster.slices == 1:
+        row_bytes = expected // raster.height
+        is_row = plain[: size - row_bytes + 1 : row_bytes] <= (
+            PAETH if isinstance(recipes[0], PngFilter) else 255
+        )
+        height = int(np.append(is_row, False).argmin())
+        raster, expected = replace(raster, height=height), height * row_bytes
+    rows = Proposal([(0, expected)], raster, recipes[:-1], proposal.canvas)
+    return Proposal(proposal.extents, Inside(0, size, [rows] if expected else []), (Deflate(),))
+
+
 def _parts(original: Original, whole: Proposal, raster: Raster, row_weight: int) -> Iterator[Proposal]:
     """Each part has whole rows: those above, for its matches to reach into, and zeros to fill its last."""
     canvas, is_png = whole.canvas, PngFilter() in whole.recipes
@@ -74,9 +97,7 @@ def _parts(original: Original, whole: Proposal, raster: Raster, row_weight: int)
     header = int.from_bytes(_read(original, extents, 2).tobytes(), "little")
     while extents:
         stream = _read(original, extents, PIECE_BYTES)
-        plain = np.zeros(
-            min(limits.MAX_PIECE_BYTES // row_weight - 1, raster.height - top) * row_bytes, np.uint8
-        )
+        plain = np.zeros((limits.MAX_PIECE_BYTES // row_weight - 1) * row_bytes, np.uint8)
         plain[: len(before)] = np.frombuffer(before, np.uint8)
         enough = min(len(plain), len(before) + PART_BYTES // row_weight * row_bytes)
         end_bit, end, _ = inflate(stream, lead_bits, plain, len(before), enough)
@@ -97,7 +118,7 @@ def _parts(original: Original, whole: Proposal, raster: Raster, row_weight: int)
         part = Proposal(
             own, replace(raster, height=rows), (*whole.recipes, recipe), canvas._replace(identity=own[0])
         )
-        is_last = end == (raster.height - top) * row_bytes
+        is_last = end >= (raster.height - top) * row_bytes
         first = max((end - WINDOW) // row_bytes - is_png, 0)
         history = plain[first * row_bytes : end].copy()
         if is_png and first:

@@ -8,6 +8,10 @@ from cabaccli.codec.core._checks cimport require
 from cabaccli.codec.engines.learned._engine cimport Coder
 from cabaccli.exact.kernels.bits cimport BitReader, BitWriter, bits_to_boundary, get_msb, put_msb
 from cabaccli.exact.kernels.ccitt cimport END_OF_LINE_BITS, RUN_CODES, put_changes, put_runs
+from cabaccli.exact.kernels.lossless_jpeg cimport (
+    CATEGORIES, MAX_CODE_BITS, MAX_COMPONENTS, Code, Scan, StuffedReader, pad_with_ones, read_scan,
+    write_scan,
+)
 from cabaccli.exact.kernels.lzw cimport Dictionary, expand_lzw, list_exceptions, start_dictionary, write_lzw
 from cabaccli.exact.kernels.packbits cimport PacketModel, code_packets, expand_packbits
 from cabaccli.exact.kernels.png cimport PAETH, filter_row
@@ -111,6 +115,12 @@ def lzw_stream(const uint8_t[::1] plain, int literal_bits, bint is_tiff, const u
     return writer.position if sound else 0
 
 
+def packbits_length(const uint8_t[::1] packed, uint8_t[::1] plain):
+    """How many packed bytes fill `plain`, or 0."""
+    require(len(packed) > 0 and len(plain) > 0, "bytes to expand")
+    return expand_packbits(&packed[0], packed.shape[0], &plain[0], plain.shape[0])
+
+
 cdef class Packets(Coder):
     """PackBits' corrections. Decodes `payload`, or encodes if that is None."""
 
@@ -160,3 +170,44 @@ def fax_stream(const uint8_t[:, ::1] lines, const uint16_t[:, ::1] codes, int pe
                 put_changes(&writer, &codes[0, 0], &lines[y, 0], &lines[y - 1, 0], lines.shape[1])
         put_msb(&writer, 0, bits_to_boundary(&writer))
     return writer.position
+
+
+cdef const Code* codes_for(const Scan* scan, const uint16_t[:, :, ::1] codes, int64_t start,
+                           int64_t stop) except NULL:
+    """`start` samples come before those of the scan that are coded."""
+    cdef const Code* first = <const Code*>&codes[0, 0, 0]
+    cdef int i
+    require(0 < scan.components <= MAX_COMPONENTS and scan.line > 0 and scan.line % scan.components == 0
+            and scan.restart_lines >= 0 and scan.first >= 0 and 0 <= scan.lead_bits < 8, "a scan")
+    require(start == min(scan.first, scan.line + scan.components) < stop, "the samples before a run")
+    require((codes.shape[0], codes.shape[1], codes.shape[2]) == (scan.components, CATEGORIES, 2), "its codes")
+    for i in range(scan.components * CATEGORIES):
+        require(first[i].length <= MAX_CODE_BITS and not first[i].bits >> first[i].length, "codes that fit")
+    return first
+
+
+def read_lossless_jpeg(Scan scan, const uint16_t[:, :, ::1] codes, const uint8_t[::1] stream,
+                       uint16_t[::1] samples, int64_t start):
+    cdef const Code* table = codes_for(&scan, codes, start, len(samples))
+    cdef bint sound
+    require(len(stream) > 0, "a stream with bytes")
+    with nogil:
+        sound = read_scan(&scan, table, StuffedReader(&stream[0], stream.shape[0], 0, 0, 0, 0),
+                          &samples[start],
+                          samples.shape[0] - start)
+    return sound
+
+
+def lossless_jpeg_stream(Scan scan, const uint16_t[:, :, ::1] codes, const uint16_t[::1] samples,
+                         int64_t start, uint8_t[::1] out):
+    """Returns its whole bytes and further bits before the padding, and its length."""
+    cdef const Code* table = codes_for(&scan, codes, start, len(samples))
+    cdef BitWriter writer = writer_of(out), padded
+    cdef bint sound
+    with nogil:
+        sound = write_scan(&scan, table, &samples[start], samples.shape[0] - start, &writer)
+    if not sound:
+        return 0, 0, 0
+    padded = writer
+    pad_with_ones(&padded)
+    return writer.position, writer.count, padded.position

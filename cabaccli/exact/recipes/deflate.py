@@ -16,7 +16,7 @@ from cabaccli.exact.recipes.raster import Raster
 from cabaccli.exact.recipes.source import expect, require
 
 ZLIB_HEADER_BITS, ADLER_BYTES = 16, 4
-DEFAULT_HEADER = 0x9C78
+FASTEST_HEADER, DEFAULT_HEADER, BEST_HEADER = 0x0178, 0x9C78, 0xDA78
 TRIAL_TOKENS = 1 << 15
 # A trial within this many bits has found the stream's encoder, but for a few tokens.
 EXACT_BITS = 256

@@ -1,5 +1,6 @@
 """PNG and APNG: the image, its frames, and compressed metadata."""
 
+import re
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +22,9 @@ SIGNATURE = rb"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR"
 CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 SEQUENCE_BYTES = 4  # before the data of an APNG frame
 INDEXED, MAX_PALETTE_BYTES = 3, 3 * 256
-MAX_KEYWORD_BYTES = 80
+# What stands before a chunk's stream: a keyword and a method, and perhaps a language and a translation.
+KEYWORD = re.compile(rb"[^\0]*\0\0")
+LABELS = {b"iCCP": KEYWORD, b"zTXt": KEYWORD, b"iTXt": re.compile(rb"[^\0]*\0\x01\0[^\0]*\0[^\0]*\0")}
 MAX_CHUNKS = 1 << 20
 
 
@@ -43,11 +46,13 @@ def find(original: Original) -> Iterator[Proposal]:
             width, height = struct.unpack(">II", original.read(chunks[-1].start + SEQUENCE_BYTES, 8))
         elif kind == b"PLTE" and colour == INDEXED and bits > 1:
             palette = original.read(chunks[0].start, min(chunks[0].stop - chunks[0].start, MAX_PALETTE_BYTES))
-        elif kind in (b"iCCP", b"zTXt"):
+        elif kind in LABELS:
             for chunk in chunks:
                 if chunk.stop - chunk.start > MIN_STREAM_BYTES and false_streams < MAX_FALSE_STREAMS:
-                    keyword = original.read(chunk.start, MAX_KEYWORD_BYTES).partition(b"\0")[0]
-                    found = list(deflated_bytes(original, chunk.start + len(keyword) + 2, chunk.stop))
+                    labels = LABELS[kind].match(original.read(chunk.start, MIN_STREAM_BYTES))
+                    if not labels:
+                        continue
+                    found = list(deflated_bytes(original, chunk.start + labels.end(), chunk.stop))
                     false_streams += not found
                     yield from found
         elif kind in (b"IDAT", b"fdAT"):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cabaccli.exact.finders import jpeg_streams
+from cabaccli.exact.finders.lossless_scans import lossless_rasters
 from cabaccli.exact.finders.proposal import Canvas, Proposal, sample_type
 from cabaccli.exact.finders.rasters import plain_rasters
 from cabaccli.exact.finders.streams import deflated_raster
@@ -26,6 +27,13 @@ MALFORMED = (ValueError,)  # a tag points outside the file
 NONE, MODIFIED_HUFFMAN, GROUP_3_FAX, GROUP_4_FAX, LZW, JPEG, PACKBITS = 1, 2, 3, 4, 5, 7, 32773
 DEFLATE = (8, 32946)
 HORIZONTAL, FLOATING_POINT = 2, 3
+# DNG's predictors: the kind, and how many pixels back it looks.
+FAR_PREDICTORS = {
+    34892: (HORIZONTAL, 2),
+    34893: (HORIZONTAL, 4),
+    34894: (FLOATING_POINT, 2),
+    34895: (FLOATING_POINT, 4),
+}
 LOW_BIT_FIRST = 2
 YCBCR, DEFAULT_SUBSAMPLING = 6, (2, 2)
 T4_OPTIONS, T4_TWO_DIMENSIONAL, T4_FILL_BITS = 292, 1, 4
@@ -106,6 +114,11 @@ class Page:
             )
         elif self.compression in DEFLATE:
             yield from deflated_raster(original, plain)
+        elif self.compression == JPEG and not self.jpeg_tables:
+            # Its strips are whole streams. Those with a DCT are found anywhere.
+            yield from lossless_rasters(
+                original, plain.start, plain.stop, plain.raster, self.canvas, plain.corner
+            )
         elif self.compression == JPEG:
             end, pixels = jpeg_streams.measure(original, plain.start, plain.stop)
             if pixels:
@@ -172,14 +185,13 @@ def _walk(pages: Any, levels: int, seen: set[int]) -> Iterator[Any]:
 def _page_of(page: Any, tiff: Any) -> Page | None:
     planes, depth, height, width, channels = map(int, page.shaped)
     compression, bits = int(page.compression), page.bitspersample
-    if compression == JPEG and not page.jpegtables:
-        return None  # its strips are whole JPEG streams, which are found anywhere
     if isinstance(bits, tuple):  # such as 5, 6 and 5
         bits, channels = sum(bits), 1
     kind = SAMPLE_KINDS.get(page.sampleformat, "u")
     if page.sampleformat in COMPLEX_KINDS:
         kind, bits, channels = COMPLEX_KINDS[page.sampleformat], bits // 2, 2 * channels
     predictor = page.predictor if compression in (LZW, *DEFLATE) else None
+    predictor, pixels = FAR_PREDICTORS.get(predictor or 0, (predictor, 1))
     big_endian = tiff.byteorder == ">" or predictor == FLOATING_POINT
     if page.is_tiled:
         chunk = Raster(page.tiledepth, page.tilelength, page.tilewidth, channels, bits, big_endian)
@@ -192,6 +204,9 @@ def _page_of(page: Any, tiff: Any) -> Page | None:
         chunk = replace(
             chunk, height=-(-chunk.height // down), width=-(-chunk.width // across), channels=channels
         )
+    if pixels > 1 and not chunk.width % pixels:  # so many are taken for one
+        width, channels = -(-width // pixels), channels * pixels
+        chunk = replace(chunk, width=chunk.width // pixels, channels=channels)
     count = min(len(page.dataoffsets), len(page.databytecounts))
     offsets, counts = (
         np.array(values[:count], np.int64) for values in (page.dataoffsets, page.databytecounts)
