@@ -124,3 +124,7 @@ def partial_cases():
         "scan repeated": progressive[:-2] + last_scan + progressive[-2:],
         "embedded": with_thumbnail(saved(), saved(photo(seed=1))) + saved(photo(seed=2), progressive=True),
     }
+
+
+def saved_twice(pixels, first, second):
+    return saved(np.asarray(Image.open(BytesIO(saved(pixels, quality=first)))), quality=second)

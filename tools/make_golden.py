@@ -213,6 +213,8 @@ def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
     # These differ in syntax, which no scheme sees, so they take one that is quick to decode.
     for name, jpeg in (jpegs.cases() | jpegs.partial_cases()).items():
         yield f"exact-syntax-{name.replace(',', '').replace(' ', '-')}", partial(packed, jpeg, "rice")
+    twice = jpegs.saved_twice(photo(64, 64).pixels, 40, 92)
+    yield "exact-learned-saved-twice", partial(packed, twice)
     unmodelled = {
         "stored": b"\xff\xd8" + zlib.compress(photo(8, 8).pixels.tobytes()),
         "deflate": saved().replace(b"\xff\xc0", b"\xff\xc9", 1),
@@ -297,7 +299,10 @@ def file_recipes() -> Iterator[tuple[str, Recipe]]:
     stripes = partial(
         kept, partial(files.saved, np.tile(files.scene(height=1), (40, 8, 1)), "TIFF", compression="tiff_lzw")
     )
-    yield "file-samples-as-bytes", partial(with_patches, stripes, arrays, encode=lambda *_: bytes(1 << 20))
+    yield (
+        "file-samples-as-bytes",
+        partial(with_patches, stripes, arrays, encode=lambda *_, **__: bytes(1 << 20)),
+    )
     text = b" ".join(b"%d" % number**2 for number in range(300))
     yield "file-empty", partial(kept, bytes)
     yield "file-stored", partial(kept, lambda: np.random.default_rng(0).bytes(40), MTIME)

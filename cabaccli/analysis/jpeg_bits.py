@@ -11,6 +11,8 @@ from cabaccli.base.streams import Streams
 from cabaccli.codec.core.meter import metering
 from cabaccli.codec.core.pipeline import Workers
 from cabaccli.codec.jpeg import modelling, symbols, unpacking
+from cabaccli.codec.jpeg.lattice import offset_bytes
+from cabaccli.codec.jpeg.learned import Coder
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.codec.schemes import table_planes
 from cabaccli.format import JpegHeader
@@ -40,6 +42,10 @@ def meter_jpeg(ledger: Ledger, streams: Streams, header: JpegHeader, max_pixels:
                 modelling.decode(own, [main], [count], header.scheme, Workers(1))
             for part, page in zip(parts, pages, strict=True):
                 charge_grid(ledger, part.name, page, part.place)
+            if Coder.from_bytes(coded.parameters).on_lattice:
+                ledger.unplaced["offsets from an earlier quantization"] = 8 * sum(
+                    map(offset_bytes, own.segments)
+                )
             used = count
         else:
             reader = next(modelling.table_readers(coded, [main], [count], header.scheme))

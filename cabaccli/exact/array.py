@@ -18,7 +18,7 @@ MODELLED, AS_GREYS, AS_COLOURS, AS_BYTES = range(4)
 PALETTE_CHANNELS = {AS_GREYS: 1, AS_COLOURS: 3}
 MAX_COLOURS = 256
 BATCH_PIXELS = 1 << 20
-MAX_RETRIED_SAMPLES = 1 << 23
+MAX_RETRIED_SAMPLES, LEAST_RETRYING_EFFORT = 1 << 23, 3
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,12 @@ class Array:
         coded = arrays.encode(modelled, effort, workers)
         plain = samples.astype(samples.dtype.newbyteorder("<"), copy=False).ravel().view(np.uint8).data
         text = rival.compress(plain) if rival and rival.may_beat(plain, len(coded)) else None
-        if text and len(text) < len(coded) and effort < MAX_EFFORT and modelled.size <= MAX_RETRIED_SAMPLES:
-            # The samples have repeats that the coder overlooked. Its highest effort looks for them.
-            coded = min(coded, arrays.encode(modelled, MAX_EFFORT, workers.within(1.0, 1.0)), key=len)
+        may_retry = LEAST_RETRYING_EFFORT <= effort < MAX_EFFORT and modelled.size <= MAX_RETRIED_SAMPLES
+        if text and len(text) < len(coded) and may_retry:
+            # The samples have repeats that the coder overlooked. The pixel coder looks for them.
+            coded = min(
+                coded, arrays.encode(modelled, effort, workers.within(1.0, 1.0), all_graphic=True), key=len
+            )
         if text and len(text) < len(coded):
             method, table, coded = AS_BYTES, b"", text
         slices, height, width, channels = samples.shape

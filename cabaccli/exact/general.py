@@ -13,6 +13,7 @@ from cabaccli.base.fields import Buffer, varint
 from cabaccli.errors import damaged, newer_version
 from cabaccli.exact import limits
 from cabaccli.exact.fields import FieldReader
+from cabaccli.options import MAX_EFFORT
 
 STORED, LZMA, ZSTD = range(3)
 LZMA_DICTIONARY_BYTES, MIN_DICTIONARY_BYTES = 8 << 20, 4 << 10  # xz's default, and its least
@@ -28,6 +29,13 @@ SMALL_FILE_BYTES = 64 << 20
 SMALL_GAIN, LARGE_GAIN = 0.002, 0.01
 # In a large file, LZMA is worth its time only where Zstandard leaves a share between these.
 LZMA_RANGE = (0.01, 0.9)
+# In a smaller file, long data of which Zstandard leaves this share, such as video, gets a higher level.
+# It gets LZMA only at the highest effort, or where that would save so much more of a sample.
+LONG_BYTES, DENSE_SHARE, DENSE_LEVEL, LEAST_LZMA_GAIN = 256 << 10, 0.85, 7, 0.02
+# Bytes that are this even, and have no repeats, are not worth a sample under LZMA.
+EVEN_SHARE = 0.985
+# Zstandard is slow on noisy bytes, so only this much of them is searched for distant repeats.
+SURVEYED_BYTES, SLOW_ENTROPY = 6 << 20, 0.6
 # The least share that LZMA is expected to leave of its result on a sample, and of Zstandard's.
 SAMPLED_MARGIN, ZSTD_MARGIN = 0.9, 0.7
 # MP4 and QuickTime, AVI, Matroska, MPEG program and transport streams, ASF, FLV, Ogg, MXF and YUV4MPEG.
@@ -53,7 +61,13 @@ class Compressor:
         if self.is_large and len(_zstd(sample := _sample(data))) > (1 - LARGE_GAIN) * len(sample):
             return None
         method, packed = ZSTD, _zstd(data)
-        if self._wants_lzma(data, len(packed) / len(data)):
+        share = len(packed) / len(data)
+        wants_lzma = self._wants_lzma(data, share)
+        if wants_lzma and share >= DENSE_SHARE and self._is_in_a_hurry(data):
+            packed, sample = min(packed, _zstd(data, DENSE_LEVEL), key=len), _sample(data)
+            gain = len(_zstd(sample, DENSE_LEVEL)) - self._lzma_estimate(sample)
+            wants_lzma = gain > LEAST_LZMA_GAIN * len(sample)
+        if wants_lzma:
             thorough = self._lzma(data)
             if len(thorough) < len(packed):
                 method, packed = LZMA, thorough
@@ -63,9 +77,12 @@ class Compressor:
 
     def may_beat(self, data: Buffer, size: int) -> bool:
         """Whether `compress` might leave under `size` bytes. This takes a small part of its time."""
-        quick, sample = len(_zstd(data)), _sample(data)
-        sampled = len(self._lzma(sample)) / len(sample) * len(data)
-        if self.is_large:
+        surveyed, sample = memoryview(data), _sample(data)
+        if len(data) > SURVEYED_BYTES and _entropy_share(sample) > SLOW_ENTROPY:
+            surveyed = surveyed[(len(data) - SURVEYED_BYTES) // 2 :][:SURVEYED_BYTES]
+        quick = len(_zstd(surveyed)) / len(surveyed) * len(data)
+        sampled = self._lzma_estimate(sample) / len(sample) * len(data)
+        if self.is_large or min(quick, sampled) >= EVEN_SHARE * len(data):
             return size > min(quick, sampled)
         # Where Zstandard wins, there are distant repeats, which a sample misses and LZMA does better on.
         return size > (SAMPLED_MARGIN * sampled if sampled < quick else ZSTD_MARGIN * quick)
@@ -75,6 +92,16 @@ class Compressor:
             return not self.is_video and LZMA_RANGE[0] < zstd_share < LZMA_RANGE[1]
         # Zstandard passes over small gains from uneven bytes, which LZMA takes.
         return min(zstd_share, _entropy_share(_sample(data))) < 1 - SMALL_GAIN
+
+    def _is_in_a_hurry(self, data: Buffer) -> bool:
+        return not self.is_large and len(data) >= LONG_BYTES and self.effort < MAX_EFFORT
+
+    def _lzma_estimate(self, sample: Buffer) -> float:
+        if len(sample) == SAMPLES * SAMPLE_BYTES:
+            share = min(_entropy_share(sample), len(_zstd(sample)) / len(sample))
+            if share >= EVEN_SHARE:
+                return share * len(sample)
+        return len(self._lzma(sample))
 
     def _lzma(self, data: Buffer) -> bytes:
         dictionary = min(max(len(data), MIN_DICTIONARY_BYTES), LZMA_DICTIONARY_BYTES)
@@ -88,8 +115,8 @@ def stored(data: Buffer) -> bytes:
     return b"".join([bytes([STORED]), varint(len(data)), varint(len(data)), data])
 
 
-def _zstd(data: Buffer) -> bytes:
-    return bytes(imagecodecs.zstd_encode(cast(bytes, data), ZSTD_LEVEL))
+def _zstd(data: Buffer, level: int = ZSTD_LEVEL) -> bytes:
+    return bytes(imagecodecs.zstd_encode(cast(bytes, data), level))
 
 
 def _sample(data: Buffer) -> Buffer:

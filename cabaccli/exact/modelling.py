@@ -79,11 +79,21 @@ class _Undoer:
 
     def tuned_proposals(self) -> list[Proposal]:
         """Regions of one canvas had one writer, so the settings of the largest serve them all."""
+        proposals = self._span.proposals
+        keys = [(each.canvas, *(recipe.kin for recipe in each.recipes)) for each in proposals]
         groups: dict[Hashable, list[Proposal]] = {}
-        for proposal in self._span.proposals:
-            groups.setdefault((proposal.canvas, proposal.recipes), []).append(proposal)
+        for key, proposal in zip(keys, proposals, strict=True):
+            groups.setdefault(key, []).append(proposal)
         tuned = {key: self._tuned(group) for key, group in groups.items()}
-        return [replace(each, recipes=tuned[each.canvas, each.recipes]) for each in self._span.proposals]
+        return [
+            replace(
+                each,
+                recipes=tuple(
+                    own.tuned_like(other) for own, other in zip(each.recipes, tuned[key], strict=True)
+                ),
+            )
+            for key, each in zip(keys, proposals, strict=True)
+        ]
 
     def _tuned(self, group: list[Proposal]) -> tuple[Recipe, ...]:
         # Of a wrapper's members, the largest may have no matches to tell the settings by.
@@ -92,7 +102,9 @@ class _Undoer:
             with suppress(UnfitError):
                 data, recipes = self._gathered(self._extents_of(proposal)), list(proposal.recipes)
                 for index, size in reversed(list(enumerate(proposal.plain_sizes))):
-                    recipes[index] = recipes[index].tuned(data, size, proposal.raster)
+                    recipes[index] = recipes[index].tuned(
+                        data, size, proposal.raster, self._compressor.effort
+                    )
                     if recipes[index].compresses:
                         break
                     data = recipes[index].undo(data, size, proposal.raster).plain

@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache, partial
 from io import BytesIO
 
 import numpy as np
@@ -68,13 +69,14 @@ def _first_frame(pieces: Iterator[Piece], fill: int, threads: int) -> Iterator[n
     """Rows of bytes: each pass's, or each part's of a long stream, less those that it shares with others."""
     has_started = False
     for piece in pieces:
+        filled = cache(partial(filled_array, fill=fill, threads=threads))
         for region in piece.regions:
             raster, deflate = region.raster, region.recipes[-1] if region.recipes else None
             if not raster or not isinstance(deflate, Deflate):
                 continue
             if has_started != bool(deflate.history):
                 return
-            has_started, (samples, _) = True, filled_array(piece.arrays[region.place[0]], fill, threads)
+            has_started, (samples, _) = True, filled(piece.arrays[region.place[0]])
             for each, rows in raster.rows_of(raster.redo(window_of(samples, region.place[1:], raster))):
                 yield rows[deflate.history // (each.row_bytes + 1) : len(rows) - bool(deflate.surplus)]
 

@@ -3,6 +3,7 @@
 import lzma
 import zlib
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate, product
 from math import ceil
 
@@ -214,7 +215,7 @@ def read_coefficients(image, scheme, model, codebooks, segments):
 
 
 def read_grid(image, parts, payload, model):
-    from reference import grid, swath
+    from reference import grid, lattice, swath
 
     planes = []
     for component, part in zip(image.components, parts, strict=True):
@@ -223,7 +224,8 @@ def read_grid(image, parts, payload, model):
             steps[ZIGZAG[k]] = max(step, 1) * (16 if image.precision == 8 else 1)
         planes.append((*part.shape[:2], steps, (component.h, component.v)))
     coder = swath if len(model) == 2 else grid
-    for part, levels in zip(parts, coder.decode(payload, planes, *model), strict=True):
+    decode = partial(lattice.decode, coder.decode) if model[0] >= 128 else coder.decode
+    for part, levels in zip(parts, decode(payload, planes, model[0] % 128, *model[1:]), strict=True):
         require(np.array_equal(levels, levels.astype(np.int16)), "level out of range")
         part[:] = levels[..., ZIGZAG]
 

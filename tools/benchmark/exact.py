@@ -131,6 +131,30 @@ def round_trip(report: Report, label: str, path: Path, piped: bool = False) -> d
     return {direction: usage.seconds for direction, usage in usages.items()}
 
 
+def compare_with_cp(report: Report, video: Path) -> None:
+    """A disk may itself slow down as a file grows, so each size is set beside a copy of it."""
+    packed, out, ratios = video.with_name("packed"), video.with_name("restored"), []
+    quarter = video.with_name("quarter")
+    run("sh", "-c", 'head -c "$2" "$0" > "$1"', video, quarter, str(video.stat().st_size // 4))
+    for source in (quarter, video):
+        cabac("compress", source, packed, "--exact")
+        run("sync")
+        seconds = []
+        for write in (
+            partial(cabac, "decompress", packed, out),
+            partial(run, "cp", "--reflink=never", source, out),
+        ):
+            seconds.append(write().seconds + run("sync", out).seconds)
+            out.unlink()
+        ratios.append(seconds[0] / seconds[1])
+    quarter.unlink()
+    packed.unlink()
+    detail = f"{ratios[1]:.2f} times cp, and {ratios[0]:.2f} for the quarter"
+    report.at_most(
+        "video: restoring / cp and sync, over the quarter's", ratios[1] / ratios[0], LINEAR, detail
+    )
+
+
 def compare_with_zstd(report: Report, video: Path, repeats: int) -> None:
     out = video.with_name("packed")
     jobs = {
@@ -170,6 +194,7 @@ def main(folder: Path, gigabytes: float, only: tuple[str, ...], repeats: int) ->
                 report.time_ratio(label, seconds, 4 * quarter[direction], LINEAR)
             round_trip(report, f"{kind} through pipes", path, piped=True)
             if kind == "video":
+                compare_with_cp(report, path)
                 compare_with_zstd(report, path, repeats)
             path.unlink()
         for path in helper.submit(write_lies, work).result() if "lies" in parts else ():

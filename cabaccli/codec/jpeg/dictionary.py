@@ -28,16 +28,10 @@ def _segment(marker: int, destination: int, table: bytes) -> bytes:
     return bytes([0xFF, marker, 0, 3 + len(table), destination]) + table
 
 
-def _scaled(table: bytes, quality: int) -> bytes:
-    """What libjpeg's quality setting makes of a table, and so most software's."""
-    percent = 5000 // quality if quality < 50 else 200 - 2 * quality
-    return bytes(min(max((step * percent + 50) // 100, 1), 255) for step in table)
-
-
 @cache
 def preset_dictionary() -> bytes:
     quantization = b"".join(
-        _segment(DQT, destination, _scaled(table, quality))
+        _segment(DQT, destination, standard.scaled(table, quality))
         for quality in (*range(5, 70, 5), *range(70, 101))
         for destination, table in enumerate(standard.QUANTIZATION)
     )

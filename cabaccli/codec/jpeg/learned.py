@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cabaccli.codec.engines.learned.model import load_arrays
+from cabaccli.codec.jpeg import lattice
+from cabaccli.codec.jpeg.syntax.coefficients import Component
 from cabaccli.codec.jpeg.syntax.images import Image
 from cabaccli.errors import damaged
 
@@ -14,25 +17,24 @@ if TYPE_CHECKING:
 # In a smaller image, the swath coder's lanes would be too often empty.
 LEAST_SWATH_PIXELS = 1 << 17
 SWATH_ROWS = 16
-# Past this share, the grid coder's learning for each bin outweighs all that the swath coder gains.
-MOST_COMBED = 0.15
-SAMPLED_BLOCKS, COUNTED_LEVELS = 2048, 24
+# So many blocks, and their lowest frequencies, show whether a lattice would save this share of the bits.
+SAMPLED_BLOCKS, SAMPLED_DIAGONALS, LEAST_LATTICE_GAIN = 2048, 4, 0.001
+# Added to the model's number, so that a release without lattices says that it lacks that model.
+ON_LATTICE = 128
 SWATH_VERSION = 2
 NETWORK_BY_EFFORT = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6: "medium", 7: "medium"}
 
 
-def combed_share(levels: np.ndarray) -> float:
-    """Of the non-zero AC levels, those that are more common than the next smaller magnitude.
-
-    A picture that was once quantized more coarsely has such teeth in its histograms. No swath table has any.
-    """
-    blocks = levels.reshape(-1, 64)
-    sizes = np.abs(blocks[:: len(blocks) // SAMPLED_BLOCKS | 1, 1:].astype(np.int32)).clip(max=COUNTED_LEVELS)
-    bins = sizes + (COUNTED_LEVELS + 1) * np.arange(63)
-    counts = np.bincount(bins.ravel(), minlength=63 * (COUNTED_LEVELS + 1)).reshape(63, -1)
-    smaller, larger = counts[:, 1:-2], counts[:, 2:-1]
-    beyond_chance = np.maximum(larger - smaller - 3 * np.sqrt(larger + smaller), 0)
-    return float(beyond_chance.sum() / max(counts[:, 1:].sum(), 1))
+def _was_saved_coarser(component: Component) -> bool:
+    blocks, is_low = (
+        component.levels.reshape(-1, 64),
+        np.indices((8, 8)).sum(axis=0).ravel() < SAMPLED_DIAGONALS,
+    )
+    steps = np.maximum(component.quantization, 1).astype(np.int32).ravel()
+    return (
+        lattice.first_steps(blocks[:: len(blocks) // SAMPLED_BLOCKS | 1] * is_low, steps)[1]
+        > LEAST_LATTICE_GAIN
+    )
 
 
 @dataclass(frozen=True)
@@ -41,25 +43,28 @@ class Coder:
 
     model: int
     network: int | None = None
+    on_lattice: bool = False
 
     @classmethod
     def chosen(cls, main: Image, effort: int) -> "Coder":
         # Sixteen bits have no room for the coefficients of 12-bit samples.
         suited = main.pixels >= LEAST_SWATH_PIXELS and main.frame.precision == 8
-        if not suited or (main.scans and combed_share(main.components[0].levels) > MOST_COMBED):
+        on_lattice = bool(main.scans) and main.frame.precision == 8 and _was_saved_coarser(main.components[0])
+        if not suited:
             from cabaccli.codec.engines import grid
 
-            return cls(grid.MODEL)
+            return cls(grid.MODEL, None, on_lattice)
         from cabaccli.codec.engines.lanes.model import NETWORKS
         from cabaccli.codec.jpeg.swath import model
 
-        return cls(model.MODEL, NETWORKS.index(NETWORK_BY_EFFORT.get(effort, "large")))
+        return cls(model.MODEL, NETWORKS.index(NETWORK_BY_EFFORT.get(effort, "large")), on_lattice)
 
     @classmethod
     def from_bytes(cls, parameters: bytes) -> "Coder":
         if len(parameters) not in (1, 2):
             raise damaged("its parameters, codebooks or segments do not match its images")
-        return cls(*parameters)
+        on_lattice, model = divmod(parameters[0], ON_LATTICE)
+        return cls(model, parameters[1] if len(parameters) > 1 else None, bool(on_lattice))
 
     @property
     def uses_swaths(self) -> bool:
@@ -70,13 +75,26 @@ class Coder:
         return SWATH_VERSION if self.uses_swaths else 1
 
     def to_bytes(self) -> bytes:
-        return bytes([self.model] if self.network is None else [self.model, self.network])
+        model = self.model + ON_LATTICE * self.on_lattice
+        return bytes([model] if self.network is None else [model, self.network])
 
     def band_unit(self, image: Image) -> int:
         """In rows of MCUs. A band of whole swaths keeps all lanes busy."""
         return SWATH_ROWS // (image.frame.mcu_size[0] // 8) if self.uses_swaths else 1
 
     def encode(self, planes: list["GridPlane"]) -> bytes:
+        return lattice.encode(planes, self._encode_levels) if self.on_lattice else self._encode_levels(planes)
+
+    def decode(self, payload: bytes, planes: list["GridPlane"]) -> None:
+        if self.on_lattice:
+            load_arrays(
+                "swath" if self.uses_swaths else "grid", self.model
+            )  # so that an unknown one is named
+            lattice.decode(payload, planes, self._decode_levels)
+        else:
+            self._decode_levels(payload, planes)
+
+    def _encode_levels(self, planes: list["GridPlane"]) -> bytes:
         if self.network is None:
             from cabaccli.codec.engines.grid import encode_grid
 
@@ -85,7 +103,7 @@ class Coder:
 
         return encode_swaths(planes, self.model, self.network)
 
-    def decode(self, payload: bytes, planes: list["GridPlane"]) -> None:
+    def _decode_levels(self, payload: bytes, planes: list["GridPlane"]) -> None:
         if self.network is None:
             from cabaccli.codec.engines.grid import decode_grid
 

@@ -12,13 +12,15 @@ from cabaccli.exact.kernels._deflate import WINDOW, inflate
 from cabaccli.exact.kernels._rows import PAETH
 from cabaccli.exact.original import Original
 from cabaccli.exact.piece import Extent
-from cabaccli.exact.recipes import Deflate, PngFilter, Raster, Recipe
+from cabaccli.exact.recipes import Deflate, PngFilter, Raster
 from cabaccli.exact.recipes.deflate import ADLER_BYTES, ZLIB_HEADER_BITS, DeflatePart
 from cabaccli.exact.recipes.literal import Bytes
 from cabaccli.exact.recipes.raster import PROGRESSIVE
 
 # A part ends with the first block past this much, so it leaves room for that block.
 PART_BYTES = PIECE_BYTES * 3 // 4
+# A PNG is one stream, so for the sake of threads its parts are as short as this, plain and stored.
+THREAD_PART_BYTES, THREAD_PART_STORED_BYTES = 1 << 20, 1 << 19
 # Shorter streams of plain bytes gain less than their plan costs.
 MIN_STREAM_BYTES = 256
 FIRST_READ_BYTES = 1 << 16
@@ -61,10 +63,17 @@ def deflated_raster(original: Original, whole: Proposal) -> Iterator[Proposal]:
     if min(raster.shape) <= 0 or not whole.extents:
         return
     row_weight = max(raster.passes[0].row_bytes, raster.width * raster.channels * whole.canvas.sample_bytes)
-    if raster.height * row_weight <= PIECE_BYTES or raster.interlace != PROGRESSIVE or raster.slices > 1:
+    weight, can_cut = raster.height * row_weight, raster.interlace == PROGRESSIVE and raster.slices == 1
+    part_weight = PART_BYTES if weight > PIECE_BYTES else weight
+    if PngFilter() in whole.recipes:
+        for_threads = max(
+            THREAD_PART_BYTES, weight * THREAD_PART_STORED_BYTES // max(whole.size, 1), 8 * row_weight
+        )
+        part_weight = min(part_weight, for_threads) if weight >= 2 * for_threads else part_weight
+    if part_weight == weight or not can_cut:
         yield replace(whole, recipes=(*whole.recipes, Deflate()))
     elif not swells(raster.size, whole.size) and row_weight <= PART_BYTES // 8:
-        yield from _parts(original, whole, raster, row_weight)
+        yield from _completed(_parts(original, whole, row_weight, part_weight // row_weight))
 
 
 def with_surplus(proposal: Proposal, stream: np.ndarray) -> Proposal | None:
@@ -88,46 +97,74 @@ def with_surplus(proposal: Proposal, stream: np.ndarray) -> Proposal | None:
     return Proposal(proposal.extents, Inside(0, size, [rows] if expected else []), (Deflate(),))
 
 
-def _parts(original: Original, whole: Proposal, raster: Raster, row_weight: int) -> Iterator[Proposal]:
-    """Each part has whole rows: those above, for its matches to reach into, and zeros to fill its last."""
-    canvas, is_png = whole.canvas, PngFilter() in whole.recipes
-    assert canvas
+def _parts(
+    original: Original, whole: Proposal, row_weight: int, part_rows: int
+) -> Iterator[tuple[Proposal, bytes]]:
+    """Each has whole rows, with those that its matches reach into, and comes with its first own bytes."""
+    raster, is_png = whole.raster, PngFilter() in whole.recipes
+    assert raster
     row_bytes = raster.passes[0].row_bytes + is_png
     extents, lead_bits, before, top = whole.extents, ZLIB_HEADER_BITS, b"", 0
     header = int.from_bytes(_read(original, extents, 2).tobytes(), "little")
     while extents:
-        stream = _read(original, extents, PIECE_BYTES)
         plain = np.zeros((limits.MAX_PIECE_BYTES // row_weight - 1) * row_bytes, np.uint8)
         plain[: len(before)] = np.frombuffer(before, np.uint8)
-        enough = min(len(plain), len(before) + PART_BYTES // row_weight * row_bytes)
-        end_bit, end, _ = inflate(stream, lead_bits, plain, len(before), enough)
+        enough = min(len(plain), len(before) + part_rows * row_bytes)
+        for count in (min(2 * enough, PIECE_BYTES), PIECE_BYTES):
+            stream = _read(original, extents, count)
+            end_bit, end, _ = inflate(stream, lead_bits, plain, len(before), enough)
+            if end >= enough or len(stream) < count:
+                break
+        # Only the last may be short, since it alone completes the row before it.
+        is_short = end < enough
         if end == len(before):
             return
         rows = -(-end // row_bytes)
         own, extents = split_extents(extents, end_bit // 8)
-        shared = stream[end_bit // 8 :][:1].tobytes()
-        recipe: Recipe = DeflatePart(
+        recipe = DeflatePart(
             lead_bits=lead_bits,
             history=len(before),
             surplus=-end % row_bytes,
             header=header,
             before=before,
-            shared=shared,
+            shared=stream[end_bit // 8 :][:1].tobytes(),
         )
-        # Parts overlap, so each has an array of its own.
-        part = Proposal(
-            own, replace(raster, height=rows), (*whole.recipes, recipe), canvas._replace(identity=own[0])
+        depth, first_row, *rest = whole.corner
+        part = replace(
+            whole,
+            extents=own,
+            source=replace(raster, height=rows),
+            recipes=(*whole.recipes, recipe),
+            corner=(depth, first_row + top, rest[0], rest[1]),
         )
-        is_last = end >= (raster.height - top) * row_bytes
+        opening, is_last = (
+            plain[len(before) :][:row_bytes].tobytes(),
+            end >= (raster.height - top) * row_bytes,
+        )
         first = max((end - WINDOW) // row_bytes - is_png, 0)
         history = plain[first * row_bytes : end].copy()
         if is_png and first:
             history[:row_bytes] = _unfiltered_row(plain, replace(raster, height=first + 1))
         lead_bits, before, top = end_bit % 8, history.tobytes(), top + first
         del stream, plain
-        yield part
-        if is_last:
+        if not own or (top - first + rows > raster.height and not is_png):  # rows past a strip are another's
             return
+        yield part, opening
+        if is_last or is_short:
+            return
+
+
+def _completed(parts: Iterator[tuple[Proposal, bytes]]) -> Iterator[Proposal]:
+    """Parts overlap on their array, so each one's last row ends with the true bytes, from the next."""
+    earlier = None
+    for part, opening in parts:
+        if earlier:
+            *recipes, deflate = earlier.recipes
+            assert isinstance(deflate, DeflatePart)
+            yield replace(earlier, recipes=(*recipes, replace(deflate, after=opening[: deflate.surplus])))
+        earlier = part
+    if earlier:
+        yield earlier
 
 
 def _unfiltered_row(filtered: np.ndarray, raster: Raster) -> np.ndarray:

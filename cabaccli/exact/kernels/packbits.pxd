@@ -4,9 +4,9 @@
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from cabaccli.codec.engines.learned.contexts cimport Flag, code_expected, code_flag
 from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
 from cabaccli.exact.kernels.bits cimport BitWriter, put_byte
-from cabaccli.exact.kernels.contexts cimport Flag, code_expected, code_flag
 
 
 cdef enum:

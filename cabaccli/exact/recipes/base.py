@@ -1,10 +1,12 @@
 """What every recipe offers. Bytes pass between recipes as flat arrays of uint8."""
 
+from collections.abc import Hashable
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cabaccli.exact.recipes.raster import Raster
+from cabaccli.options import DEFAULT_EFFORT
 
 
 class Undone(NamedTuple):
@@ -24,9 +26,17 @@ class Recipe:
         """What `size` bytes become. Meaningless if it compresses."""
         return size
 
-    def tuned(self, data: np.ndarray, size: int, raster: Raster | None) -> Self:
-        """With the settings that suit `data`, which then serve its neighbours too."""
+    @property
+    def kin(self) -> Hashable:
+        """Regions whose recipes agree in this are tuned together."""
         return self
+
+    def tuned(self, data: np.ndarray, size: int, raster: Raster | None, effort: int = DEFAULT_EFFORT) -> Self:
+        """With the settings that suit `data`."""
+        return self
+
+    def tuned_like(self, other: Self) -> Self:
+        return other
 
     def undo(self, data: np.ndarray, size: int, raster: Raster | None) -> Undone:
         """Recovers the `size` bytes that `data` was made from. Raises UnfitError."""

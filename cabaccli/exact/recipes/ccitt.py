@@ -11,6 +11,7 @@ from cabaccli.exact.kernels import _rows
 from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length
 from cabaccli.exact.recipes.raster import PROGRESSIVE, Raster
 from cabaccli.exact.recipes.source import UnfitError, expect, require
+from cabaccli.options import DEFAULT_EFFORT
 
 # T.4 Tables 2 and 3: runs of 0 to 63, then of 64 to 1728 in steps of 64.
 WHITE_RUNS = """
@@ -65,7 +66,7 @@ class Ccitt(Recipe):
     has_end_of_line: bool = False
     aligned: bool = False
 
-    def tuned(self, data: np.ndarray, size: int, raster: Raster | None) -> Self:
+    def tuned(self, data: np.ndarray, size: int, raster: Raster | None, effort: int = DEFAULT_EFFORT) -> Self:
         if self.period <= ONE_DIMENSIONAL:
             return self
         assert raster

@@ -1,5 +1,6 @@
 """Deflate, whoever wrote it. The format's own matcher predicts each token, and corrections give the rest."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
@@ -14,10 +15,15 @@ from cabaccli.exact.recipes.base import Recipe, Undone, agreed_length
 from cabaccli.exact.recipes.matchers import Matcher, exact_candidates, near_candidates, variants_of
 from cabaccli.exact.recipes.raster import Raster
 from cabaccli.exact.recipes.source import expect, require
+from cabaccli.options import DEFAULT_EFFORT
 
 ZLIB_HEADER_BITS, ADLER_BYTES = 16, 4
 FASTEST_HEADER, DEFAULT_HEADER, BEST_HEADER = 0x0178, 0x9C78, 0xDA78
 TRIAL_TOKENS = 1 << 15
+# Where no matcher is exact, some twenty are tried. Each gets a token for so many of the stream's bytes.
+BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS = 100, 1 << 9
+# At the lowest efforts, corrections make up for a short search.
+MOST_HURRIED_EFFORT, HURRIED_CHAIN = 2, 128
 # A trial within this many bits has found the stream's encoder, but for a few tokens.
 EXACT_BITS = 256
 
@@ -38,29 +44,29 @@ class Deflate(Recipe):
     surplus: int = 0
     corrections: Coded = Coded(b"")  # noqa: RUF009
 
-    def tuned(self, data: np.ndarray, size: int, raster: Raster | None) -> Self:
+    def tuned(self, data: np.ndarray, size: int, raster: Raster | None, effort: int = DEFAULT_EFFORT) -> Self:
         stream, plain, _, first_tokens = self._inflate(data, size)
         plain = plain[: size - self.surplus]
 
-        def trial(matcher: Matcher, max_bits: float) -> tuple[float, int]:
-            return self._coder(None, matcher, plain).trial(stream, self.lead_bits, TRIAL_TOKENS, max_bits)
-
         def cheapest(
-            matchers: list[Matcher], best: Matcher | None, least: float
+            matchers: list[Matcher], best: Matcher | None, least: float, tokens: int
         ) -> tuple[Matcher | None, float]:
             for matcher in matchers:
-                bits, misses = trial(matcher, least)
+                if matcher.chain > HURRIED_CHAIN and effort <= MOST_HURRIED_EFFORT:
+                    continue
+                bits, misses = self._coder(None, matcher, plain).trial(stream, self.lead_bits, tokens, least)
                 if bits < least:
                     best, least = matcher, bits
                     if not misses:
                         break
             return best, least
 
-        best, _ = cheapest(exact_candidates(self._header(data), first_tokens), None, EXACT_BITS)
+        best, _ = cheapest(exact_candidates(self._header(data), first_tokens), None, EXACT_BITS, TRIAL_TOKENS)
         if best is None:
-            best, least = cheapest(near_candidates(self._header(data)), None, np.inf)
+            tokens = min(max(len(data) // BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS), TRIAL_TOKENS)
+            best, least = cheapest(near_candidates(self._header(data)), None, np.inf, tokens)
             assert best
-            best, _ = cheapest(variants_of(best), best, least)
+            best, _ = cheapest(variants_of(best), best, least, tokens)
         assert best
         return replace(self, matcher=best)
 
@@ -122,10 +128,19 @@ class DeflatePart(Deflate):
     before: bytes = b""  # the history
     # The byte that the last block shares with the next part, which has it in its region.
     shared: bytes = b""
+    after: bytes = b""  # the surplus, as far as it is not zeros
+
+    @property
+    def kin(self) -> Hashable:
+        return self.header
+
+    def tuned_like(self, other: Self) -> Self:
+        return replace(self, matcher=other.matcher)
 
     def _surroundings(self, data: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         plain = np.zeros(size, np.uint8)
         plain[: self.history] = np.frombuffer(self.before, np.uint8)
+        plain[size - self.surplus :][: len(self.after)] = np.frombuffer(self.after, np.uint8)
         return np.append(data, np.frombuffer(self.shared, np.uint8)), plain
 
     def _header(self, data: np.ndarray) -> int:

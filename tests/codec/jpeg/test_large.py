@@ -1,7 +1,5 @@
 """JPEG files that are large enough for the swath coder, and for several bands."""
 
-import io
-
 import jpeg_cases
 import numpy as np
 import pytest
@@ -68,19 +66,13 @@ def test_threads_that_overlap_the_scan_give_the_same_bytes(monkeypatch, small_ba
 
 @pytest.fixture(scope="module")
 def saved_twice(pixels):
-    once = Image.open(io.BytesIO(jpeg_cases.saved(pixels, quality=60)))
-    return jpeg_cases.saved(np.asarray(once), quality=90)
-
-
-def test_a_picture_that_was_saved_twice_takes_the_coder_that_suits_it(monkeypatch, saved_twice):
-    packed = cabaccli.pack_jpeg(saved_twice)
-    monkeypatch.setattr(learned, "MOST_COMBED", 1)
-    assert len(packed) < len(cabaccli.pack_jpeg(saved_twice))
+    return jpeg_cases.saved_twice(pixels, 60, 90)
 
 
 def test_bands_that_were_started_with_the_wrong_coder_are_dropped(small_bands, saved_twice):
     (packed,) = {cabaccli.pack_jpeg(saved_twice, verify=False, threads=threads) for threads in (1, 2)}
-    assert version_of(packed) == 1 and cabaccli.unpack_jpeg(packed) == saved_twice
+    assert format.read(packed).streams.parameters[2] > learned.ON_LATTICE
+    assert cabaccli.unpack_jpeg(packed) == saved_twice
 
 
 @pytest.mark.parametrize("band", [1, -1])

@@ -29,3 +29,9 @@ HUFFMAN = {
         "c4c5c6c7c8c9cad2d3d4d5d6d7d8d9dae2e3e4e5e6e7e8e9eaf2f3f4f5f6f7f8f9fa"
     ),
 }
+
+
+def scaled(table: bytes, quality: int) -> bytes:
+    """What libjpeg's quality setting makes of a table, and so most software's."""
+    percent = 5000 // quality if quality < 50 else 200 - 2 * quality
+    return bytes(min(max((step * percent + 50) // 100, 1), 255) for step in table)

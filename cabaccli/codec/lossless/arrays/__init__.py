@@ -42,11 +42,13 @@ def encode_tiles(
     return Streams(tiling.tree_to_bytes(tree), [], segments, FORMAT_VERSION)
 
 
-def encode_streams(samples: np.ndarray, effort: int, workers: Workers) -> Streams:
+def encode_streams(samples: np.ndarray, effort: int, workers: Workers, all_graphic: bool = False) -> Streams:
+    """`all_graphic` gives every tile to the pixel coder, if that takes such samples."""
     samples = _integers(samples)
-    trees = [tiling.plan(samples, threads=workers.threads)]
+    may_be_graphic = not tiles.is_wide(samples) and samples.shape[3] <= graphics.MAX_CHANNELS
+    trees = [tiling.plan(samples, all_graphic=all_graphic and may_be_graphic, threads=workers.threads)]
     # The pixel coder is far slower, and sometimes smaller on continuous tone too.
-    if effort == MAX_EFFORT and not tiles.is_wide(samples) and samples.shape[3] <= graphics.MAX_CHANNELS:
+    if effort == MAX_EFFORT and may_be_graphic:
         trees += [tree for tree in [tiling.plan(samples, all_graphic=True)] if tree != trees[0]]
     shares = [workers.within(index / len(trees), (index + 1) / len(trees)) for index in range(len(trees))]
     return min(
@@ -83,11 +85,11 @@ def decodes_to(streams: Streams, samples: np.ndarray, workers: Workers) -> bool:
     return all(_within_budget(workers, samples, [tile for _, tile in jobs]).gather(matches, jobs))
 
 
-def encode(samples: np.ndarray, effort: int, workers: Workers) -> bytes:
+def encode(samples: np.ndarray, effort: int, workers: Workers, all_graphic: bool = False) -> bytes:
     """The streams joined, for a container of the caller's."""
     if not samples.size:
         return b""
-    streams = encode_streams(samples, effort, workers)
+    streams = encode_streams(samples, effort, workers, all_graphic)
     directory = varints([len(streams.segments), *map(len, streams.segments)])
     return b"".join([blob(streams.parameters), directory, *streams.segments])
 

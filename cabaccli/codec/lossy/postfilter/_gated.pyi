@@ -20,6 +20,12 @@ SUM_BITS: int
 WEIGHT_BITS: int
 
 def apply(
-    model: Any, given: Any, step_growth: int, top: int, rows: np.ndarray, corrected: np.ndarray
+    model: Any,
+    given: Any,
+    step_growth: int,
+    top: int,
+    rows: np.ndarray,
+    corrected: np.ndarray,
+    counts: np.ndarray | None,
 ) -> None: ...
 def describe(given: Any, step_growth: int, inputs: np.ndarray) -> None: ...

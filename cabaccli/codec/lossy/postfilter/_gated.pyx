@@ -98,7 +98,29 @@ cdef inline void weigh(Lanes* sums, const int16_t** taps, int count, Py_ssize_t 
             weights += <int>NEURONS_AT_ONCE
 
 
-cdef void run_layer(const Layer* layer, Ring ring, Py_ssize_t row, Py_ssize_t count) noexcept nogil:
+cdef struct Detail:
+    # Of one row of quads: for each, how many before it have detail within reach above or below.
+    const int32_t* counts  # NULL if all have
+    Py_ssize_t columns, first, reach  # `first` is the quad at the start of a layer's row
+
+
+cdef inline bint is_flat(Detail detail, Py_ssize_t x) noexcept nogil:
+    """Whether no detail is within reach of the vectors from `x`."""
+    cdef Py_ssize_t start = min(max(detail.first + x - detail.reach, 0), detail.columns - 1)
+    cdef Py_ssize_t stop = min(detail.first + x + VECTORS_AT_ONCE * LANES + detail.reach, detail.columns)
+    return detail.counts != NULL and detail.counts[start] == detail.counts[stop]
+
+
+cdef inline void pass_over(int16_t* out, const Layer* layer) noexcept nogil:
+    """Where the picture is flat, all that has a sign is 0, and the gates multiply only that."""
+    cdef Py_ssize_t channel
+    if layer.activation != RECTIFIED:
+        for channel in range(layer.neurons * (1 + (layer.activation == SIGNED_AND_MAGNITUDE))):
+            memset(out + channel * PITCH, 0, VECTORS_AT_ONCE * LANES * sizeof(int16_t))
+
+
+cdef void run_layer(const Layer* layer, Ring ring, Py_ssize_t row, Py_ssize_t count,
+                    Detail detail) noexcept nogil:
     cdef const int16_t* taps[MAX_TAPS + 1]
     cdef Lanes sums[NEURONS_AT_ONCE * VECTORS_AT_ONCE]
     cdef Lanes totals[NEURONS_AT_ONCE * VECTORS_AT_ONCE]
@@ -108,6 +130,9 @@ cdef void run_layer(const Layer* layer, Ring ring, Py_ssize_t row, Py_ssize_t co
         taps[i] = channel_at(ring, row - layer.taps[i].back, layer.taps[i].channel) + layer.taps[i].right
     while x < count:
         first = 0
+        if is_flat(detail, x):
+            pass_over(out + x, layer)
+            first = layer.neurons
         while first < layer.neurons:
             for i in range(NEURONS_AT_ONCE * VECTORS_AT_ONCE):
                 sums[i] = load_repeated(layer.biases + first + i // VECTORS_AT_ONCE)
@@ -153,15 +178,23 @@ cdef int bind_layer(Layer* layer, given, Ring ring) except -1:
     return 0
 
 
-def apply(model, given, int step_growth, Py_ssize_t top, rows, corrected):
-    """Fills `corrected` with the first three planes' rows from `top` on. `rows` is room for the ring."""
+def apply(model, given, int step_growth, Py_ssize_t top, rows, corrected, counts):
+    """Fills `corrected` with the first three planes' rows from `top` on. `rows` is room for the ring.
+
+    `counts` has those of `Detail` for the band's rows, or is None.
+    """
     cdef Band band
     cdef Layer layers[MAX_LAYERS]
     cdef Ring ring = Ring(NULL, model.ring_depth, model.channels)
     cdef Py_ssize_t reach = model.reach, height = corrected.shape[1] // 2, x = 0, count, row, plane, i
     cdef int layer_count = len(model.layers)
     cdef int32_t* out
+    cdef Py_ssize_t lag, y
     bind_band(&band, given, step_growth)
+    cdef const int32_t* all_counts = NULL
+    if counts is not None:
+        all_counts = int32s(counts, band.rows * (band.columns + 1))
+    cdef Detail detail = Detail(NULL, band.columns, 0, reach + 1)
     require(0 < layer_count <= MAX_LAYERS and 0 <= reach < STRIP // 4 and reach % 2 == 0, "another model")
     require(top % 2 == 0 and 0 <= top // 2 <= band.rows - height, "rows of the band")
     ring.rows = int16s(rows, ring.depth * ring.channels * PITCH)
@@ -179,7 +212,10 @@ def apply(model, given, int step_growth, Py_ssize_t top, rows, corrected):
                 describe_row(channel_at(ring, row, 0), &band, top + row - reach, x - reach, count + 2 * reach)
                 for i in range(layer_count):
                     if row >= layers[i].first_row:
-                        run_layer(&layers[i], ring, row, count + 2 * reach - layers[i].first_row)
+                        lag = layers[i].first_row >> 1
+                        y, detail.first = min(max(top + row - reach - lag, 0), band.rows - 1), x - reach + lag
+                        detail.counts = all_counts + y * (band.columns + 1) if all_counts else NULL
+                        run_layer(&layers[i], ring, row, count + 2 * reach - layers[i].first_row, detail)
                 for plane in range(band.planes if row >= 2 * reach else 0):
                     correct_row(out + 2 * ((plane * height + row - 2 * reach) * band.stride + x),
                                 channel_at(ring, row, layers[layer_count - 1].channel + 4 * plane), &band,

@@ -1,7 +1,7 @@
 # Codes all that a block has beyond its plain bytes. One function serves both directions.
 
+from cabaccli.codec.engines.learned.contexts cimport Flag, Number, code_expected, code_flag, code_number
 from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
-from cabaccli.exact.kernels.contexts cimport Flag, Number, code_expected, code_flag, code_number
 from cabaccli.exact.kernels.deflate.syntax cimport (
     DISTANCE_SYMBOLS, DYNAMIC, END_OF_BLOCK, FIXED, LITERAL_SYMBOLS, MAX_STORED, STORED, Block, Token,
     use_fixed_codes,

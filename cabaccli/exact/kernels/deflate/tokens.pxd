@@ -2,9 +2,9 @@
 
 from libc.stdint cimport uint8_t, uint32_t
 
+from cabaccli.codec.engines.learned.contexts cimport Flag, Number, code_flag, code_number
 from cabaccli.codec.engines.learned.rangecoder cimport CERTAIN, RangeCoder, code_bit
 from cabaccli.codec.simd.vectors cimport log128, top_bit
-from cabaccli.exact.kernels.contexts cimport Flag, Number, code_flag, code_number
 from cabaccli.exact.kernels.deflate.matcher cimport (
     MAX_CHAIN, RING, Candidates, Matcher, common_length, enter_to, longest_at, pass_match, predict,
 )

@@ -4,8 +4,8 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from cabaccli.codec.engines.learned.contexts cimport Flag, Number, code_expected, code_flag, code_number
 from cabaccli.codec.engines.learned.rangecoder cimport RangeCoder
-from cabaccli.exact.kernels.contexts cimport Flag, Number, code_expected, code_flag, code_number
 from cabaccli.exact.kernels.deflate.syntax cimport (
     DISTANCE_SYMBOLS, FEW_ZEROS, FIRST_LENGTH, HEADER_SYMBOLS, LITERAL_SYMBOLS, MANY_ZEROS, MAX_CODE_BITS,
     MAX_HEADER_BITS, MIN_HEADER_SYMBOLS, REPEAT_LAST, Block, Run, header_order, run_extra_bits, shortest_run,

@@ -1,4 +1,4 @@
-# Adaptive contexts for corrections. Each function codes in both directions, and zeroed state is fresh.
+# Adaptive contexts without a network. Each function codes in both directions, and zeroed state is fresh.
 
 from libc.stdint cimport uint16_t, uint32_t
 
