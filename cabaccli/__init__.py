@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         unpack,
         unpack_jpeg,
     )
+    from cabaccli.bench.study.notebook import account, levels
     from cabaccli.codec.schemes import CodedSymbols, decode_symbols, encode_symbols
     from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme
     from cabaccli.codec.schemes.research.neighbours import NeighbourScheme
@@ -47,6 +48,7 @@ __all__ = [
     "TreeScheme",
     "UnreachableError",
     "UnsupportedError",
+    "account",
     "decode",
     "decode_array",
     "decode_symbols",
@@ -54,6 +56,7 @@ __all__ = [
     "encode_array",
     "encode_symbols",
     "info",
+    "levels",
     "pack",
     "pack_jpeg",
     "unpack",
@@ -65,6 +68,7 @@ _LAZY = {
     **dict.fromkeys(("CodedSymbols", "decode_symbols", "encode_symbols"), "codec.schemes"),
     **dict.fromkeys(("BYPASS", "TreeScheme"), "codec.schemes.research.custom"),
     **dict.fromkeys(("Neighbours", "Offset"), "codec.schemes.research.template"),
+    **dict.fromkeys(("account", "levels"), "bench.study.notebook"),
     "open": "in_place.file",
     "NeighbourScheme": "codec.schemes.research.neighbours",
 }

@@ -86,7 +86,7 @@ def encode(
         max_pixels=max_pixels,
     )
     check_number("max_value", max_value, Integral, 1, 0xFFFF)
-    picture = _picture_of(pixels)
+    picture = picture_of(pixels)
     return compress_picture(picture if max_value is None else _up_to(int(max_value), picture), options).data
 
 
@@ -248,7 +248,7 @@ def _up_to(max_value: int, picture: Picture) -> Picture:
     return Picture(pixels.astype(np.min_scalar_type(max_value), copy=False), picture.colour, max_value)
 
 
-def _picture_of(pixels: ArrayLike) -> Picture:
+def picture_of(pixels: ArrayLike) -> Picture:
     # NumPy would take a palette's indices for greys, and CMYK for RGBA.
     mode = getattr(pixels, "mode", None)
     if isinstance(mode, str) and mode not in ("L", "LA", "RGB", "RGBA") and not mode.startswith("I;16"):

@@ -9,6 +9,8 @@ from cabaccli.errors import OptionError
 
 # Files store a scheme as its position here, so add new ones at the end.
 SCHEMES = ("ueg", "ecb", "ecb-interleaved", "huffman", "huffpos", "hufftree", "rice", "learned")
+# No compressed file can name these.
+STANDARD_SCHEMES = ("hevc", "vvc")
 TRANSFORMS = ("dct8", "adaptive")
 TUNES = ("psnr", "visual")
 DEFAULT_SCHEME = "learned"

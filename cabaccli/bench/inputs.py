@@ -14,7 +14,7 @@ from cabaccli.bench.plan import Plan
 from cabaccli.bench.report import Report
 from cabaccli.errors import UnsupportedError
 from cabaccli.images import IMAGE_SUFFIXES, is_image, read_picture
-from cabaccli.picture import COLOUR_CHANNELS
+from cabaccli.picture import COLOUR_CHANNELS, Picture
 from cabaccli.system.globs import matches
 
 TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".dat", ".prn"}
@@ -130,7 +130,10 @@ def read_colours(path: Path, max_pixels: int, report: Report) -> np.ndarray:
     """An image's grey or RGB channels from 0 to 255: uint8 if it has 8 bits, real-valued otherwise."""
     if is_video(path):
         raise UnsupportedError("videos belong to the study and extended suites", "drop --suite codecs")
-    picture = read_picture(path, max_pixels=max_pixels, warn=_warner(path, report))
+    return colours_of(read_picture(path, max_pixels=max_pixels, warn=_warner(path, report)))
+
+
+def colours_of(picture: Picture) -> np.ndarray:
     if picture.colour not in ("grey", "rgb"):
         raise UnsupportedError(
             f"the benchmark takes grey and RGB, not {picture.colour.upper()}", "convert it"

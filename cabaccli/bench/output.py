@@ -16,6 +16,7 @@ from cabaccli.system.atomic import exists_error, whole_file, writing
 from cabaccli.system.terminal import printable
 
 FIGURES = ("eta-vs-q", "rate-vs-entropy", "decode-time-vs-alphabet", "rate-distortion")
+NESTED_FIELDS = ("contexts", "trace")  # these are for --json and the page
 FIGURE_FORMATS = ("svg", "png")
 FIGURE_FILES = [f"{name}.{format}" for name in FIGURES for format in FIGURE_FORMATS]
 
@@ -42,18 +43,19 @@ def write_folder(report: Report, folder: Path, force: bool) -> None:
     write("trials.json", ("[\n" + ",\n".join(map(json_line, report.trials)) + "\n]\n").encode())
     for name in FIGURE_FILES if force else ():
         (folder / name).unlink(missing_ok=True)  # an earlier run's figure would pass for this one's
-    drawings = []
+    drawings, maps = [], {}
     if find_spec("matplotlib"):
-        from cabaccli.bench.figures import draw
+        from cabaccli.bench.figures import draw, draw_maps
 
         for chart in report.charts:
             files = draw(chart, FIGURE_FORMATS)
             for format, data in files.items():
                 write(f"{chart.name}.{format}", data)
             drawings.append((chart, files["svg"]))
+        maps = {section.title: draw_maps(section.maps) for section in report.sections if section.maps}
     elif report.charts:
         report.note(f"There are no figures, as matplotlib is not installed; {INSTALL_EXTRA}.")
-    write("report.html", render_page(report, drawings).encode())
+    write("report.html", render_page(report, drawings, maps).encode())
 
 
 def json_line(record: Record) -> str:
@@ -61,6 +63,7 @@ def json_line(record: Record) -> str:
 
 
 def _csv(records: list[Record]) -> str:
+    records = [{key: value for key, value in each.items() if key not in NESTED_FIELDS} for each in records]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for record in records for key in record)))
     writer.writeheader()

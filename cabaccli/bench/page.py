@@ -4,13 +4,15 @@ import base64
 import html
 
 from cabaccli import __version__
-from cabaccli.bench.report import Best, Chart, Report, Table
+from cabaccli.bench.report import Best, Chart, Report, Section, Table
 from cabaccli.system.terminal import printable
 
+OPEN_SECTIONS = 4  # more start folded
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; max-width: 88rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
+h3 { font-size: 1rem; margin: 1rem 0 .3rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .5rem; text-align: right; white-space: nowrap }
@@ -36,8 +38,8 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
-def render_page(report: Report, drawings: list[tuple[Chart, bytes]]) -> str:
-    """`drawings` pairs each chart with its SVG."""
+def render_page(report: Report, drawings: list[tuple[Chart, bytes]], maps: dict[str, bytes]) -> str:
+    """`drawings` pairs each chart with its SVG. `maps` has a PNG by a section's title."""
     failures = "".join(f"<li>{_text(subject)}: {_text(cause)}</li>" for subject, cause in report.failures)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -51,6 +53,12 @@ def render_page(report: Report, drawings: list[tuple[Chart, bytes]]) -> str:
         *(f"<p>{_text(text)}</p>" for text in report.introduction),
         *map(_table, report.primer + report.tables),
         *(_figure(chart, svg) for chart, svg in drawings),
+        "<h2>Inside the schemes</h2>" if report.sections else "",
+        *(
+            _section(each, maps.get(each.title), len(report.sections) <= OPEN_SECTIONS)
+            for each in report.sections
+        ),
+        "<h2>More tables</h2>" if report.sections and report.details else "",
         *(
             f"<details><summary>{_text(table.title)}</summary>{_body(table)}</details>"
             for table in report.details
@@ -65,6 +73,16 @@ def _figure(chart: Chart, svg: bytes) -> str:
     description = _text(f"{chart.y_label} against {chart.x_label}")
     caption = f"<figcaption>{_text(chart.caption)}</figcaption>"
     return f'<figure><img alt="{description}" src="{source}">{caption}</figure>'
+
+
+def _section(section: Section, maps: bytes | None, is_open: bool) -> str:
+    parts = [f"<details{' open' * is_open}><summary>{_text(section.title)}</summary>"]
+    if maps:
+        source = "data:image/png;base64," + base64.b64encode(maps).decode()
+        image = f'<img alt="Bits by block and by frequency" src="{source}">'
+        parts.append(f"<figure>{image}<figcaption>{_text(section.caption)}</figcaption></figure>")
+    parts += [f"<div><h3>{_text(table.title)}</h3>{_body(table)}</div>" for table in section.tables]
+    return "\n".join([*parts, "</details>"])
 
 
 def _table(table: Table) -> str:

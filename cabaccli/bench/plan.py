@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cabaccli.errors import OptionError
-from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, SCHEMES, Options
+from cabaccli.options import DEFAULT_MAX_PIXELS, DEFAULT_SCHEME, SCHEMES, STANDARD_SCHEMES, Options
 
 SUITES = ("study", "extended", "codecs")
 METRICS = ("psnr", "ssimulacra2", "butteraugli")
 PEERS = ("jpeg", "webp", "avif", "avif-psnr", "avif-iq", "jxl", "png", "lepton", "xz", "zstd")
 STUDY_SCHEMES = ("ueg", "ecb", "huffman", "huffpos")
-# No compressed file can name these.
-STANDARD_SCHEMES = ("hevc", "vvc")
 BENCH_SCHEMES = (*(name for name in SCHEMES if name != "learned"), *STANDARD_SCHEMES, "learned")
 STUDY_STEPS = (2.0, 4.0, 8.0, 16.0, 32.0)
 STUDY_SEEDS = 50
@@ -31,6 +29,8 @@ class Plan:
     peers: tuple[str, ...] = ()
     metric: str | None = None
     levels: bool = False
+    contexts: bool = False
+    trace: int | None = None
     lossless: bool = False
     exact: bool = False
     transform: str | None = None
@@ -71,8 +71,9 @@ class Plan:
         for flag, value in ("--seeds", self.seeds), ("--frames", self.frames):
             if value is not None:
                 raise OptionError(f"{flag} has no part in the codecs suite", "drop it")
-        if self.levels:
-            raise OptionError("--levels has no part in the codecs suite", "drop one of them")
+        for flag, value in ("--levels", self.levels), ("--contexts", self.contexts), ("--trace", self.trace):
+            if value:
+                raise OptionError(f"{flag} has no part in the codecs suite", "drop one of them")
         pixel_options = (
             self.steps or self.metric or self.lossless or self.transform or self.tune or self.schemes
         )

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from cabaccli.system.terminal import explain
 
@@ -53,6 +55,22 @@ class Chart:
     zero_label: str = ""  # names a line drawn at y = 0
 
 
+class BitMaps(NamedTuple):
+    by_block: np.ndarray  # each one's bits
+    by_frequency: np.ndarray  # 8×8, the mean bits of a level
+
+
+@dataclass
+class Section:
+    """A closer look at one result. A terminal gets the `brief` tables, and the page all else."""
+
+    title: str
+    brief: list[Table] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    maps: BitMaps | None = None
+    caption: str = ""
+
+
 @dataclass
 class Report:
     """`results` are the rows of results.csv. Any of `failures` fails the run; `notes` do not.
@@ -69,6 +87,7 @@ class Report:
     tables: list[Table] = field(default_factory=list)
     details: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[tuple[str, str]] = field(default_factory=list)
 

@@ -3,13 +3,14 @@
 import os
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from cabaccli.bench.output import json_line, prepare_folder, write_folder
 from cabaccli.bench.plan import Plan
-from cabaccli.bench.report import Best, Report
+from cabaccli.bench.report import Best, Report, Table
 from cabaccli.bench.text import LEGEND, MORE, paragraph, render_table
 from cabaccli.system.terminal import complain, is_terminal, printable, write_line
 
@@ -58,12 +59,18 @@ def _print_tables(report: Report, verbose: bool) -> None:
     if verbose:
         blocks += map(paragraph, report.introduction)
         tables = report.primer + tables + report.details
+    tables = tables + _with_each_note_once([table for section in report.sections for table in section.brief])
     for block in blocks + [render_table(table, _bold) for table in tables]:
         write_line(sys.stdout, block + "\n")
     if any(isinstance(entry, Best) for table in tables for row in table.rows for entry in row):
         write_line(sys.stdout, LEGEND)
     if report.details and not verbose:
         write_line(sys.stdout, MORE)
+
+
+def _with_each_note_once(tables: list[Table]) -> list[Table]:
+    last = {table.note: table for table in tables}
+    return [table if last[table.note] is table else replace(table, note="") for table in tables]
 
 
 def _bold(text: str) -> str:

@@ -12,6 +12,11 @@ from cabaccli.commands import help_page, shared
 from cabaccli.system.terminal import is_terminal
 
 PATH = click.Path(readable=False, path_type=Path)
+MAX_TRACED = 100_000
+
+
+def _steps(context: click.Context, option: click.Parameter, lists: tuple[str, ...]) -> list[float]:
+    return [click.FLOAT(step, option, context) for each in lists for step in each.split(",")]
 
 
 @click.command(
@@ -41,10 +46,12 @@ PATH = click.Path(readable=False, path_type=Path)
     "schemes",
     multiple=True,
     metavar="NAME",
-    help=f"One of {', '.join(BENCH_SCHEMES)}; or file.py:Class. "
+    help=f"One of {', '.join(BENCH_SCHEMES)}; all; or file.py:Class. "
     "Parameters follow a colon: ueg:cutoff=8,order=1. Repeatable.",
 )
-@click.option("-q", "steps", type=float, multiple=True, metavar="STEP", help="Quantization step. Repeatable.")
+@click.option(
+    "-q", "steps", multiple=True, callback=_steps, metavar="STEP", help="Quantization step, or several: 4,8."
+)
 @click.option(
     "--seeds",
     type=click.IntRange(min=0),
@@ -55,6 +62,10 @@ PATH = click.Path(readable=False, path_type=Path)
     "--frames", type=click.IntRange(min=1), metavar="N", help="Use only the first N frames of a video."
 )
 @click.option("--levels", is_flag=True, help="Of a HEIC or a JPEG, take the levels that its encoder wrote.")
+@click.option("--contexts", is_flag=True, help="Show each context's bins, share of ones and bits.")
+@click.option(
+    "--trace", type=click.IntRange(1, MAX_TRACED), metavar="N", help="Show the first N symbols bin by bin."
+)
 @click.option("-v", "--verbose", is_flag=True, help="Print every table, and explain the schemes.")
 @click.option(
     "--out", type=PATH, metavar="FOLDER", help="Write results.csv, trials.json, figures and report.html."
@@ -112,6 +123,10 @@ def bench(out: Path | None, force: bool, as_json: bool, quiet: bool, verbose: bo
     In study and extended, you can add sources: images, .y4m videos, or your own symbols as .npy or as text
     with one integer a line.
     """
+    every = options.SCHEMES if choices["suite"] == "codecs" else BENCH_SCHEMES
+    choices["schemes"] = [
+        name for given in choices["schemes"] for name in (every if given == "all" else [given])
+    ]
     for name in ("schemes", "steps", "efforts"):
         choices[name] = tuple(dict.fromkeys(choices[name]))
     plan = Plan(figures=out is not None, progress=not quiet and is_terminal(sys.stderr), **choices)

@@ -18,6 +18,7 @@ MAX_VARINT_BYTES = 6
 # The most that a chunk adds to its body.
 CHUNK_OVERHEAD = 1 + MAX_VARINT_BYTES + CRC_BYTES
 BLOCK_BYTES = 1 << 20
+NAME_A_CABAC_FILE = "give a file that `cabac compress` wrote"
 # A length may lie, so no more than this is asked of a file at once.
 MOST_READ_BYTES = 64 << 20
 
@@ -174,7 +175,7 @@ def check_signature(start: bytes) -> None:
             raise CorruptError(
                 "the file's signature is altered, as by a text-mode transfer", "copy it as binary"
             )
-        raise CorruptError("not a cabac file", "give a file that `cabac compress` wrote")
+        raise CorruptError("not a cabac file", NAME_A_CABAC_FILE)
     if start[-1] > VERSION:
         raise newer_version(f"format {start[-1]}")
     if start[-1] == 0:

@@ -46,7 +46,7 @@ def test_the_primers_codewords_are_the_real_ones(name, samples):
     symbols = [symbol for symbol, count in primer.EXAMPLE_COUNTS.items() for _ in range(count)]
     scheme = scheme_named(name)
     coder = scheme.coder(scheme.codebook(Histogram.of(symbols)))
-    (words,) = [words for names, words in primer.CODEWORDS.items() if name in names]
+    words = primer.example_codewords(scheme)
     assert " | ".join(words) in (samples.parent / "docs" / "study.md").read_text()
     for symbol, word in zip(primer.EXAMPLE_COUNTS, words, strict=True):
         regular, _, bypassed = word.rstrip(")").partition("(")

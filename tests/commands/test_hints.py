@@ -1,5 +1,5 @@
 import pytest
-from command_line import draw
+from command_line import FAST, draw
 
 
 @pytest.mark.parametrize(
@@ -30,3 +30,11 @@ def test_no_hint_names_a_flag_that_deletes(cabac, typed):
     outcome = cabac("decompress", typed, "k")
     outcome.refused("No such option", 2)
     assert not {"--rm", "--force"} & set(outcome.err.replace("'", " ").replace("?", " ").split())
+
+
+def test_an_original_beside_its_copy_hints_at_against(cabac):
+    draw("a.png")
+    cabac("compress", "a.png", *FAST, "-o", "a.cabac")
+    outcome = cabac("verify", "a.cabac", "a.png")
+    assert outcome.status == 1
+    assert "--against" in outcome.err

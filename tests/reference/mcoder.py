@@ -1,5 +1,6 @@
 """H.264's M-coder, one bit at a time, as in docs/format/schemes.md. The encoder is the tests' oracle."""
 
+import math
 from collections import defaultdict
 
 BYPASS = "bypass"
@@ -86,6 +87,23 @@ class Decoder:
         padding = 8 * len(self.payload) - self.position
         if padding > 7 or self.payload[-1] % (2 << padding) != 1 << padding:
             raise ValueError("the stream does not end with a stop bit and padding")
+
+
+class Recorder(Decoder):
+    """Lists each bin with its label, and what it cost by how far the interval shrank."""
+
+    def __init__(self, payload):
+        super().__init__(payload)
+        self.read, self.costs = [], []
+
+    def bin(self, label):
+        before = self.position - math.log2(self.range)
+        self.read.append((super().bypass() if label == BYPASS else super().bin(label), label))
+        self.costs.append(self.position - math.log2(self.range) - before)
+        return self.read[-1][0]
+
+    def bypass(self):
+        return self.bin(BYPASS)
 
 
 class Encoder:

@@ -3,7 +3,7 @@
 from cabaccli.bench.report import Chart, Line, Panel, Record, grouped, mean
 from cabaccli.bench.study.entrants import RESCANNING
 
-SPREAD = "Bars span one standard deviation over the trials each way, and stand slightly apart to be seen."
+SPREAD = "Error bars span one standard deviation over the trials each way."
 
 
 def study_charts(cells: list[Record], latency_trials: list[Record]) -> list[Chart]:

@@ -4,10 +4,13 @@ import ast
 import inspect
 import re
 import runpy
+import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import invalidate_caches
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +21,6 @@ from cabaccli.bench.study._rescan import decode_rescanning
 from cabaccli.bench.study.samples import Sample
 from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.schemes import TABLE_SCHEMES, CodedSymbols, Scheme, scheme_named
-from cabaccli.codec.schemes.research.neighbours import NeighbourScheme
 from cabaccli.codec.schemes.research.residual import ResidualScheme
 from cabaccli.errors import OptionError
 
@@ -35,6 +37,7 @@ class Entrant:
     decode: Callable[[Any], np.ndarray]
     needs_image: bool = False
     file: Path | None = None
+    scheme: Scheme | None = None  # if it is on the M-coder
 
 
 def entrant_named(spec: str) -> Entrant:
@@ -80,18 +83,18 @@ def _parse(parameters: str, spec: str) -> dict[str, Any]:
 
 def _of_scheme(name: str, scheme: Scheme, file: Path | None = None) -> Entrant:
     def encode(sample: Sample) -> CodedSymbols:
-        return scheme.encode(sample.levels if isinstance(scheme, NeighbourScheme) else sample.values)
+        return scheme.encode(sample.levels)
 
     def decode(coded: CodedSymbols) -> np.ndarray:
         return scheme.decode(coded).ravel()
 
-    return Entrant(name, encode, decode, isinstance(scheme, ResidualScheme), file)
+    return Entrant(name, encode, decode, isinstance(scheme, ResidualScheme), file, scheme)
 
 
 def _load(file: Path, class_name: str, parameters: dict[str, Any]) -> Scheme:
     if not file.is_file():
         raise OptionError(f"there is no file {file}", "check the name")
-    with _blaming(file):
+    with _blaming(file), _importing_from(file.resolve().parent):
         found = runpy.run_path(str(file)).get(class_name)
     if not isinstance(found, type) or not issubclass(found, Scheme):
         raise OptionError(
@@ -106,6 +109,24 @@ def _load(file: Path, class_name: str, parameters: dict[str, Any]) -> Scheme:
         raise OptionError(f"{class_name}: {error}", f"its __init__ takes {taken}") from None
     with _blaming(file):
         return found(**parameters)
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """First, as for any script. Afterwards last, for imports in methods, so that it hides nothing of ours."""
+    sys.path.insert(0, str(folder))
+    invalidate_caches()
+    earlier = set(sys.modules)
+    try:
+        yield
+    finally:
+        # Another scheme's folder may have its own modules of these names.
+        for name in set(sys.modules) - earlier:
+            package = name.partition(".")[0]
+            if package not in earlier and PathFinder.find_spec(package, [str(folder)]):
+                del sys.modules[name]
+        sys.path.remove(str(folder))
+        sys.path.append(str(folder))
 
 
 @contextmanager

@@ -1,6 +1,11 @@
 """What a reader needs before the tables: the measure, and the schemes."""
 
+from contextlib import suppress
+
 from cabaccli.bench.report import Table
+from cabaccli.bench.study.accounts import codeword
+from cabaccli.bench.study.entrants import Entrant
+from cabaccli.codec.schemes import Scheme
 
 ETA_FORMULA = "η = 100 · (R − H) / H"
 INTRODUCTION = (
@@ -30,25 +35,30 @@ DESCRIPTIONS = {
     "a finer arithmetic coder than the M-coder that the other schemes share.",
 }
 EXAMPLE_COUNTS = {0: 8, 1: 5, -1: 4, 2: 3, -2: 2}
-# In the order of EXAMPLE_COUNTS. Bypassed bins are in brackets.
-CODEWORDS = {
-    "ueg": ("0", "10(0)", "10(1)", "110(0)", "110(1)"),
-    "ecb": ("1", "01", "001", "0001", "0000"),
-    "huffman, huffpos": ("01", "10", "00", "111", "110"),
-}
 
 
-def primer_tables(schemes: list[str]) -> list[Table]:
-    """Explains those of `schemes` that are built in."""
-    names = dict.fromkeys(scheme.partition(":")[0] for scheme in schemes)
-    meanings = [[name, DESCRIPTIONS[name]] for name in names if name in DESCRIPTIONS]
-    codewords = [
+def example_codewords(scheme: Scheme) -> list[str]:
+    """In the order of EXAMPLE_COUNTS."""
+    _, _, coder = scheme.prepare([symbol for symbol, count in EXAMPLE_COUNTS.items() for _ in range(count)])
+    return [codeword(coder, symbol) for symbol in EXAMPLE_COUNTS]
+
+
+def primer_tables(entrants: list[Entrant]) -> list[Table]:
+    meanings, codewords = {}, {}
+    for entrant in entrants:
+        name = entrant.name.partition(":")[0]
+        own = entrant.file and (type(entrant.scheme).__doc__ or f"From {entrant.file}.")
+        meanings[name] = " ".join(own.strip().split("\n\n")[0].split()) if own else DESCRIPTIONS[name]
+        if entrant.scheme and not entrant.needs_image:
+            with suppress(Exception):  # a user's scheme need not take these symbols
+                codewords[entrant.name] = example_codewords(entrant.scheme)
+    rows = [
         [str(symbol), str(count), *words]
-        for (symbol, count), *words in zip(EXAMPLE_COUNTS.items(), *CODEWORDS.values(), strict=True)
+        for (symbol, count), *words in zip(EXAMPLE_COUNTS.items(), *codewords.values(), strict=True)
     ]
-    columns = ["symbol", "count", *CODEWORDS]
+    note = "Bins in brackets are bypassed."
     tables = [
-        Table("The schemes", ["scheme", "bins and contexts"], meanings, labels=2, prose=True),
-        Table("Codewords for a small source", columns, codewords, note="Bins in brackets are bypassed."),
+        Table("The schemes", ["scheme", "bins and contexts"], [*map(list, meanings.items())], 2, prose=True),
+        Table("Codewords for a small source", ["symbol", "count", *codewords], rows, note=note),
     ]
-    return tables if meanings else []
+    return tables[: 1 + bool(codewords)]

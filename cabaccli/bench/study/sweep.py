@@ -7,6 +7,7 @@ from cabaccli.bench.study import extended
 from cabaccli.bench.study.cells import summarize
 from cabaccli.bench.study.charts import study_charts
 from cabaccli.bench.study.entrants import Entrant, entrant_named, rescanning_ecb
+from cabaccli.bench.study.inspection import Inspection
 from cabaccli.bench.study.primer import INTRODUCTION, primer_tables
 from cabaccli.bench.study.samples import Sample, Samples
 from cabaccli.bench.study.tables import detail_tables, main_tables, own_coding_table
@@ -30,17 +31,21 @@ def run_study(plan: Plan) -> Report:
         )
     samples, trials = Samples(plan, report), Trials(report)
     latency_trials: list[Record] = []
+    searched = set(extended.UEG_SEARCH) - set(plan.schemes)
+    listed = [entrant for entrant in entrants if entrant.name not in searched]
+    inspection = Inspection(plan, report, listed)
     with progress_bar(plan, len(samples), "sample") as bar:
         for sample in samples:
             done = trials.run(entrants, sample)
             report.trials += done
+            inspection.add(sample, done)
             if is_extended:
                 _check_conservation(sample, done, report)
             if plan.figures and sample.step is not None and sample.index < LATENCY_SAMPLES:
                 latency_trials += done + trials.run(latency_only, sample)
             bar.update()
     report.results = summarize(report.trials, samples.published_as)
-    searched = set(extended.UEG_SEARCH) - set(plan.schemes)
+    inspection.conclude()
     shown = [cell for cell in report.results if cell["scheme"] not in searched]
     missed = mismatches(shown, samples)
     report.tables, report.details = main_tables(shown, missed), detail_tables(shown, missed)
@@ -49,7 +54,7 @@ def run_study(plan: Plan) -> Report:
     report.charts = study_charts(
         shown, [trial for trial in latency_trials if trial["scheme"] not in searched]
     )
-    _conclude(report, shown, samples, entrants)
+    _conclude(report, shown, samples, listed)
     return report
 
 
@@ -89,7 +94,7 @@ def _conclude(report: Report, cells: list[Record], samples: Samples, entrants: l
         return
     report.verdict = verdict(cells, report.trials, samples)
     report.introduction = INTRODUCTION
-    report.primer = primer_tables([entrant.name for entrant in entrants])
+    report.primer = primer_tables(entrants)
     if for_images and (samples.seeds or samples.has_flat):
         report.note(
             f"Sources without a grid of 8×8 blocks, such as a HEIC's levels, are left out for {for_images}."

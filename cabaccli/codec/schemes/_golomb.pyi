@@ -1,5 +1,8 @@
 import numpy as np
 
+RICE_SHAPE: tuple[int, int]
+
+def list_rice_parameters(values: np.ndarray, parameters: np.ndarray) -> None: ...
 def encode_ueg(
     values: np.ndarray, cutoff: int, order: int, has_signs: bool, out: np.ndarray, page: np.ndarray | None
 ) -> tuple[int, int]: ...

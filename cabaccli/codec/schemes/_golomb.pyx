@@ -12,6 +12,8 @@ cdef enum:
     RICE_PARAMETERS = 32
     STEPS_PER_PARAMETER = 4
 
+RICE_SHAPE = RICE_PREFIX, RICE_PARAMETERS
+
 
 cdef inline uint64_t magnitude_of(int64_t value) noexcept nogil:
     return -value if value < 0 else value
@@ -138,6 +140,14 @@ def encode_rice(const int32_t[::1] values, bint has_signs, uint8_t[::1] out, pag
             statistic = adapt_rice(statistic, magnitude)
             m.charge(&meter, &coder, index)
     return m.finish_encoder(&coder), bins
+
+
+def list_rice_parameters(const int32_t[::1] values, uint8_t[::1] parameters):
+    cdef uint64_t statistic = 0
+    cdef Py_ssize_t index
+    for index in range(min(values.shape[0], parameters.shape[0])):
+        parameters[index] = statistic // STEPS_PER_PARAMETER
+        statistic = adapt_rice(statistic, magnitude_of(values[index]))
 
 
 def decode_rice(const uint8_t[::1] payload, bint has_signs, int32_t[::1] out):

@@ -1,6 +1,7 @@
 """What every scheme provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cabaccli.codec.schemes import _alphabet
+from cabaccli.codec.schemes.bins import Bins
 from cabaccli.codec.schemes.histogram import Histogram, as_symbols, table_pays
 from cabaccli.errors import CorruptError, LimitError, OptionError, damaged
 
@@ -15,6 +17,7 @@ from cabaccli.errors import CorruptError, LimitError, OptionError, damaged
 MAX_ALPHABET = 1 << 20
 # Even the likeliest bin takes 9/510 off the range, which is more than 1/64 of a bit.
 MAX_BINS_PER_BYTE = 512
+BLOCK_LEVELS = 64
 
 
 def undecodable(part: str) -> CorruptError:
@@ -25,6 +28,11 @@ def missing_symbol() -> OptionError:
     return OptionError(
         "a symbol is not in the codebook", "build the codebook from all the symbols to be coded"
     )
+
+
+def is_grid(values: ArrayLike) -> bool:
+    """Whether they are block rows × block columns × 64 levels."""
+    return isinstance(values, np.ndarray) and values.shape[2:] == (BLOCK_LEVELS,)
 
 
 def fresh_contexts(count: int) -> np.ndarray:
@@ -96,6 +104,15 @@ class Coder(ABC):
         if not intact:
             raise undecodable("coded symbols")
 
+    def spell(self, values: np.ndarray) -> Iterator[Bins]:
+        """The bins that `encode` codes for these int32 symbols, of which there is at least one."""
+        raise OptionError(
+            f"{type(self).__name__} does not show its bins", "derive the scheme from TreeScheme"
+        )
+
+    def label(self, context: int) -> Hashable:
+        return context
+
     @abstractmethod
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         """Writes as much of the stream as fits in `out`. Returns the bits and bins of all of it."""
@@ -125,10 +142,15 @@ class Scheme(ABC):
         """The codebook's content, fit for JSON."""
 
     def encode(self, values: ArrayLike) -> CodedSymbols:
-        symbols = as_symbols(values)
-        codebook = self.codebook(Histogram.of(symbols))
-        payload, bits, bins = self.coder(codebook, symbols.size).encode(symbols)
+        symbols, codebook, coder = self.prepare(values)
+        payload, bits, bins = coder.encode(symbols)
         return CodedSymbols(payload, codebook, bins, bits, symbols.size, self._identity())
+
+    def prepare(self, values: ArrayLike) -> tuple[np.ndarray, bytes, Coder]:
+        """The symbols in one run, their codebook, and its coder."""
+        symbols = as_symbols(np.ravel(values) if is_grid(values) else values)
+        codebook = self.codebook(Histogram.of(symbols))
+        return symbols, codebook, self.coder(codebook, symbols.size)
 
     def decode(self, coded: CodedSymbols) -> np.ndarray:
         try:

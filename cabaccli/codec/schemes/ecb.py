@@ -1,5 +1,6 @@
 """`ecb`: entropy-conserving binarization. String i marks symbol i among the positions still unmarked."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from cabaccli.codec.schemes.base import (
     positions_in,
     undecodable,
 )
+from cabaccli.codec.schemes.bins import Bins
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.codec.schemes.table import read_table, write_table
 from cabaccli.errors import LimitError
@@ -41,6 +43,16 @@ def read_ranking(codebook: bytes, max_alphabet: int) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class EcbCoder(Coder):
     ranked: np.ndarray
+
+    def spell(self, values: np.ndarray) -> Iterator[Bins]:
+        ranks, owners = positions_in(self.ranked, values), np.arange(values.size)
+        for string in range(min(self.ranked.size - 1, int(ranks.max()) + 1)):
+            is_marked = ranks == string
+            yield Bins(is_marked + np.int32(2 * string), owners)
+            ranks, owners = ranks[~is_marked], owners[~is_marked]
+
+    def label(self, context: int) -> str:
+        return f"is {self.ranked[context]}"
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if values.size > MAX_COUNT:

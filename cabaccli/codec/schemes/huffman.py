@@ -53,13 +53,16 @@ class Huffman(Scheme):
         """The context of each of the tree's nodes, given their depths."""
         return np.zeros_like(depths)
 
+    def label(self, tree: TreeCoder, context: int) -> str:
+        return "every bin"
+
     def codebook(self, histogram: Histogram) -> bytes:
         return write_table(histogram.values, codeword_lengths(histogram.counts))
 
     def coder(self, codebook: bytes, max_alphabet: int = MAX_ALPHABET) -> TreeCoder:
         values, lengths = read_table(codebook, max_alphabet)
         children, depths = canonical_tree(lengths)
-        return TreeCoder(values, lengths, children, self.contexts(depths))
+        return TreeCoder(values, lengths, children, self.contexts(depths), self.label)
 
     def describe(self, codebook: bytes) -> dict[str, Any]:
         coder = self.coder(codebook)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cabaccli.codec.schemes.huffman import Huffman
+from cabaccli.codec.schemes.tree import TreeCoder
 
 
 class HuffmanPos(Huffman):
@@ -10,6 +11,9 @@ class HuffmanPos(Huffman):
 
     def contexts(self, depths: np.ndarray) -> np.ndarray:
         return depths
+
+    def label(self, tree: TreeCoder, context: int) -> str:
+        return f"position {context}"
 
 
 SCHEME = HuffmanPos

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cabaccli.codec.schemes.huffman import Huffman
+from cabaccli.codec.schemes.tree import TreeCoder
 
 
 class HuffmanTree(Huffman):
@@ -10,6 +11,13 @@ class HuffmanTree(Huffman):
 
     def contexts(self, depths: np.ndarray) -> np.ndarray:
         return np.arange(depths.size, dtype=np.int32)
+
+    def label(self, tree: TreeCoder, context: int) -> str:
+        prefix = ""
+        while context:
+            context, bin = divmod(int(tree.incoming[context]), 2)
+            prefix = f"{bin}{prefix}"
+        return f"after {prefix}" if prefix else "root"
 
 
 SCHEME = HuffmanTree

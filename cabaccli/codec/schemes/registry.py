@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cabaccli.codec.schemes.base import CodedSymbols, Scheme
 from cabaccli.errors import OptionError
-from cabaccli.options import SCHEMES
+from cabaccli.options import SCHEMES, STANDARD_SCHEMES
 
 TABLE_SCHEMES = tuple(name for name in SCHEMES if name != "learned")
 
@@ -33,7 +33,7 @@ def scheme_named(name: str, /, **parameters: int) -> Scheme:
 
 def encode_symbols(values: ArrayLike, scheme: str | Scheme = "huffpos", **parameters: int) -> CodedSymbols:
     """Codes a 1-D integer array that fits int32. `ueg` takes the parameters `cutoff` and `order`."""
-    return _resolve(scheme, parameters).encode(values)
+    return resolve(scheme, parameters).encode(values)
 
 
 def decode_symbols(coded: CodedSymbols) -> np.ndarray:
@@ -42,12 +42,16 @@ def decode_symbols(coded: CodedSymbols) -> np.ndarray:
         raise OptionError(
             f"cannot decode symbols from {type(coded).__name__}", "pass what encode_symbols returned"
         )
-    return _resolve(coded.scheme, {}).decode(coded)
+    return resolve(coded.scheme, {}).decode(coded)
 
 
-def _resolve(scheme: str | Scheme, parameters: dict[str, int]) -> Scheme:
+def resolve(scheme: str | Scheme, parameters: dict[str, int]) -> Scheme:
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
         raise OptionError("the scheme is a class", f"pass an instance, as in {scheme.__name__}()")
+    if scheme in STANDARD_SCHEMES and not parameters:
+        from cabaccli.codec.schemes.research.residual import ResidualScheme
+
+        return ResidualScheme(str(scheme))
     if not isinstance(scheme, Scheme):
         return scheme_named(scheme, **parameters)
     if parameters:

@@ -1,5 +1,6 @@
 """`ueg`: H.264's truncated unary prefix, a context a position, then an Exp-Golomb suffix and a sign."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from numbers import Integral
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from cabaccli.codec.core.meter import new_page
 from cabaccli.codec.schemes import _golomb
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, missing_symbol, undecodable
+from cabaccli.codec.schemes.bins import Bins, bypassed, from_codewords, step
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.errors import OptionError
 
@@ -16,11 +18,32 @@ H264_CUTOFF = 14
 MAX_CUTOFF, MAX_ORDER = 255, 31
 
 
+def unary(value: int, cutoff: int, first_context: int) -> list[int]:
+    return [step(first_context + place, place < value) for place in range(min(value + 1, cutoff))]
+
+
+def exp_golomb(value: int, order: int) -> list[int]:
+    length = (value + (1 << order)).bit_length() - 1
+    return bypassed(-2, length - order + 1) + bypassed(value + (1 << order), length)
+
+
 @dataclass(frozen=True)
 class UegCoder(Coder):
     cutoff: int
     order: int
     signed: bool
+
+    def spell(self, values: np.ndarray) -> Iterator[Bins]:
+        def codeword(value: int) -> list[int]:
+            suffix = exp_golomb(abs(value) - self.cutoff, self.order) if abs(value) >= self.cutoff else []
+            return (
+                unary(abs(value), self.cutoff, 0) + suffix + bypassed(value < 0, self.signed and value != 0)
+            )
+
+        return from_codewords(values, codeword)
+
+    def label(self, context: int) -> str:
+        return f"above {context}"
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         if not self.signed and values.min() < 0:

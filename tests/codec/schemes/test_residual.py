@@ -14,16 +14,6 @@ from cabaccli.codec.schemes.research.residual import ResidualScheme
 both = pytest.mark.parametrize("standard", ["hevc", "vvc"])
 
 
-class Recorder(mcoder.Decoder):
-    def __init__(self, payload):
-        super().__init__(payload)
-        self.read = []
-
-    def bin(self, label):
-        self.read.append((super().bin(label), label))
-        return self.read[-1][0]
-
-
 def block_of(levels):
     block = np.zeros((8, 8), np.int32)
     for (x, y), level in levels.items():
@@ -47,7 +37,7 @@ def varied_blocks():
 def test_the_standards_syntax_reads_what_the_kernel_writes(standard):
     blocks = varied_blocks()
     coded = encode_symbols(blocks.ravel(), ResidualScheme(standard))
-    recorder = Recorder(coded.payload)
+    recorder = mcoder.Recorder(coded.payload)
     parsed = [block_of(getattr(residual_syntax, standard)(recorder)) for _ in blocks]
     recorder.finish()
     assert np.array_equal(parsed, blocks)
@@ -99,7 +89,7 @@ def test_worked_examples(standard, levels, bins):
         expected += [
             (int(digit), (element, int(increment)) if context else mcoder.BYPASS) for digit in digits
         ]
-    recorder = Recorder(ResidualScheme(standard).encode(block_of(levels)).payload)
+    recorder = mcoder.Recorder(ResidualScheme(standard).encode(block_of(levels)).payload)
     assert getattr(residual_syntax, standard)(recorder) == levels
     assert recorder.read == expected
 

@@ -27,11 +27,17 @@ cdef struct Contexts:
     m.Context parity[CONTEXTS_PER_ELEMENT]  # VVC only
     m.Context greater3[CONTEXTS_PER_ELEMENT]  # VVC only
 
+cdef enum Direction:
+    ENCODING, DECODING, SPELLING
+
 cdef struct Syntax:
-    bint decoding
+    Direction direction
     m.Encoder encoder
     m.Decoder decoder
     int64_t bins
+    # For spelling: the scan position that the next bins belong to, and where each one's step and position go.
+    int position
+    int32_t* spelled
     Contexts contexts
     uint8_t x[AREA]  # by scan position
     uint8_t y[AREA]
@@ -46,19 +52,30 @@ cdef struct Block:
     int last  # the scan position of the last significant level
 
 
+cdef inline void spell(Syntax* syntax, int context, bint flag) noexcept nogil:
+    syntax.spelled[0], syntax.spelled[1] = 2 * context + flag, syntax.position
+    syntax.spelled += 2
+
+
 cdef inline int code_flag(Syntax* syntax, m.Context* context, bint flag) noexcept nogil:
     syntax.bins += 1
-    if syntax.decoding:
+    if syntax.direction == DECODING:
         return m.decode_bin(&syntax.decoder, context)
-    m.encode_bin(&syntax.encoder, context, flag)
+    if syntax.direction == ENCODING:
+        m.encode_bin(&syntax.encoder, context, flag)
+    else:
+        spell(syntax, context - <m.Context*>&syntax.contexts, flag)
     return flag
 
 
 cdef inline int code_bypass(Syntax* syntax, bint flag) noexcept nogil:
     syntax.bins += 1
-    if syntax.decoding:
+    if syntax.direction == DECODING:
         return m.decode_bypass(&syntax.decoder)
-    m.encode_bypass(&syntax.encoder, flag)
+    if syntax.direction == ENCODING:
+        m.encode_bypass(&syntax.encoder, flag)
+    else:
+        spell(syntax, -1, flag)
     return flag
 
 
@@ -89,6 +106,7 @@ cdef inline void code_last_position(Syntax* syntax, Block* block) noexcept nogil
     cdef int axis, prefix
     cdef int wanted[2]
     cdef int coded[2]
+    syntax.position = block.last
     wanted[0], wanted[1] = syntax.x[block.last], syntax.y[block.last]
     for axis in range(2):
         prefix = 0
@@ -124,6 +142,7 @@ cdef inline bint code_sub_block_flag(Syntax* syntax, Block* block, int first) no
     if has_sub_block_flag(block, first):
         for position in range(first, first + SUB_BLOCK_AREA):
             any_level |= block.source[position]
+        syntax.position = first
         coded = code_flag(
             syntax,
             &syntax.contexts.coded_sub_block[coded_neighbours(syntax, block, first) != 0],
@@ -137,4 +156,5 @@ cdef inline void code_signs(Syntax* syntax, Block* block, int first) noexcept no
     cdef int position
     for position in range(first + SUB_BLOCK_AREA - 1, first - 1, -1):
         if block.magnitude[position]:
+            syntax.position = position
             block.negative[position] = code_bypass(syntax, block.source[position] < 0)

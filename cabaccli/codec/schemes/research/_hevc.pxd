@@ -48,6 +48,7 @@ cdef inline int code_significance(Syntax* syntax, Block* block, int first, int* 
     cdef int position, count = 0
     cdef bint inferred
     for position in range(min(block.last, first + SUB_BLOCK_AREA - 1), first - 1, -1):
+        syntax.position = position
         inferred = position == block.last or (
             position == first and count == 0 and has_sub_block_flag(block, first)
         )
@@ -70,7 +71,7 @@ cdef inline bint code_sub_block(Syntax* syntax, Block* block, int first, bint af
     cdef int index, position, escape, context = 1, first_greater1 = -1, rice = 0
 
     for index in range(min(count, <int>MAX_GREATER1_FLAGS)):
-        position = significant[index]
+        syntax.position = position = significant[index]
         if code_flag(
             syntax,
             &syntax.contexts.greater1[(MAX_GREATER1_CONTEXT + 1) * context_set + context],
@@ -82,13 +83,14 @@ cdef inline bint code_sub_block(Syntax* syntax, Block* block, int first, bint af
         elif 0 < context < MAX_GREATER1_CONTEXT:
             context += 1
     if first_greater1 >= 0:
+        syntax.position = first_greater1
         block.magnitude[first_greater1] += code_flag(
             syntax, &syntax.contexts.greater2[context_set], abs(block.source[first_greater1]) > 2
         )
     code_signs(syntax, block, first)
 
     for index in range(count):
-        position = significant[index]
+        syntax.position = position = significant[index]
         escape = 1 if index >= MAX_GREATER1_FLAGS else 3 if position == first_greater1 else 2
         if block.magnitude[position] == escape:
             # HEVC's Exp-Golomb code has no limit. No 16-bit level reaches this one, which stops nonsense.

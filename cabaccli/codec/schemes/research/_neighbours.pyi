@@ -12,6 +12,7 @@ def encode(
     contexts: np.ndarray,
     out: np.ndarray,
 ) -> tuple[int, int]: ...
+def list_classes(values: np.ndarray, template: Template, classes: np.ndarray) -> None: ...
 def decode(
     payload: bytes,
     children: np.ndarray,

@@ -103,6 +103,13 @@ def encode(
     return m.finish_encoder(&coder), bins
 
 
+def list_classes(const int32_t[::1] values, template, int32_t[::1] classes):
+    cdef Cursor cursor = start_cursor(template)
+    while cursor.index < min(values.shape[0], classes.shape[0]):
+        classes[cursor.index] = classify(&cursor, &values[0])
+        advance(&cursor)
+
+
 def decode(
     const uint8_t[::1] payload,
     const int32_t[::1] children,

@@ -13,9 +13,19 @@ from cabaccli.codec.schemes.research cimport _vvc as vvc
 
 cdef enum:
     LEVEL_LIMIT = 1 << s.LOG2_TRANSFORM_RANGE
+    MAX_BLOCK_BINS = 48 * s.AREA  # a level in range takes under 44
 
 SIDE, SUB_BLOCK_SIDE = s.SIDE, s.SUB_BLOCK_SIDE
 MIN_LEVEL, MAX_LEVEL = -LEVEL_LIMIT, LEVEL_LIMIT - 1
+BLOCK_BINS = MAX_BLOCK_BINS
+# The fields of `Contexts`, and how many each has.
+ELEMENTS = {
+    "coded_block_flag": 1,
+    **dict.fromkeys(("last_sig_coeff_x_prefix", "last_sig_coeff_y_prefix"), s.CONTEXTS_PER_ELEMENT),
+    "coded_sub_block_flag": 2,
+    **dict.fromkeys(("sig_coeff_flag", "greater1_flag", "greater2_flag", "par_level_flag", "greater3_flag"),
+                    s.CONTEXTS_PER_ELEMENT),
+}
 
 
 cdef int start(s.Syntax* syntax, const uint8_t[:, ::1] scan, Py_ssize_t area, uint8_t* order) except -1:
@@ -51,23 +61,46 @@ cdef void code_block(s.Syntax* syntax, s.Block* block, bint is_vvc) noexcept nog
             after_greater1 = hevc.code_sub_block(syntax, block, first, after_greater1)
 
 
+cdef inline void load_block(s.Block* block, const int32_t* levels, const uint8_t* order) noexcept nogil:
+    cdef int position
+    memset(block, 0, sizeof(s.Block))
+    for position in range(s.AREA):
+        block.source[position] = levels[order[position]]
+        block.last = position if block.source[position] else block.last
+
+
 def encode(const int32_t[:, ::1] levels, const uint8_t[:, ::1] scan, bint is_vvc, uint8_t[::1] out):
     """Returns the bits and bins, of which `out` gets as much as fits. Levels must be in range."""
     cdef s.Syntax syntax
     cdef s.Block block
     cdef uint8_t order[s.AREA]
     cdef Py_ssize_t index
-    cdef int position
     start(&syntax, scan, levels.shape[1], order)
     syntax.encoder = m.start_encoder(&out[0], out.shape[0])
     with nogil:
         for index in range(levels.shape[0]):
-            memset(&block, 0, sizeof(block))
-            for position in range(s.AREA):
-                block.source[position] = levels[index, order[position]]
-                block.last = position if block.source[position] else block.last
+            load_block(&block, &levels[index, 0], order)
             code_block(&syntax, &block, is_vvc)
     return m.finish_encoder(&syntax.encoder), syntax.bins
+
+
+def spell(const int32_t[:, ::1] levels, const uint8_t[:, ::1] scan, bint is_vvc, int32_t[:, ::1] bins):
+    """Fills a row for each bin, with its step and the index of its level. Returns how many there are."""
+    cdef s.Syntax syntax
+    cdef s.Block block
+    cdef uint8_t order[s.AREA]
+    cdef Py_ssize_t index, bin, first
+    start(&syntax, scan, levels.shape[1], order)
+    if bins.shape[0] < MAX_BLOCK_BINS * levels.shape[0] or bins.shape[1] != 2:
+        raise ValueError("too little room for the bins")
+    syntax.direction, syntax.spelled = s.SPELLING, &bins[0, 0]
+    for index in range(levels.shape[0]):
+        load_block(&block, &levels[index, 0], order)
+        first, syntax.position = syntax.bins, 0
+        code_block(&syntax, &block, is_vvc)
+        for bin in range(first, syntax.bins):
+            bins[bin, 1] = s.AREA * index + order[bins[bin, 1]]
+    return syntax.bins
 
 
 def decode(const uint8_t[::1] payload, const uint8_t[:, ::1] scan, bint is_vvc, int32_t[:, ::1] levels):
@@ -78,7 +111,7 @@ def decode(const uint8_t[::1] payload, const uint8_t[:, ::1] scan, bint is_vvc, 
     cdef Py_ssize_t index = 0
     cdef int position, magnitude
     start(&syntax, scan, levels.shape[1], order)
-    syntax.decoding, syntax.decoder = True, m.start_decoder(&payload[0], payload.shape[0])
+    syntax.direction, syntax.decoder = s.DECODING, m.start_decoder(&payload[0], payload.shape[0])
     with nogil:
         while index < levels.shape[0] and not m.exhausted(&syntax.decoder):
             memset(&block, 0, sizeof(block))

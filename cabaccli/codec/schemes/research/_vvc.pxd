@@ -69,6 +69,7 @@ cdef inline int code_flags(Syntax* syntax, Block* block, Neighbourhood* near, in
     cdef bint infer_first = has_sub_block_flag(block, first)
     cdef int cell, diagonal, total, wanted, level, context
     while position >= first and near.regular_bins + MAX_FLAGS_PER_LEVEL <= REGULAR_BIN_BUDGET:
+        syntax.position = position
         cell, diagonal = cell_of(syntax, position), syntax.x[position] + syntax.y[position]
         total, wanted, level = template_sum(&near.first_pass[cell]), abs(block.source[position]), 1
         if position != block.last and not (position == first and infer_first):
@@ -93,6 +94,7 @@ cdef inline void code_sub_block(Syntax* syntax, Block* block, Neighbourhood* nea
     cdef int first_bypassed = code_flags(syntax, block, near, first)
     cdef int position, cell, wanted, level, rice, zero
     for position in range(min(block.last, first + SUB_BLOCK_AREA - 1), first - 1, -1):
+        syntax.position = position
         cell, wanted = cell_of(syntax, position), abs(block.source[position])
         level = near.first_pass[cell]
         if position <= first_bypassed:

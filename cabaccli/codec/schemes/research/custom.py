@@ -3,15 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, undecodable
+from cabaccli.codec.schemes.bins import BYPASS_CONTEXT
 from cabaccli.codec.schemes.ecb_interleaved import InterleavedCoder
 from cabaccli.codec.schemes.histogram import INT32, Histogram
 from cabaccli.codec.schemes.table import read_table, write_table
-from cabaccli.codec.schemes.tree import BYPASS_CONTEXT, NO_CHILD, TreeCoder
+from cabaccli.codec.schemes.tree import NO_CHILD, TreeCoder
 from cabaccli.errors import LimitError, OptionError
 
 # Over all codes. It stops an endless generator, or a unary code of a huge value, before memory runs out.
@@ -92,6 +94,10 @@ def read_counts(codebook: bytes, max_alphabet: int) -> dict[int, int]:
     return dict(zip(values[ranking].tolist(), counts[ranking].tolist(), strict=True))
 
 
+def _listed_label(labels: list[Hashable], tree: TreeCoder, context: int) -> Hashable:
+    return labels[context]
+
+
 class _GrowingTree:
     """Takes codes one at a time, and refuses any that a decoder could not tell from an earlier one."""
 
@@ -147,9 +153,10 @@ class _GrowingTree:
         if not self.contexts:  # no symbols, or a lone one without bins, exactly as in ECB
             return InterleavedCoder(values)
         children = [NO_CHILD if child is None else child for child in self.slots[1:]]
-        return TreeCoder(
-            values, *(np.array(column, np.int32) for column in (self.lengths, children, self.contexts))
+        lengths, links, contexts = (
+            np.array(each, np.int32) for each in (self.lengths, children, self.contexts)
         )
+        return TreeCoder(values, lengths, links, contexts, partial(_listed_label, list(self.numbers)[1:]))
 
     def _place_leaf(self, symbol: int, slot: int) -> None:
         taken = self.slots[slot]

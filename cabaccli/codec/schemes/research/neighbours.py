@@ -1,14 +1,22 @@
 """Schemes in plain Python whose contexts also follow the position in the block, and coded neighbours."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cabaccli.codec.schemes.base import MAX_ALPHABET, CodedSymbols, Coder, fresh_contexts, positions_in
+from cabaccli.codec.schemes.base import (
+    MAX_ALPHABET,
+    CodedSymbols,
+    Coder,
+    fresh_contexts,
+    is_grid,
+    positions_in,
+)
+from cabaccli.codec.schemes.bins import BYPASS_CONTEXT, Bins
 from cabaccli.codec.schemes.histogram import Histogram, as_symbols
 from cabaccli.codec.schemes.research import _neighbours
 from cabaccli.codec.schemes.research.custom import BYPASS, TreeScheme, read_counts
@@ -19,7 +27,7 @@ from cabaccli.codec.schemes.research.template import (
     Template,
     build_template,
 )
-from cabaccli.codec.schemes.tree import BYPASS_CONTEXT, TreeCoder
+from cabaccli.codec.schemes.tree import TreeCoder
 from cabaccli.errors import LimitError, OptionError
 
 
@@ -35,6 +43,16 @@ class NeighbourCoder(Coder):
     template: Template
     # By class and 1 + label, a context or BYPASS_CONTEXT. Column 0 serves the bins that `codes` bypasses.
     context_map: np.ndarray
+    labels: list[Hashable]  # by context
+
+    def spell(self, values: np.ndarray) -> Iterator[Bins]:
+        classes = np.empty(values.size, np.int32)
+        _neighbours.list_classes(values, self.template, classes)
+        for steps, owners in self.tree.spell(values):
+            yield Bins(2 * self.context_map[classes[owners], 1 + (steps >> 1)] + (steps & 1), owners)
+
+    def label(self, context: int) -> Hashable:
+        return self.labels[context]
 
     def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         symbols = positions_in(self.tree.values, values)
@@ -87,17 +105,20 @@ class NeighbourScheme(TreeScheme):
         return self._coder_for(codebook, max_alphabet, np.iinfo(np.int32).max, 1)
 
     def encode(self, values: ArrayLike) -> CodedSymbols:
+        coded = super().encode(values)
+        return CodedBlocks(**vars(coded), shape=np.shape(values)) if is_grid(values) else coded
+
+    def prepare(self, values: ArrayLike) -> tuple[np.ndarray, bytes, Coder]:
         if not isinstance(values, np.ndarray) or values.ndim == 1:
-            return super().encode(values)
-        if values.ndim != 3 or values.shape[2] != len(BLOCK_POSITIONS):
+            return super().prepare(values)
+        if not is_grid(values):
             raise OptionError(
                 f"{self.name} cannot code the shape {values.shape}",
                 f"pass block rows × block columns × {len(BLOCK_POSITIONS)} levels, or a flat array",
             )
         symbols = as_symbols(values.ravel())
         codebook = self.codebook(Histogram.of(symbols))
-        payload, bits, bins = self._coder_for(codebook, symbols.size, *values.shape[1:]).encode(symbols)
-        return CodedBlocks(payload, codebook, bins, bits, symbols.size, self, values.shape)
+        return symbols, codebook, self._coder_for(codebook, symbols.size, *values.shape[1:])
 
     def decode(self, coded: CodedSymbols) -> np.ndarray:
         if not isinstance(coded, CodedBlocks):
@@ -113,12 +134,14 @@ class NeighbourScheme(TreeScheme):
             coder, labels = self._compile(read_counts(codebook, max_alphabet))
             if isinstance(coder, TreeCoder):  # otherwise there are no bins
                 template = build_template(self.name, self.neighbours, self.classify, columns, block_size)
-                coder = NeighbourCoder(coder, template, self._context_map(labels, template.class_labels))
+                coder = NeighbourCoder(coder, template, *self._context_map(labels, template.class_labels))
             latest = layout, coder
             object.__setattr__(self, "_latest_layout", latest)
         return latest[1]
 
-    def _context_map(self, labels: list[Hashable], classes: list[Hashable]) -> np.ndarray:
+    def _context_map(
+        self, labels: list[Hashable], classes: list[Hashable]
+    ) -> tuple[np.ndarray, list[Hashable]]:
         if len(labels) * len(classes) > MAX_TABLE_ENTRIES:
             raise LimitError(
                 f"{self.name} has {len(labels):,} labels in each of {len(classes):,} classes, "
@@ -133,4 +156,4 @@ class NeighbourScheme(TreeScheme):
             raise OptionError(
                 f"{self.name}.context gave an {error}", "return a number, a string or a tuple"
             ) from None
-        return np.array(table, np.int32)
+        return np.array(table, np.int32), list(numbers)[1:]

@@ -1,5 +1,6 @@
 """`hevc` and `vvc`: those standards' residual coding of 8×8 blocks, as in docs/study-results.md."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from cabaccli.codec.core.zigzag import ZIGZAG
 from cabaccli.codec.schemes.base import MAX_ALPHABET, Coder, Scheme, undecodable
+from cabaccli.codec.schemes.bins import RUN_BINS, Bins
 from cabaccli.codec.schemes.histogram import Histogram
 from cabaccli.codec.schemes.research import _residual
 from cabaccli.codec.schemes.research._residual import MAX_LEVEL, MIN_LEVEL, SIDE, SUB_BLOCK_SIDE
@@ -26,6 +28,7 @@ def _block_scan() -> np.ndarray:
 
 
 SCAN = _block_scan()
+LABELS = [f"{name} {increment}" for name, count in _residual.ELEMENTS.items() for increment in range(count)]
 
 
 def _in_range(values: np.ndarray) -> bool:
@@ -36,9 +39,25 @@ def _in_range(values: np.ndarray) -> bool:
 class ResidualCoder(Coder):
     name: str
 
-    def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+    def spell(self, values: np.ndarray) -> Iterator[Bins]:
+        self._check(values)
+        blocks, count = self._blocks(values), RUN_BINS // _residual.BLOCK_BINS
+        room = np.empty((RUN_BINS, 2), np.int32)
+        for first in range(0, len(blocks), count):
+            steps, owners = room[
+                : _residual.spell(blocks[first : first + count], SCAN, self.name == "vvc", room)
+            ].T
+            yield Bins(steps.copy(), first * len(SCAN) + owners.astype(np.int64))
+
+    def label(self, context: int) -> str:
+        return LABELS[context]
+
+    def _check(self, values: np.ndarray) -> None:
         if not _in_range(values):
             raise LimitError(f"{self.name} takes levels from {MIN_LEVEL} to {MAX_LEVEL}", "use a larger step")
+
+    def _encode(self, values: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+        self._check(values)
         return _residual.encode(self._blocks(values), SCAN, self.name == "vvc", out)
 
     def _decode(self, payload: bytes, out: np.ndarray) -> bool:
