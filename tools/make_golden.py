@@ -115,6 +115,11 @@ def packed(
     return result.data
 
 
+def on_lattice(jpeg: bytes) -> bytes:
+    with patch("cabaccli.codec.jpeg.learned.CHANCE_BLOCKS", 0):
+        return packed(jpeg)
+
+
 def in_swaths(jpeg: bytes, effort: int = DEFAULT_EFFORT) -> bytes:
     with patch("cabaccli.codec.jpeg.learned.LEAST_SWATH_PIXELS", 0):
         return packed(jpeg, effort=effort)
@@ -214,7 +219,7 @@ def jpeg_recipes() -> Iterator[tuple[str, Recipe]]:
     for name, jpeg in (jpegs.cases() | jpegs.partial_cases()).items():
         yield f"exact-syntax-{name.replace(',', '').replace(' ', '-')}", partial(packed, jpeg, "rice")
     twice = jpegs.saved_twice(photo(64, 64).pixels, 40, 92)
-    yield "exact-learned-saved-twice", partial(packed, twice)
+    yield "exact-learned-saved-twice", partial(on_lattice, twice)
     unmodelled = {
         "stored": b"\xff\xd8" + zlib.compress(photo(8, 8).pixels.tobytes()),
         "deflate": saved().replace(b"\xff\xc0", b"\xff\xc9", 1),

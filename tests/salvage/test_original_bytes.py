@@ -100,6 +100,7 @@ def test_the_chunks_of_an_archive_within_are_not_taken_for_its_own(video):
 @pytest.mark.parametrize("method", [general.LZMA, general.ZSTD])
 def test_one_piece_keeps_the_stored_blocks_around_a_coded_one(method, monkeypatch):
     monkeypatch.setattr(general.Compressor, "_wants_lzma", lambda *_: method == general.LZMA)
+    monkeypatch.setattr(general, "DENSE_SHARE", 1)
     original = MP4 + noise(400_000) + words(60_000) + noise(400_000, 1)
     data = cabaccli.pack(original, effort=3)
     remains = Remains(data)

@@ -19,6 +19,8 @@ LEAST_SWATH_PIXELS = 1 << 17
 SWATH_ROWS = 16
 # So many blocks, and their lowest frequencies, show whether a lattice would save this share of the bits.
 SAMPLED_BLOCKS, SAMPLED_DIAGONALS, LEAST_LATTICE_GAIN = 2048, 4, 0.001
+# So few blocks seem to fit any lattice, and with more the gain that comes by chance falls quickly.
+CHANCE_BLOCKS = 56
 # Added to the model's number, so that a release without lattices says that it lacks that model.
 ON_LATTICE = 128
 SWATH_VERSION = 2
@@ -26,15 +28,11 @@ NETWORK_BY_EFFORT = {1: "tiny", 2: "tiny", 3: "tiny", 4: "small", 5: "small", 6:
 
 
 def _was_saved_coarser(component: Component) -> bool:
-    blocks, is_low = (
-        component.levels.reshape(-1, 64),
-        np.indices((8, 8)).sum(axis=0).ravel() < SAMPLED_DIAGONALS,
-    )
+    blocks = component.levels.reshape(-1, 64)
+    is_low = np.indices((8, 8)).sum(axis=0).ravel() < SAMPLED_DIAGONALS
     steps = np.maximum(component.quantization, 1).astype(np.int32).ravel()
-    return (
-        lattice.first_steps(blocks[:: len(blocks) // SAMPLED_BLOCKS | 1] * is_low, steps)[1]
-        > LEAST_LATTICE_GAIN
-    )
+    _, gain = lattice.first_steps(blocks[:: len(blocks) // SAMPLED_BLOCKS | 1] * is_low, steps)
+    return gain > LEAST_LATTICE_GAIN + (CHANCE_BLOCKS / max(len(blocks), 1)) ** 2
 
 
 @dataclass(frozen=True)
@@ -87,9 +85,8 @@ class Coder:
 
     def decode(self, payload: bytes, planes: list["GridPlane"]) -> None:
         if self.on_lattice:
-            load_arrays(
-                "swath" if self.uses_swaths else "grid", self.model
-            )  # so that an unknown one is named
+            # An unknown model is named first, lest its file pass for a damaged one.
+            load_arrays("swath" if self.uses_swaths else "grid", self.model)
             lattice.decode(payload, planes, self._decode_levels)
         else:
             self._decode_levels(payload, planes)

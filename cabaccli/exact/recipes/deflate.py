@@ -20,10 +20,11 @@ from cabaccli.options import DEFAULT_EFFORT
 ZLIB_HEADER_BITS, ADLER_BYTES = 16, 4
 FASTEST_HEADER, DEFAULT_HEADER, BEST_HEADER = 0x0178, 0x9C78, 0xDA78
 TRIAL_TOKENS = 1 << 15
-# Where no matcher is exact, some twenty are tried. Each gets a token for so many of the stream's bytes.
-BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS = 100, 1 << 9
-# At the lowest efforts, corrections make up for a short search.
-MOST_HURRIED_EFFORT, HURRIED_CHAIN = 2, 128
+# Where no matcher is exact, some twenty are tried. Each gets a token for so many of the stream's bytes,
+# and no fewer than span about so many plain ones.
+BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS, LEAST_NEAR_SPAN = 100, 1 << 9, 10 << 10
+# At the lowest efforts, corrections make up for a short search: zlib's default where that is exact.
+MOST_HURRIED_EFFORT, HURRIED_EXACT_CHAIN, HURRIED_NEAR_CHAIN = 2, 128, 32
 # A trial within this many bits has found the stream's encoder, but for a few tokens.
 EXACT_BITS = 256
 
@@ -52,8 +53,6 @@ class Deflate(Recipe):
             matchers: list[Matcher], best: Matcher | None, least: float, tokens: int
         ) -> tuple[Matcher | None, float]:
             for matcher in matchers:
-                if matcher.chain > HURRIED_CHAIN and effort <= MOST_HURRIED_EFFORT:
-                    continue
                 bits, misses = self._coder(None, matcher, plain).trial(stream, self.lead_bits, tokens, least)
                 if bits < least:
                     best, least = matcher, bits
@@ -61,10 +60,15 @@ class Deflate(Recipe):
                         break
             return best, least
 
-        best, _ = cheapest(exact_candidates(self._header(data), first_tokens), None, EXACT_BITS, TRIAL_TOKENS)
+        exact, near = exact_candidates(self._header(data), first_tokens), near_candidates(self._header(data))
+        if effort <= MOST_HURRIED_EFFORT:
+            exact = [matcher for matcher in exact if matcher.chain <= HURRIED_EXACT_CHAIN]
+            near = [matcher for matcher in near if matcher.chain <= HURRIED_NEAR_CHAIN]
+        best, _ = cheapest(exact, None, EXACT_BITS, TRIAL_TOKENS)
         if best is None:
-            tokens = min(max(len(data) // BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS), TRIAL_TOKENS)
-            best, least = cheapest(near_candidates(self._header(data)), None, np.inf, tokens)
+            spanning = LEAST_NEAR_SPAN * len(data) // max(size, len(data))
+            tokens = min(max(len(data) // BYTES_A_NEAR_TOKEN, LEAST_NEAR_TOKENS, spanning), TRIAL_TOKENS)
+            best, least = cheapest(near, None, np.inf, tokens)
             assert best
             best, _ = cheapest(variants_of(best), best, least, tokens)
         assert best

@@ -38,6 +38,13 @@ def test_other_pictures_have_none(photo, first, second):
     assert not is_on_lattice(cabaccli.pack_jpeg(jpeg_cases.saved_twice(photo, first, second)))
 
 
+@pytest.mark.parametrize("side", [8, 16, 32, 64, 128])
+def test_few_blocks_fit_none_by_chance(photo, side):
+    files = [jpeg_cases.saved(photo[at:, at:][:side, :side], quality=90) for at in range(0, 250, 25)]
+    packed = [cabaccli.pack_jpeg(file) for file in files]
+    assert not any(format.read(each).streams.parameters[2:3] > b"\x80" for each in packed)
+
+
 def test_a_table_of_another_shape_is_found(photo):
     table = (9 + np.arange(64) % 5).tolist()
     once = Image.open(io.BytesIO(jpeg_cases.saved(photo, qtables=[table, table])))
@@ -49,6 +56,7 @@ def test_a_table_of_another_shape_is_found(photo):
 @pytest.mark.parametrize("least_swath_pixels", [0, 1 << 17])
 def test_the_reference_agrees_and_damage_is_noticed(photo, least_swath_pixels, monkeypatch):
     monkeypatch.setattr(learned, "LEAST_SWATH_PIXELS", least_swath_pixels)
+    monkeypatch.setattr(learned, "CHANCE_BLOCKS", 0)
     jpeg = jpeg_cases.saved_twice(photo[::5, ::8], 40, 92)
     packed = cabaccli.pack_jpeg(jpeg)
     assert is_on_lattice(packed) and reference.decode(packed) == jpeg
