@@ -16,6 +16,7 @@ from cabaccli.exact.finders.proposal import PIECE_BYTES
 from cabaccli.exact.general import Compressor
 from cabaccli.exact.modelling import model
 from cabaccli.exact.original import Original
+from cabaccli.exact.overlap import Step, in_pairs
 from cabaccli.exact.unpacking import STORED_KIND, THREAD_BYTES, kinds_in, restore_piece
 from cabaccli.options import Options, Progress
 
@@ -25,6 +26,10 @@ QUICK_PIECE_BYTES = 8 << 20
 INDEXED_STORED_BYTES = 4 << 20
 # A piece must save enough to pay for its own chunk, and for that of the stored bytes before it.
 LEAST_SAVING = 2 * CHUNK_OVERHEAD
+# Samples that Deflate shrank so many times may well go to LZMA.
+REPETITIVE = 5
+
+Chunk = tuple[bytes, bytes]  # its kind and body
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,11 @@ class _Packer:
     def run(self, workers: Workers) -> Packed:
         original = self._original
         workers = workers.holding(THREAD_BYTES, limits.MAX_PIECE_BYTES)
-        for span in spans_of(original, QUICK_PIECE_BYTES if self._compressor.is_large else PIECE_BYTES):
-            self._add(span, workers.within(span.start / original.size, span.stop / original.size))
+        spans = spans_of(original, QUICK_PIECE_BYTES if self._compressor.is_large else PIECE_BYTES)
+        for coded in in_pairs(self._step(span, workers) for span in spans):
+            self._add(*coded)
+            workers.report(coded[0].stop / original.size)
+            del coded
         self._store_up_to(original.size)
         original.check_unchanged()
         self._chunks.end(self._checksum, self._index)
@@ -80,17 +88,24 @@ class _Packer:
             original.size, self._chunks.written, "learned", dict(self._kinds.most_common()), self._checksum
         )
 
-    def _add(self, span: Span, workers: Workers) -> None:
-        data = self._original.read(span.start, span.stop - span.start)
-        if chunk := self._smallest_chunk(span, data, workers):
+    def _step(self, span: Span, workers: Workers) -> Step[tuple[Span, bytes, Chunk | None]]:
+        data, size = self._original.read(span.start, span.stop - span.start), self._original.size
+        plain_size = sum(proposal.source.size for proposal in span.proposals)
+        return Step(
+            lambda own: (span, data, self._smallest_chunk(span, data, own)),
+            workers.within(span.start / size, span.stop / size),
+            plain_size > REPETITIVE * len(data) and span.stop < size,
+        )
+
+    def _add(self, span: Span, data: bytes, chunk: Chunk | None) -> None:
+        if chunk:
             self._store_up_to(span.start)
             self._put(*chunk, data)
         elif self._index is not None or self._position - self._chunks.written >= CHUNK_OVERHEAD:
             # Earlier savings pay for a chunk. Without any, stored bytes wait to share one.
             self._store_up_to(span.stop)
-        workers.report(1.0)
 
-    def _smallest_chunk(self, span: Span, data: bytes, workers: Workers) -> tuple[bytes, bytes] | None:
+    def _smallest_chunk(self, span: Span, data: bytes, workers: Workers) -> Chunk | None:
         most = len(data) - LEAST_SAVING
         chunk = None
         if span.proposals and (body := self._modelled(span, data, workers)) and len(body) <= most:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 from cabaccli.base.checksums import crc32
 from cabaccli.base.fields import Buffer
@@ -10,7 +11,9 @@ from cabaccli.container import streaming
 from cabaccli.container.streaming import PieceReader
 from cabaccli.errors import damaged, out_of_memory
 from cabaccli.exact import general, limits
+from cabaccli.exact.array import AS_BYTES
 from cabaccli.exact.fields import FieldReader
+from cabaccli.exact.overlap import Step, in_pairs
 from cabaccli.exact.piece import Piece
 
 # The ways of keeping bytes, besides a region's source and recipes.
@@ -25,16 +28,31 @@ def restore(reader: PieceReader, workers: Workers) -> Iterator[Buffer]:
     done = checksum = 0
     workers = workers.holding(THREAD_BYTES, limits.MAX_PIECE_BYTES)
     with out_of_memory():
-        for kind, body in reader.pieces:
-            span = _progress_span(done, reader.size)
-            block = restore_piece(kind, body, reader.size - done, workers.within(*span))
-            del body
+        for block in in_pairs(_steps(reader, workers)):
             done, checksum = done + len(block), crc32(block, checksum)
             yield block
             del block  # before the next is made
             workers.report(done / max(reader.size, 1))
     if (done, checksum) != (reader.size, reader.checksum):
         raise damaged("what it decodes to does not match its checksum")
+
+
+def _steps(reader: PieceReader, workers: Workers) -> Iterator[Step[Buffer]]:
+    done = 0
+    for kind, body in reader.pieces:
+        own, most = workers.within(*_progress_span(done, reader.size)), reader.size - done
+        if kind == streaming.GENERAL:
+            done += kinds_in(kind, body).total()
+            yield Step(
+                partial(restore_piece, kind, body, most), own, body[0] == general.LZMA and done < reader.size
+            )
+        else:
+            piece = open_piece(kind, body, most)
+            done += piece.size
+            del body
+            has_lzma = any(array.method == AS_BYTES for array in piece.arrays)
+            yield Step(piece.restore, own, has_lzma and done < reader.size)
+            del piece
 
 
 def _progress_span(done: int, size: int) -> tuple[float, float]:
