@@ -1,6 +1,7 @@
 # Each target sets up what it needs in a virtual environment. It takes Python 3.11+ and a C compiler.
 PYTHON ?= python3
 VENV ?= .venv
+DIST ?= dist
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
@@ -9,7 +10,7 @@ BUILD_INPUTS := setup.py $(KERNELS) $(shell find cabaccli -name '*.h')
 DEMO_IMAGE := samples/landscape.png
 DEMO := build/demo
 
-.PHONY: kernels demo test lint fuzz portability clean
+.PHONY: kernels demo test lint fuzz portability wheel clean
 
 demo: $(VENV)/.kernels
 	mkdir -p $(DEMO)
@@ -35,6 +36,9 @@ fuzz: $(VENV)/.fuzz
 
 portability: $(VENV)/.fuzz
 	tools/portability.sh $(BUILDS)
+
+wheel: | $(VENV)/bin/pip
+	tools/build_wheel.sh "$(DIST)"
 
 clean:
 	rm -rf build dist *.egg-info $(addprefix $(VENV)/,.package .kernels .tools .fuzz)

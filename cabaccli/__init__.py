@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from cabaccli.codec.schemes.research.template import Neighbours, Offset
     from cabaccli.in_place.file import open as open
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 # `open` is left out, so that `from cabaccli import *` does not hide the built-in one.
 __all__ = [
     "BYPASS",

@@ -170,6 +170,38 @@ def test_a_large_video_never_waits_for_lzma(monkeypatch):
     assert methods == [general.ZSTD, general.LZMA]
 
 
+@pytest.mark.parametrize("effort", [5, 9])
+def test_dense_bytes_wait_for_lzma_only_at_the_highest_effort(effort, monkeypatch):
+    data, lengths = b"".join(noise(950, seed) + b"%50d" % seed for seed in range(900)), [0]
+    monkeypatch.setattr(general.Compressor, "_lzma", lambda _, part: lengths.append(len(part)) or part)
+    assert len(cabaccli.pack(data, effort=effort)) < 0.97 * len(data)
+    assert (max(lengths) == len(data)) == (effort == 9)
+
+
+def test_dense_bytes_get_lzma_where_it_saves_much_more():
+    data = np.random.default_rng(0).integers(0, (256, 50), (200_000, 2), np.uint8).tobytes()
+    assert len(cabaccli.pack(data)) < len(lzma.compress(data)) + 0.02 * len(data)
+
+
+def test_a_png_is_cut_for_threads_but_keeps_one_array(monkeypatch):
+    monkeypatch.setattr(streams, "THREAD_PART_BYTES", 50_000)
+    monkeypatch.setattr(streams, "THREAD_PART_STORED_BYTES", 10_000)
+    data = png_of(zlib_stream(filtered_rows(scene(height=300, width=320)), memory=4), 320, 300)
+    ((_, body),) = pieces_of(packed := cabaccli.pack(data, verify=False))
+    piece = Piece.from_bytes(body)
+    assert len(piece.regions) > 3 and [array.shape for array in piece.arrays] == [(1, 300, 320, 3)]
+    assert cabaccli.unpack(packed) == data
+
+
+def test_pieces_that_wait_on_lzma_come_in_order(small_pieces):
+    pixels = np.tile(np.frombuffer(noise(9600), np.uint8).reshape(10, 320, 3), (90, 1, 1))
+    text = b" ".join(b"%d" % number for number in range(90_000))
+    data = png_of(zlib_stream(filtered_rows(pixels), memory=1), 320, 900) + text
+    packed = cabaccli.pack(data, threads=2)
+    assert len(pieces_of(packed)) > 4 and packed == cabaccli.pack(data, threads=1)
+    assert cabaccli.unpack(packed, threads=2) == data
+
+
 def test_a_pipe_gives_the_same_file(monkeypatch):
     class Pipe(io.RawIOBase):
         read = io.BytesIO(CASES["tiff-stack"]()).read
