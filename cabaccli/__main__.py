@@ -53,7 +53,9 @@ class Program(help_page.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     examples={
         "cabac compress photo.png": "lossy, to photo.png.cabac",
-        "cabac decompress photo.png.cabac": "to photo.decoded.png",
+        "cabac compress kodim01.png -q 8 --scheme huffpos": "with a scheme of the study",
+        "cabac decompress kodim01.png.cabac": "to kodim01.decoded.png",
+        "cabac bench": "the study of binarizations",
         "cabac archive photos vault": "every byte of every file",
         "cabac mount vault view": "the originals, for any program",
         "cabac compress --help": "a command's options",

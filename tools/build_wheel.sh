@@ -16,5 +16,8 @@ CABAC_KERNELS='^$' python -m build --sdist --outdir "$work" . >"$work/sdist.log"
 # Python's own link command may name a folder of this machine as a run-time path.
 LDSHARED="${CC:-cc} -shared" python -m pip wheel --quiet --disable-pip-version-check --no-deps --no-cache-dir \
     --wheel-dir "$work" "$work"/*.tar.gz
-auditwheel repair --strip --wheel-dir "$out" "$work"/*.whl
-cp "$work"/*.tar.gz "$out"
+auditwheel repair --strip --wheel-dir "$work/portable" "$work"/*.whl 2>"$work/repair.log" ||
+    { cat "$work/repair.log"; exit 1; }
+auditwheel show "$work"/portable/*.whl
+mkdir -p "$out"
+cp "$work"/*.tar.gz "$work"/portable/*.whl "$out"

@@ -46,6 +46,7 @@ def _steps(context: click.Context, option: click.Parameter, lists: tuple[str, ..
     "schemes",
     multiple=True,
     metavar="NAME",
+    shell_complete=lambda _, __, start: [name for name in (*BENCH_SCHEMES, "all") if name.startswith(start)],
     help=f"One of {', '.join(BENCH_SCHEMES)}; all; or file.py:Class. "
     "Parameters follow a colon: ueg:cutoff=8,order=1. Repeatable.",
 )

@@ -29,7 +29,7 @@ def examples_in(page):
 
 @pytest.fixture
 def inputs(cabac):
-    for name in ("photo.png", "photo.jpg", "scan.tif", "photos/a.png", "photos/trip/b.jpg"):
+    for name in ("photo.png", "kodim01.png", "photo.jpg", "scan.tif", "photos/a.png", "photos/trip/b.jpg"):
         draw(name)
     numbers = np.random.default_rng(0).integers(0, 40, (2, 32, 32), np.uint8)
     np.save("stack.npy", numbers)

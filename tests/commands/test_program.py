@@ -55,3 +55,19 @@ def test_completion(shell, tmp_path):
     command = [shell, "-c", COMPLETIONS[shell].format(line)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["huffman", "huffpos", "hufftree"], done.stderr
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ar", "archive"),
+        ("archive --fol", "--follow-moves"),
+        ("restore --la", "--latest"),
+        ("mount --ca", "--cache"),
+        ("bench --scheme v", "vvc"),
+    ],
+)
+def test_completion_knows_each_command(typed, offered):
+    words = {"COMP_WORDS": f"cabac {typed}", "COMP_CWORD": str(len(typed.split()))}
+    outcome = spawn(env=ENVIRONMENT | words | {"_CABAC_COMPLETE": "bash_complete"})
+    assert outcome.out.split() == [f"plain,{offered}"]

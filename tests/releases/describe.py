@@ -6,8 +6,10 @@ To record a release, run this with that release's build on PYTHONPATH, into VERS
 import inspect
 import io
 import json
+import shutil
 import tempfile
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from PIL import Image
 import cabaccli
 from cabaccli.__main__ import cabac, run
 
+GOLDEN = Path(__file__).parents[1] / "golden"
 # Run in order. Each gives objects with other fields.
 JSON_COMMANDS = [
     "compress a.png --scheme huffpos -o lossy",
@@ -51,6 +54,14 @@ JSON_COMMANDS = [
     "bench a.png --suite codecs --exact --peer xz",
     "bench symbols.txt --seeds 0 --scheme ueg",
     "bench a.png --suite codecs --lossless --peer png",
+    "archive tree vault",
+    "restore vault restored",
+    "info vault/a.png.cabac",
+    "info vault/a.png.cabac --sums",
+    "verify -r vault --sums sums.txt",
+    "bench symbols.txt --seeds 0 --scheme ueg --contexts --trace 1",
+    "bench a.jpg --seeds 0 --scheme ueg --levels",
+    "info a.heic --bits",
 ]
 
 # What can be imported besides the package's own names. None stands for a module's __all__.
@@ -114,6 +125,10 @@ def json_fields():
         image = Image.fromarray((noise + np.linspace(0, 200, 48)[:, None, None]).astype(np.uint8))
         for name in ("a.png", "a.jpg"):
             image.save(Path(folder, name))
+        Path(folder, "tree").mkdir()
+        original = Path(shutil.copy(Path(folder, "a.png"), Path(folder, "tree"))).read_bytes()
+        Path(folder, "sums.txt").write_text(f"{sha256(original).hexdigest()}  a.png\n")
+        Path(folder, "a.heic").write_bytes(cabaccli.unpack((GOLDEN / "file-heic.cabac").read_bytes()))
         Path(folder, "symbols.txt").write_text("\n".join(map(str, noise.ravel())))
         Path(folder, "array").write_bytes(cabaccli.encode_array(noise))
         packed = bytearray(cabaccli.pack(noise.tobytes()))
@@ -136,7 +151,7 @@ def interface():
     context = click.Context(cabac)
     commands = {name: cabac.get_command(context, name) for name in cabac.list_commands(context)}
     return {
-        "python": names_in("cabaccli", None),
+        "python": names_in("cabaccli", [*cabaccli.__all__, "open"]),
         "modules": {module: names_in(module, names) for module, names in MODULES.items()},
         "flags": {name: flags(command) for name, command in {"cabac": cabac, **commands}.items()},
         "json": json_fields(),

@@ -32,7 +32,7 @@ def lacking_parameters(old, new, path):
 
 
 def test_every_release_keeps_its_functions_arguments_flags_and_json_fields():
-    assert {"1.0", "1.1"} <= {path.stem for path in RECORDS}
+    assert {"1.0", "1.1", "1.2"} <= {path.stem for path in RECORDS}
     now = interface()
     assert [each for path in RECORDS for each in lacks(json.loads(path.read_text()), now, path.stem)] == []
 

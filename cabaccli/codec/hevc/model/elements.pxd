@@ -21,7 +21,6 @@ from cabaccli.codec.simd.vectors cimport clamp32, log128, magnitude
 
 
 cdef enum:
-    MAX_TEMPLATE = 32
     FIXED_BITS = 5  # of rem_intra_luma_pred_mode and sao_band_position
 
 

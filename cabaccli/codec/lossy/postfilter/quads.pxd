@@ -14,7 +14,6 @@ cdef enum:
     OUTPUTS = 4 * PLANES
     STEP_BITS = SUM_BITS + 3  # an output of one step
     MAX_OUTPUT = 1 << STEP_BITS
-    MAX_DETAIL = 32767
     DETAIL_BITS = FEATURE_BITS - 1  # a detail of one step
     MAX_STEPS = 16  # of a detail
     GAIN_BITS = 26
