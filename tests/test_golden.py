@@ -3,12 +3,14 @@
 import json
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 import reference
 from framing import holds_array, pieces_of
 from golden_files import content_hash, fingerprint
+from reference.tiles import decode_joined
 
 from cabaccli import errors, format
 from cabaccli.codec.engines.lanes.model import NETWORKS
@@ -45,8 +47,18 @@ def test_content_is_the_same_under_every_build_and_thread_count(name, monkeypatc
             assert fingerprint(FILES[name], threads) == RECORDS[name], (build, threads)
 
 
+@cache
+def reference_samples(data, shape, dtype):
+    """Many files hold the same coded array, which takes the reference seconds."""
+    return decode_joined(data, shape, dtype)
+
+
 @pytest.mark.parametrize("name", GOOD)
-def test_the_reference_decoder_agrees(name):
+def test_the_reference_decoder_agrees(name, monkeypatch):
+    monkeypatch.setattr(
+        "reference.tiles.decode_joined",
+        lambda data, shape, dtype: reference_samples(bytes(data), (*shape,), dtype),
+    )
     assert content_hash(reference.decode(FILES[name])) == RECORDS[name]["sha256"]
 
 

@@ -32,7 +32,7 @@ with (
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(found.name)
 
-from make_golden import recipes
+from make_golden import ROOT, recipes
 
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import CabacError
@@ -78,13 +78,17 @@ def replay(path: Path) -> bool:
     return os.waitpid(start(name, [str(path)], every_build=True), 0)[1] == 0
 
 
-def write_seeds(names: list[str]) -> None:
-    """Made afresh, which also takes the encoders through the sanitizers."""
-    files = [recipe() for _, recipe, error in recipes() if not error]
+def write_seeds(names: list[str], most: int) -> None:
+    """Made afresh, which takes the encoders through the sanitizers too. A few come from the golden files."""
+    if most:
+        paths = sorted((ROOT / "tests" / "golden").glob("*.cabac"))
+        files = [path.read_bytes() for path in paths if not path.name.startswith("refused")]
+    else:
+        files = [recipe() for _, recipe, error in recipes() if not error]
     for name in names:
         corpus = FOLDER / "corpus" / name
         corpus.mkdir(parents=True, exist_ok=True)
-        for seed in TARGETS[name].seeds(files):
+        for seed in sorted(TARGETS[name].seeds(files), key=zlib.crc32)[: most or None]:
             (corpus / f"seed-{zlib.crc32(seed):08x}").write_bytes(seed)
 
 
@@ -109,7 +113,6 @@ def report(name: str, status: int) -> bool:
 
 
 def fuzz(names: list[str], seconds: float, seed: int, jobs: int) -> bool:
-    write_seeds(names)
     findings = FOLDER / "findings"
     findings.mkdir(exist_ok=True)
     shares = sum(TARGETS[name].share for name in names)
@@ -145,6 +148,7 @@ def main() -> bool:
     if not set(names) <= set(TARGETS):
         sys.exit(f"FUZZ_TARGETS may name: {' '.join(TARGETS)}")
     seconds, seed, jobs = setting("FUZZ_SECONDS", 1800), setting("FUZZ_SEED", 0), setting("FUZZ_JOBS", 1)
+    write_seeds(names, int(setting("FUZZ_CORPUS", 0)))
     return fuzz(names, float(seconds), int(seed), max(1, int(jobs)))
 
 
