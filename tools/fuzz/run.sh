@@ -11,7 +11,7 @@ atheris=$(python -c 'import atheris; print(atheris.path())')
 runtime=$atheris/asan_with_fuzzer.so:$(echo "$atheris"/atheris/custom_mutator.*.so)
 
 # No trace-cmp: what the kernels compare comes from an arithmetic decoder, so it would only cost time.
-flags=(-O1 -gline-tables-only -fno-omit-frame-pointer -fno-wrapv
+flags=("-O${FUZZ_LEVEL:-1}" -gline-tables-only -fno-omit-frame-pointer -fno-wrapv
     "-fsanitize=address,undefined" -fno-sanitize-recover=all "-fsanitize-coverage=inline-8bit-counters,pc-table"
     {-fsanitize,-fsanitize-coverage}"-ignorelist=$tools/fuzz/ignored.txt")
 CC=clang LDSHARED="clang -shared" CFLAGS=$(printf '%q ' "${flags[@]}") CABAC_KERNELS="/codec/|/exact/" CABAC_CHECKED=1 \

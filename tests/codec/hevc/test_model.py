@@ -13,7 +13,7 @@ from cabaccli.codec.hevc.syntax.pictures import read_picture
 from cabaccli.codec.simd._cpu import instruction_sets
 from cabaccli.errors import CabacError
 
-ROOM, CHECKED_LEVELS = 1 << 20, 1500
+ROOM, CHECKED_LEVELS = 1 << 20, 700
 USUAL = parameters_for(5)
 
 

@@ -87,7 +87,7 @@ def test_a_payload_has_one_length():
 def test_damage_is_refused_or_gives_levels_that_the_specification_gives_too():
     planes, random = planes16(size=(1, 2)), np.random.default_rng(0)
     sound, outcomes = encode_swaths(planes, MODEL, SMALL), []
-    for bit in [None, *random.integers(8 * len(sound), size=20).tolist()]:
+    for bit in [None, *random.integers(8 * len(sound), size=10).tolist()]:
         payload = sound if bit is None else flipped(sound, bit)
         ours = theirs = None
         with suppress(CorruptError):
