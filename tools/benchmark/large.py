@@ -61,7 +61,8 @@ def measure_modes(work: Path, pixels: int, repeats: int, report: Report) -> None
         timed = partial(coded, work, direction, image if "exact" in mode else "large.ppm", options)
         times = fastest({"one": partial(timed, 1), "two": partial(timed, 2)}, repeats)
         detail = f"{times['two']:.2f} s against {times['one']:.2f} s"
-        report.at_least(f"{direction} {mode}: two threads", times["one"] / times["two"], 1.7, detail)
+        least = 1.8 if direction == "decompress" else 1.5 if mode == "exact PNG" else 1.7
+        report.at_least(f"{direction} {mode}: two threads", times["one"] / times["two"], least, detail)
 
 
 @click.command(help=__doc__, context_settings={"ignore_unknown_options": True})

@@ -15,8 +15,11 @@ from cabaccli.bench.codecs.contestants import PEER_MAKERS
 
 @click.command(help=__doc__)
 @folder_argument
+@click.option(
+    "--decoding", default=4.0, show_default=True, help="Target over AVIF's time; 10 for screenshots."
+)
 @repeats_option
-def main(folder: Path, repeats: int) -> None:
+def main(folder: Path, decoding: float, repeats: int) -> None:
     report, avif = Report(), PEER_MAKERS["lossy"]["avif-psnr"]()
     pictures = list(map(read_rgb, png_files(folder)))
     encode, peer_encode = (
@@ -28,7 +31,7 @@ def main(folder: Path, repeats: int) -> None:
         report,
         "AVIF",
         repeats,
-        ("decode", cabaccli.decode, files, avif.decode, peer_files, 5),
+        ("decode", cabaccli.decode, files, avif.decode, peer_files, decoding),
         ("encode", encode, pictures, peer_encode, pictures, 0.8),
     )
     report.finish()
