@@ -7,11 +7,12 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 folder=${PORTABILITY_FOLDER:-$checkout/build/portability}
 root=$folder/aarch64-root
 ARM_VERSION=3.11 # Debian 12's
+ARM_WHEELS=(click construct imagecodecs isal numpy pillow pytest tifffile)
 arm_python=(qemu-aarch64 -L "$root" -E "PYTHONPATH=$root/wheels" "$root/usr/bin/python$ARM_VERSION")
 
 # apt gets a state of its own, so the system's packages and architectures stay as they are.
 fetch_arm_root() {
-    [ ! -e "$root/.complete" ] || [ ! -d "$root/wheels/imagecodecs" ] || return 0
+    [ "$(cat "$root/.complete" 2>/dev/null)" != "${ARM_WHEELS[*]}" ] || return 0
     local state=$root/apt package
     mkdir -p "$state/lists/partial" "$state/archives/partial"
     touch "$state/status"
@@ -25,9 +26,9 @@ fetch_arm_root() {
         dpkg-deb --extract "$package" "$root"
     done
     python -m pip install --quiet --upgrade --target "$root/wheels" --only-binary :all: --python-version $ARM_VERSION \
-        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 construct imagecodecs numpy pytest
+        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 "${ARM_WHEELS[@]}"
     "${arm_python[@]}" -c 'import numpy, platform; print("NumPy", numpy.__version__, "on", platform.machine())'
-    touch "$root/.complete"
+    echo "${ARM_WHEELS[*]}" >"$root/.complete"
 }
 
 check() {

@@ -1,4 +1,6 @@
-"""Every build's encoders write the same bytes. It needs only NumPy, so that `make portability` can run it."""
+"""Every build's encoders write the same bytes. `make portability` runs this too, without the test extra."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,8 +24,19 @@ GRAPHIC = np.dstack([labels((40, 70), "i4").astype("u1")] * 3)
     ],
 )
 def test_the_bytes_do_not_depend_on_the_build(pixels, options, monkeypatch):
+    assert_alike(lambda: cabaccli.encode(pixels, **options), monkeypatch)
+
+
+def test_nor_do_a_heic_files(monkeypatch):
+    golden = (Path(__file__).parents[1] / "golden" / "file-heic.cabac").read_bytes()
+    packed = assert_alike(lambda: cabaccli.pack(cabaccli.unpack(golden)), monkeypatch)
+    assert "hevc" in cabaccli.info(packed)["kept_as"]
+
+
+def assert_alike(write, monkeypatch):
     files = set()
     for build in instruction_sets():
         monkeypatch.setenv("CABAC_SIMD", build)
-        files.add(cabaccli.encode(pixels, **options))
+        files.add(write())
     assert len(files) == 1
+    return files.pop()
