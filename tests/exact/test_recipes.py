@@ -82,6 +82,17 @@ def test_any_matcher_restores_any_stream(rows, matcher):
     )
 
 
+@pytest.mark.parametrize("name", ["zlib-ng", "libdeflate", "zopfli"])
+@pytest.mark.parametrize("effort", [1, 5])
+def test_runs_of_one_byte_are_matched_as_specified(name, effort):
+    """Their links are entered many at a time, and their chains are longer than a hurried encoder walks."""
+    random = np.random.default_rng(0)
+    plain = np.repeat(random.integers(0, 3, 90, np.uint8), random.choice([1, 3, 17, 20, 300], 90)).tobytes()
+    stream = array_of(DEFLATERS[name](plain))
+    recipe, _, used = Deflate().tuned(stream, len(plain), None, effort).undo(stream, len(plain), None)
+    assert by_reference(recipe, plain, used) == stream.tobytes()
+
+
 def test_trees_that_are_too_deep_are_limited_as_zlib_does_it():
     counts = [1, 2]
     while len(counts) < 18:

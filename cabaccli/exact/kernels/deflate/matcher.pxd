@@ -18,6 +18,8 @@ cdef enum:
     MAX_CHAIN = 4096  # zlib's longest
     RING = 2 * WINDOW  # links outlive the window, since the matcher looks ahead
     NO_LINK = RING - 1
+    HASHED_BYTES = 4  # at most
+    LEAST_RUN = 16
     MAX_EXTENDED = 256  # zlib-ng extends no match past this
 
 
@@ -74,42 +76,12 @@ cdef inline bint has_triples(const Settings* settings) noexcept nogil:
     return settings.multiplier != 0 and settings.shortest == MIN_MATCH
 
 
-cdef inline void link(Chains* chains, uint32_t hash, int position) noexcept nogil:
-    chains.links[position & (RING - 1)] = min(position + RING - chains.heads[hash], <int>NO_LINK)
-    chains.heads[hash] = position + RING
-
-
 cdef inline void skip_to(Matcher* matcher, int end) noexcept nogil:
     cdef int position
     for position in range(matcher.entered, end):
         matcher.chains.links[position & (RING - 1)] = NO_LINK
         matcher.triples.links[position & (RING - 1)] = NO_LINK
     matcher.entered = max(matcher.entered, end)
-
-
-cdef inline void enter_to(Matcher* matcher, int end) noexcept nogil:
-    cdef uint32_t multiplier = matcher.settings.multiplier, word
-    cdef int bits = matcher.settings.hash_bits, shift = (bits + 2) // 3, position
-    cdef int hashable = min(end, matcher.stop - (3 if multiplier else 2))
-    cdef const uint8_t* at
-    for position in range(matcher.entered, hashable):
-        at = matcher.plain + position
-        if multiplier:
-            word = at[0] | <uint32_t>at[1] << 8 | <uint32_t>at[2] << 16 | <uint32_t>at[3] << 24
-            link(&matcher.chains, <uint32_t>(word * multiplier) >> (32 - bits), position)
-            if has_triples(&matcher.settings):
-                link(&matcher.triples, <uint32_t>((word & 0xFFFFFF) * multiplier) >> (33 - bits), position)
-        else:
-            link(&matcher.chains, (at[0] << 2 * shift ^ at[1] << shift ^ at[2]) & ((1 << bits) - 1), position)
-    matcher.entered = max(matcher.entered, hashable)
-    if end > hashable:
-        skip_to(matcher, end)
-
-
-cdef inline void pass_match(Matcher* matcher, int position, int length) noexcept nogil:
-    if length > matcher.settings.longest_entered:
-        enter_to(matcher, position + 1)
-        skip_to(matcher, position + length - matcher.settings.entered_tail)
 
 
 cdef inline int common_length(const uint8_t* here, int distance, int limit) noexcept nogil:
@@ -124,6 +96,53 @@ cdef inline int common_length(const uint8_t* here, int distance, int limit) noex
     while length < limit and here[length] == here[length - distance]:
         length += 1
     return length
+
+
+cdef inline void link(Chains* chains, uint32_t hash, int position, int repeats) noexcept nogil:
+    """Also so many positions after it, which have the same hash."""
+    cdef int later
+    chains.links[position & (RING - 1)] = min(position + RING - chains.heads[hash], <int>NO_LINK)
+    for later in range(position + 1, position + 1 + repeats):
+        chains.links[later & (RING - 1)] = 1
+    chains.heads[hash] = position + repeats + RING
+
+
+cdef inline void enter(Matcher* matcher, Settings settings, int position, int repeats) noexcept nogil:
+    cdef const uint8_t* at = matcher.plain + position
+    cdef uint32_t multiplier = settings.multiplier, word
+    cdef int bits = settings.hash_bits, shift = (bits + 2) // 3
+    if multiplier:
+        word = at[0] | <uint32_t>at[1] << 8 | <uint32_t>at[2] << 16 | <uint32_t>at[3] << 24
+        link(&matcher.chains, <uint32_t>(word * multiplier) >> (32 - bits), position, repeats)
+        if has_triples(&settings):
+            link(&matcher.triples, <uint32_t>((word & 0xFFFFFF) * multiplier) >> (33 - bits), position,
+                 repeats)
+    else:
+        link(&matcher.chains, (at[0] << 2 * shift ^ at[1] << shift ^ at[2]) & ((1 << bits) - 1), position,
+             repeats)
+
+
+cdef inline void enter_to(Matcher* matcher, int end) noexcept nogil:
+    cdef Settings settings = matcher.settings
+    cdef int hashable = min(end, matcher.stop - (3 if settings.multiplier else 2))
+    cdef int start = matcher.entered, position, run
+    if hashable - start > LEAST_RUN:
+        # Flat pictures are mostly runs of one byte, in which each link would wait for the one before.
+        run = common_length(matcher.plain + start + 1, 1, hashable - start - 1)
+        if run > LEAST_RUN:
+            enter(matcher, settings, start, run - HASHED_BYTES + 1)
+            start += run - HASHED_BYTES + 2
+    for position in range(start, hashable):
+        enter(matcher, settings, position, 0)
+    matcher.entered = max(matcher.entered, hashable)
+    if end > hashable:
+        skip_to(matcher, end)
+
+
+cdef inline void pass_match(Matcher* matcher, int position, int length) noexcept nogil:
+    if length > matcher.settings.longest_entered:
+        enter_to(matcher, position + 1)
+        skip_to(matcher, position + length - matcher.settings.entered_tail)
 
 
 cdef inline uint16_t pair_at(const uint8_t* at) noexcept nogil:

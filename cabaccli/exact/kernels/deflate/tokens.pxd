@@ -15,6 +15,8 @@ from cabaccli.exact.kernels.deflate.syntax cimport (
 
 
 cdef enum:
+    LEAST_RANKED = 256  # an encoder looks for a match's rank among so many links,
+    RANKED_CHAINS = 8  # or so many times the matcher's chain
     TRUSTED = 1024  # after this many right predictions, the next is taken as all but certain
     LENGTH_CLASSES = 8
     SAVING_CLASSES = 12
@@ -131,13 +133,14 @@ cdef inline Token code_listed(RangeCoder* coder, TokenModel* model, int chosen, 
     return Token(max(length, 0), matches[index].distance)
 
 
-cdef inline int walk_chain(Matcher* matcher, int position, int length, int distance, int rank) noexcept nogil:
+cdef inline int walk_chain(Matcher* matcher, int position, int length, int distance, int rank,
+                           int steps) noexcept nogil:
     """Numbers the chain's matches of this length from 1. Gives the rank of `distance`, or else the distance
     of `rank`; 0 if there is none."""
     cdef const uint8_t* here = matcher.plain + position
     cdef int back = 0, seen = 0, _
     enter_to(matcher, position + 1)
-    for _ in range(MAX_CHAIN):
+    for _ in range(steps):
         back += matcher.chains.links[(position - back) & (RING - 1)]
         if back > WINDOW:
             break
@@ -168,12 +171,16 @@ cdef inline Token code_unlisted(RangeCoder* coder, TokenModel* model, int positi
         return Token(0, 0)
     size = length_class(length)
     if coder.encoding:
-        rank = walk_chain(matcher, position, length, token.distance, 0)
+        # A matcher with a short chain was chosen to be quick. Past these steps, a plain distance serves.
+        rank = walk_chain(matcher, position, length, token.distance, 0,
+                          min(max(RANKED_CHAINS * matcher.settings.chain, <int>LEAST_RANKED), <int>MAX_CHAIN))
     rank = code_number(coder, &model.rank[size], rank)
     if not rank:
         distance = 1 + code_number(coder, &model.distance, token.distance - 1)
     else:
-        distance = token.distance if coder.encoding else walk_chain(matcher, position, length, 0, rank)
+        distance = token.distance
+        if not coder.encoding:
+            distance = walk_chain(matcher, position, length, 0, rank, MAX_CHAIN)
     return Token(length, distance) if 0 < distance <= min(position, <int>WINDOW) else Token(0, 0)
 
 
