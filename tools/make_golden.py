@@ -159,13 +159,16 @@ def picture_recipes() -> Iterator[tuple[str, Recipe]]:
         "first": Models(1, 1, QUICK.filtered_q),
         "quick": QUICK,
         "large": LARGE,
-        "graphics": GRAPHICS,
+        "graphics": GRAPHICS._replace(filter=4),
     }.items():
         yield (
             f"adaptive-{name}-models",
-            partial(with_models, models, graphic if models is GRAPHICS else photo()),
+            partial(with_models, models, graphic if name == "graphics" else photo()),
         )
         yield f"adaptive-{name}-segments", partial(in_segments, with_models, models, photo(135, 6, step=1))
+    half_flat = Picture(np.pad(graphic.pixels, ((0, 20), (0, 40), (0, 0)), constant_values=200), "rgb", 255)
+    yield "adaptive-halo", partial(with_models, GRAPHICS, half_flat, q=20)
+    yield "adaptive-halo-segments", partial(in_segments, with_models, GRAPHICS, photo(135, 6, step=1))
     for kind in ("grey", "cmyk-alpha", "16-bit-grey"):
         yield f"adaptive-quick-{kind}", partial(with_models, QUICK, pictures()[kind])
     yield "lossless-learned-graphic", partial(coded, graphic, lossless=True)

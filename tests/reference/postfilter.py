@@ -3,6 +3,7 @@
 from itertools import count, takewhile
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from reference import plain_filter
 from reference.learned import limit_each, read_model
@@ -30,6 +31,8 @@ def corrections(number, samples, cells, steps, growth):
         if stage:
             sums = wrap(sums + products(cropped(earlier, sums), own["synthesis.carried"]))
         earlier = signed(sums)
+    if "halo" in model:
+        sums *= near_busy(samples, steps, model["halo"][0])[..., None]
     changes = np.zeros_like(samples)
     for plane, i, j in np.ndindex(len(samples), 2, 2):
         output = limit_each(sums[..., 4 * plane + 2 * i + j], 4096)
@@ -66,17 +69,27 @@ def layer(own, name, values):
     return wrap(products(window, own[name].reshape(neurons, -1)) + own.get(f"{name}.biases", 0))
 
 
+def differences(plane):
+    a, b, c, d = plane[::2, ::2], plane[::2, 1::2], plane[1::2, ::2], plane[1::2, 1::2]
+    total = a + b + c + d
+    across = np.diff(total, axis=1, prepend=total[:, :1]) >> 1
+    down = np.diff(total, axis=0, prepend=total[:1]) >> 1
+    return np.array([a - b + c - d, a + b - c - d, a - b - c + d, across, down])
+
+
+def near_busy(samples, steps, halo):
+    large = [abs(differences(own)) > step >> 2 for own, step in zip(samples, steps, strict=True)]
+    busy = np.pad(np.any(large, axis=(0, 1)), halo)
+    return sliding_window_view(busy, (2 * halo + 1,) * 2).any(axis=(2, 3))
+
+
 def inputs(samples, cells, steps, growth):
     """Details and context, [quad row, quad column, input]. `cells` and `steps` are by quad."""
     details, context = (np.zeros((channels, *steps.shape[1:]), np.int64) for channels in (15, 12))
     y, x = 2 * np.indices(steps.shape[1:])
     for plane, (own, step) in enumerate(zip(samples, steps, strict=True)):
-        a, b, c, d = own[::2, ::2], own[::2, 1::2], own[1::2, ::2], own[1::2, 1::2]
-        total = a + b + c + d
-        across = np.diff(total, axis=1, prepend=total[:, :1]) >> 1
-        down = np.diff(total, axis=0, prepend=total[:1]) >> 1
-        differences = np.array([a - b + c - d, a + b - c - d, a - b - c + d, across, down])
-        details[5 * plane : 5 * plane + 5] = limit_each(differences, 16 * step - 1) * (2**26 // step) >> 15
+        limited = limit_each(differences(own), 16 * step - 1)
+        details[5 * plane : 5 * plane + 5] = limited * (2**26 // step) >> 15
         density, width, height = (cells[plane, ..., field] for field in (3, 5, 6))
         context[3 * plane] = 4096 * (x > 0) * (x % width == 0)
         context[3 * plane + 1] = 4096 * (y > 0) * (y % height == 0)

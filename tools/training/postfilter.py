@@ -24,12 +24,13 @@ class Design(NamedTuple):
     squeezed: int
     spread: int
     carried: int = 16  # from each stage to the next
+    halo: int | None = None  # quads around detail; a decoder corrects no others
 
 
 DESIGNS = {
     "quick": Design(1, 20, 8, 12),
     "large": Design(3, 48, 24, 32),
-    "graphics": Design(3, 32, 16, 32),
+    "graphics": Design(3, 32, 16, 32, halo=3),
 }
 ONE = 1 << _gated.FEATURE_BITS
 OUTPUT_ONE = 1 << _gated.SUM_BITS
@@ -178,4 +179,6 @@ def train(design: Design, number: int, cases: Iterable[adaptive.Case], steps: in
     arrays = {
         name: values for index, stage in enumerate(stages) for name, values in stage.export(index).items()
     }
+    if design.halo is not None:
+        arrays["halo"] = np.array([design.halo])
     weights.save(postfilter.FAMILY, number, arrays)

@@ -11,7 +11,7 @@ from cabaccli.picture import Colour
 
 QUICK = Models(2, 2, (2.0, 160))
 LARGE = Models(3, 3, (1.5, 200))
-GRAPHICS = Models(4, 4, (2.0, 400))
+GRAPHICS = Models(4, 5, (2.0, 400))
 LEAST_LARGE_EFFORT, LEAST_GRAPHICS_EFFORT = 8, 3
 
 # A photograph on a plain ground looks flat too. So the graphics model must also save this much on some tiles.

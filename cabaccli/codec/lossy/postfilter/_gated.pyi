@@ -19,6 +19,7 @@ STRIP: int
 SUM_BITS: int
 WEIGHT_BITS: int
 
+def find_busy(given: Any, counts: np.ndarray) -> None: ...
 def apply(
     model: Any,
     given: Any,

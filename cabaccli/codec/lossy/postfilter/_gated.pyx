@@ -8,9 +8,12 @@ from libc.string cimport memset
 from cabaccli.codec.core._checks cimport int16s, int32s, require
 from cabaccli.codec.lossy.band_layout cimport CELL_FIELDS, SLACK
 from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS, WEIGHT_BITS, activated, repeated
+from cabaccli.codec.lossy.postfilter.busy cimport (
+    BusyMap, Served, clear_spare, count_busy, next_needed, next_spare, served_by,
+)
 from cabaccli.codec.lossy.postfilter.quads cimport (
-    DETAILS, INPUTS, MAX_OUTPUT, OUTPUTS, PITCH, PLANES, STEP_BITS, STRIP, Band, Span, correct_row,
-    describe_row,
+    DETAILS, INPUTS, MAX_OUTPUT, OUTPUTS, PITCH, PLANES, STEP_BITS, STRIP, Band, Span, copy_row,
+    correct_row, describe_row,
 )
 from cabaccli.codec.simd.lanes cimport (
     LANES, REPEATS, Lanes, Repeated, absolute, clamped, load_lanes, load_repeated, multiply_high,
@@ -21,6 +24,8 @@ from cabaccli.codec.simd.lanes cimport (
 cdef enum:
     NEURONS_AT_ONCE = 4
     VECTORS_AT_ONCE = 2
+    TOTALS = NEURONS_AT_ONCE * VECTORS_AT_ONCE
+    RUN = 16  # quads whose inputs, or corrections, are made or passed over together
     MAX_LAYERS = 20
     MAX_TAPS = 512
     MAX_SIGNED = 0x7FFF >> (FEATURE_BITS - SUM_BITS)
@@ -67,83 +72,119 @@ cdef inline Lanes signed(Lanes total) noexcept nogil:
     return clamped(total, -MAX_SIGNED, MAX_SIGNED) << (FEATURE_BITS - SUM_BITS)
 
 
-cdef inline void activate(int16_t* out, Lanes total, const int16_t* gated, const Layer* layer) noexcept nogil:
-    if layer.activation == RECTIFIED:
-        total = activated(total)
-    elif layer.activation == GATE:
-        total = signed(multiply_rounded(activated(total), load_lanes(gated)))
-    elif layer.activation == LAST:
-        total = clamped(total, -MAX_OUTPUT, MAX_OUTPUT)
+cdef inline Py_ssize_t place_of(size_t total) noexcept nogil:
+    return total // VECTORS_AT_ONCE * PITCH + total % VECTORS_AT_ONCE * LANES
+
+
+cdef inline void activate(int16_t* out, const Lanes* totals, const int16_t* gated,
+                          const Layer* layer) noexcept nogil:
+    cdef int16_t* magnitudes = out + layer.neurons * PITCH
+    cdef int activation = layer.activation
+    cdef Py_ssize_t i
+    if activation == RECTIFIED:
+        for i in range(<int>TOTALS):
+            store_lanes(out + place_of(i), activated(totals[i]))
+    elif activation == GATE:
+        for i in range(<int>TOTALS):
+            store_lanes(out + place_of(i),
+                        signed(multiply_rounded(activated(totals[i]), load_lanes(gated + place_of(i)))))
+    elif activation == LAST:
+        for i in range(<int>TOTALS):
+            store_lanes(out + place_of(i), clamped(totals[i], -MAX_OUTPUT, MAX_OUTPUT))
     else:
-        total = signed(total)
-    store_lanes(out, total)
-    if layer.activation == SIGNED_AND_MAGNITUDE:
-        store_lanes(out + layer.neurons * PITCH, absolute(total))
+        for i in range(<int>TOTALS):
+            store_lanes(out + place_of(i), signed(totals[i]))
+            if activation == SIGNED_AND_MAGNITUDE:
+                store_lanes(magnitudes + place_of(i), absolute(signed(totals[i])))
 
 
-cdef inline void weigh(Lanes* sums, const int16_t** taps, int count, Py_ssize_t x,
-                       const Repeated* weights) noexcept nogil:
+cdef extern from *:
+    # Once inlined, such a function's loop would share the registers with its caller's constants, and spill.
+    ctypedef void never_inlined "__attribute__((noinline)) void"
+
+
+cdef never_inlined weigh(Lanes* totals, const int16_t** taps, int count, Py_ssize_t x,
+                         const Repeated* weights, const Repeated* biases) noexcept nogil:
     """Products round down. Every other one has its weight negated and is taken away, so the errors cancel."""
-    cdef Py_ssize_t pair, odd, neuron, vector
+    cdef Lanes sums[TOTALS]
+    cdef Py_ssize_t pair, odd, neuron, vector, i
     cdef Lanes product
-    cdef Lanes* total
+    for i in range(<int>TOTALS):
+        sums[i] = load_repeated(biases + i // VECTORS_AT_ONCE)
     for pair in range(count >> 1):
         for odd in range(2):
             for neuron in range(<int>NEURONS_AT_ONCE):
                 for vector in range(<int>VECTORS_AT_ONCE):
                     product = multiply_high(load_lanes(taps[2 * pair + odd] + x + vector * LANES),
                                             load_repeated(weights + neuron))
-                    total = sums + VECTORS_AT_ONCE * neuron + vector
-                    total[0] = settled(total[0] - product if odd else total[0] + product)
+                    i = VECTORS_AT_ONCE * neuron + vector
+                    sums[i] = settled(sums[i] - product if odd else sums[i] + product)
             weights += <int>NEURONS_AT_ONCE
-
-
-cdef struct Detail:
-    # Of one row of quads: for each, how many before it have detail within reach above or below.
-    const int32_t* counts  # NULL if all have
-    Py_ssize_t columns, first, reach  # `first` is the quad at the start of a layer's row
-
-
-cdef inline bint is_flat(Detail detail, Py_ssize_t x) noexcept nogil:
-    """Whether no detail is within reach of the vectors from `x`."""
-    cdef Py_ssize_t start = min(max(detail.first + x - detail.reach, 0), detail.columns - 1)
-    cdef Py_ssize_t stop = min(detail.first + x + VECTORS_AT_ONCE * LANES + detail.reach, detail.columns)
-    return detail.counts != NULL and detail.counts[start] == detail.counts[stop]
-
-
-cdef inline void pass_over(int16_t* out, const Layer* layer) noexcept nogil:
-    """Where the picture is flat, all that has a sign is 0, and the gates multiply only that."""
-    cdef Py_ssize_t channel
-    if layer.activation != RECTIFIED:
-        for channel in range(layer.neurons * (1 + (layer.activation == SIGNED_AND_MAGNITUDE))):
-            memset(out + channel * PITCH, 0, VECTORS_AT_ONCE * LANES * sizeof(int16_t))
+    for i in range(<int>TOTALS):
+        totals[i] = settled(sums[i])
 
 
 cdef void run_layer(const Layer* layer, Ring ring, Py_ssize_t row, Py_ssize_t count,
-                    Detail detail) noexcept nogil:
+                    Served served) noexcept nogil:
     cdef const int16_t* taps[MAX_TAPS + 1]
-    cdef Lanes sums[NEURONS_AT_ONCE * VECTORS_AT_ONCE]
-    cdef Lanes totals[NEURONS_AT_ONCE * VECTORS_AT_ONCE]
+    cdef Lanes totals[TOTALS]
     cdef int16_t* out = channel_at(ring, row, layer.channel)
-    cdef Py_ssize_t x = 0, first, i, at
-    for i in range(layer.tap_count + 1):
+    cdef Py_ssize_t x = next_needed(served, 0, count, LANES), first, i
+    for i in range(layer.tap_count + 1 if x < count else 0):
         taps[i] = channel_at(ring, row - layer.taps[i].back, layer.taps[i].channel) + layer.taps[i].right
     while x < count:
         first = 0
-        if is_flat(detail, x):
-            pass_over(out + x, layer)
-            first = layer.neurons
         while first < layer.neurons:
-            for i in range(NEURONS_AT_ONCE * VECTORS_AT_ONCE):
-                sums[i] = load_repeated(layer.biases + first + i // VECTORS_AT_ONCE)
-            weigh(sums, taps, layer.tap_count, x, layer.weights + first * layer.tap_count)
-            for i in range(NEURONS_AT_ONCE * VECTORS_AT_ONCE):
-                totals[i] = sums[i]
-            for i in range(NEURONS_AT_ONCE * VECTORS_AT_ONCE):
-                at = (first + i // VECTORS_AT_ONCE) * PITCH + x + i % VECTORS_AT_ONCE * LANES
-                activate(out + at, totals[i], taps[layer.tap_count] + at, layer)
+            weigh(totals, taps, layer.tap_count, x, layer.weights + first * layer.tap_count,
+                  layer.biases + first)
+            activate(out + first * PITCH + x, totals, taps[layer.tap_count] + first * PITCH + x, layer)
             first += NEURONS_AT_ONCE
-        x += VECTORS_AT_ONCE * LANES
+        x = next_needed(served, x + VECTORS_AT_ONCE * LANES, count, LANES)
+
+
+cdef inline void describe_needed(int16_t* out, const Band* band, Span span, Served served) noexcept nogil:
+    cdef Py_ssize_t start = next_needed(served, 0, span.count, RUN), stop
+    while start < span.count:
+        stop = next_spare(served, start, span.count, RUN)
+        describe_row(out + start, band, span.y, span.x + start, stop - start)
+        start = next_needed(served, stop, span.count, RUN)
+
+
+cdef inline void correct_needed(int32_t* out, Py_ssize_t plane_size, int16_t* outputs, const Band* band,
+                                Span row, Served served) noexcept nogil:
+    """Writes two rows of each plane. Where `outputs` are not needed, the layers have left any values."""
+    cdef Py_ssize_t start = 0, stop, plane
+    cdef Span span
+    while start < row.count:
+        stop = next_needed(served, start, row.count, RUN)
+        for plane in range(band.planes):
+            span = Span(plane, row.y, row.x + start, stop - start)
+            copy_row(out + plane * plane_size + 2 * start, band, span)
+        start, stop = stop, next_spare(served, stop, row.count, RUN)
+        clear_spare(outputs, served, start, stop)
+        for plane in range(band.planes):
+            span = Span(plane, row.y, row.x + start, stop - start)
+            correct_row(out + plane * plane_size + 2 * start, outputs + 4 * plane * PITCH + start, band, span)
+        start = stop
+
+
+cdef void filter_strip(int32_t* out, const Band* band, const Layer* layers, int layer_count, Ring ring,
+                       BusyMap busy, Span strip, Py_ssize_t height) noexcept nogil:
+    """`strip` is the first row of the outputs."""
+    cdef const Layer* last = &layers[layer_count - 1]
+    cdef Py_ssize_t lag = last.first_row, x = strip.x, count = strip.count, row, y, spread, i
+    for row in range(height + lag):
+        y = strip.y + row - lag  # of the outputs that this row completes
+        describe_needed(channel_at(ring, row, 0), band, Span(0, y + lag // 2, x - lag // 2, count + lag),
+                        served_by(busy, y, x, lag))
+        for i in range(layer_count):
+            if row >= layers[i].first_row:
+                spread = lag - layers[i].first_row
+                run_layer(&layers[i], ring, row, count + spread, served_by(busy, y, x, spread))
+        if row >= lag:
+            correct_needed(out + 2 * ((row - lag) * band.stride + x), 2 * height * band.stride,
+                           channel_at(ring, row, last.channel), band, Span(0, y, x, count),
+                           served_by(busy, y, x, 0))
 
 
 cdef int bind_band(Band* band, given, int step_growth) except -1:
@@ -172,54 +213,52 @@ cdef int bind_layer(Layer* layer, given, Ring ring) except -1:
     layer.biases = repeated(given.biases, layer.neurons)
     for i in range(layer.tap_count + 1):
         tap = layer.taps + i
-        require(0 <= tap.back < ring.depth and 0 <= tap.right <= PITCH - STRIP and tap.channel >= 0
+        require(0 <= tap.back < ring.depth and 0 <= tap.right <= PITCH - STRIP - LANES and tap.channel >= 0
                 and tap.channel + (layer.neurons if i == layer.tap_count else 1) <= ring.channels,
                 "taps within the ring")
     return 0
 
 
+def find_busy(given, counts):
+    """Fills in the `counts` of a `BusyMap`."""
+    cdef Band band
+    bind_band(&band, given, 0)
+    cdef int32_t* out = int32s(counts, (band.rows + 1) * (band.columns + 1))
+    with nogil:
+        count_busy(out, &band)
+
+
 def apply(model, given, int step_growth, Py_ssize_t top, rows, corrected, counts):
     """Fills `corrected` with the first three planes' rows from `top` on. `rows` is room for the ring.
 
-    `counts` has those of `Detail` for the band's rows, or is None.
+    `counts` are from `find_busy`, or None for a model that corrects every quad.
     """
     cdef Band band
     cdef Layer layers[MAX_LAYERS]
     cdef Ring ring = Ring(NULL, model.ring_depth, model.channels)
-    cdef Py_ssize_t reach = model.reach, height = corrected.shape[1] // 2, x = 0, count, row, plane, i
+    cdef Py_ssize_t reach = model.reach, height = corrected.shape[1] // 2, x = 0, count, i
     cdef int layer_count = len(model.layers)
     cdef int32_t* out
-    cdef Py_ssize_t lag, y
     bind_band(&band, given, step_growth)
-    cdef const int32_t* all_counts = NULL
+    cdef BusyMap busy = BusyMap(NULL, band.rows, band.columns, 0)
     if counts is not None:
-        all_counts = int32s(counts, band.rows * (band.columns + 1))
-    cdef Detail detail = Detail(NULL, band.columns, 0, reach + 1)
-    require(0 < layer_count <= MAX_LAYERS and 0 <= reach < STRIP // 4 and reach % 2 == 0, "another model")
+        busy.counts, busy.halo = int32s(counts, (band.rows + 1) * (band.columns + 1)), model.halo
+    require(0 < layer_count <= MAX_LAYERS and 0 <= busy.halo <= reach < RUN and reach % 2 == 0,
+            "another model")
     require(top % 2 == 0 and 0 <= top // 2 <= band.rows - height, "rows of the band")
     ring.rows = int16s(rows, ring.depth * ring.channels * PITCH)
     out = int32s(corrected, band.planes * 2 * height * band.stride)
     for i in range(layer_count):
         bind_layer(&layers[i], model.layers[i], ring)
-    require(layers[layer_count - 1].neurons == OUTPUTS, "other outputs")
-    top //= 2
+        require(0 <= layers[i].first_row <= 2 * reach, "layers within the reach")
+    require(layers[layer_count - 1].neurons == OUTPUTS and layers[layer_count - 1].first_row == 2 * reach,
+            "other outputs")
     with nogil:
-        for row in range(ring.depth):
-            memset(channel_at(ring, row, 0), 0, INPUTS * PITCH * sizeof(int16_t))
+        for i in range(ring.depth):
+            memset(channel_at(ring, i, 0), 0, INPUTS * PITCH * sizeof(int16_t))
         while x < band.columns:
             count = min(band.columns - x, STRIP - 2 * reach)
-            for row in range(height + 2 * reach):
-                describe_row(channel_at(ring, row, 0), &band, top + row - reach, x - reach, count + 2 * reach)
-                for i in range(layer_count):
-                    if row >= layers[i].first_row:
-                        lag = layers[i].first_row >> 1
-                        y, detail.first = min(max(top + row - reach - lag, 0), band.rows - 1), x - reach + lag
-                        detail.counts = all_counts + y * (band.columns + 1) if all_counts else NULL
-                        run_layer(&layers[i], ring, row, count + 2 * reach - layers[i].first_row, detail)
-                for plane in range(band.planes if row >= 2 * reach else 0):
-                    correct_row(out + 2 * ((plane * height + row - 2 * reach) * band.stride + x),
-                                channel_at(ring, row, layers[layer_count - 1].channel + 4 * plane), &band,
-                                Span(plane, top + row - 2 * reach, x, count))
+            filter_strip(out, &band, layers, layer_count, ring, busy, Span(0, top // 2, x, count), height)
             x += count
 
 

@@ -18,8 +18,6 @@ from cabaccli.codec.lossy.postfilter.kernels import _gated
 
 # Rows that are filtered at once: fewer would spend more on their margins, and more would leave the cache.
 SLAB_ROWS, SLAB_SAMPLES = 128, 1 << 20
-# A filter of one stage takes too little time to be worth a search for flat areas.
-LEAST_SKIPPING_REACH = 4
 
 
 class Channels(NamedTuple):
@@ -59,6 +57,8 @@ class GatedFilter:
             activation = _gated.LAST if stage == stages[-1] else _gated.SIGNED
             earlier = [self._add(f"{stage}.synthesis", [kept], activation, carried=earlier)]
         self.reach = earlier[0].lag // 2  # in quads
+        # It corrects only so many quads around those with detail, or all if this is None.
+        self.halo = int(arrays["halo"][0]) if "halo" in arrays else None
         self.ring_depth = 1 << int(max(layer.taps[:, 1].max() for layer in self.layers)).bit_length()
 
     @property
@@ -108,7 +108,7 @@ class GatedFilter:
         planes, _, stride = band.samples.shape
         ring = scratch("filter ring", 2 * self.ring_depth * self.channels * _gated.PITCH).view(np.int16)
         rows = max(min(SLAB_ROWS, SLAB_SAMPLES // stride) // 8, 1) * 8
-        counts = self._detail_counts(band) if self.reach >= LEAST_SKIPPING_REACH else None
+        counts = None if self.halo is None else _busy_counts(band)
         for top in range(start, stop, rows):
             height = min(rows, stop - top)
             slab = scratch("filter slab", 4 * planes * height * stride).view(np.int32)
@@ -117,19 +117,12 @@ class GatedFilter:
             slab[_gated.PLANES :] = band.samples[_gated.PLANES :, top : top + height]
             yield slab
 
-    def _detail_counts(self, band: Band) -> np.ndarray:
-        """See `Detail` in _gated.pyx."""
-        width = 4 * band.steps.shape[2]
-        changes = np.zeros((band.samples.shape[1], width), bool)
-        for plane in band.samples[: _gated.PLANES, :, :width]:
-            changes[:, 1:] |= plane[:, 1:] != plane[:, :-1]
-            changes[1:] |= plane[1:] != plane[:-1]
-        quads = (changes[::2] | changes[1::2]).view(np.uint16) != 0
-        near = np.pad(quads, ((0, 0), (1, 0)))
-        for distance in range(1, self.reach + 2):
-            near[distance:, 1:] |= quads[:-distance]
-            near[:-distance, 1:] |= quads[distance:]
-        return near.cumsum(axis=1, dtype=np.int32)
+
+def _busy_counts(band: Band) -> np.ndarray:
+    """See `BusyMap` in busy.pxd."""
+    counts = np.empty([2 * cells + 1 for cells in band.steps.shape[1:]], np.int32)
+    _gated.find_busy(band, counts)
+    return counts
 
 
 def _taps(source: Channels, lag: int, back: int = 0, right: int = 0) -> list[tuple[int, int, int]]:

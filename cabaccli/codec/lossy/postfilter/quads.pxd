@@ -1,9 +1,11 @@
 # Between a band's planes and the gated filter's rows, which hold one number for each quad of 2×2 samples.
 
 from libc.stdint cimport int16_t, int32_t
+from libc.string cimport memcpy
 
 from cabaccli.codec.lossy.band_layout cimport BLOCK_HEIGHT, BLOCK_WIDTH, CELL_FIELDS, NONZERO_DENSITY
 from cabaccli.codec.engines.lanes.layers cimport FEATURE_BITS, SUM_BITS
+from cabaccli.codec.simd.lanes cimport LANES, splat, store_lanes
 from cabaccli.codec.simd.vectors cimport clamp32, log128
 
 
@@ -78,16 +80,15 @@ cdef inline Py_ssize_t cells_with_same_step(const int32_t* steps, Py_ssize_t mos
     return count
 
 
-cdef inline void describe_details(int16_t* out, const Band* band, Span span) noexcept nogil:
-    cdef int32_t details[PLANE_DETAILS][STRIP]
+cdef inline void find_differences(int32_t details[][STRIP], const Band* band, Span span) noexcept nogil:
+    """The details, in the samples' units."""
     cdef int32_t totals[STRIP + 1]
     cdef const int32_t* upper = first_sample(band, span)
     cdef const int32_t* lower = upper + band.stride
     cdef const int32_t* above = upper - 2 * band.stride if span.y else upper
     cdef const int32_t* left = upper - 2 if span.x else upper
-    cdef const int32_t* steps = band.steps + first_cell(band, span)
-    cdef int32_t a, b, c, d, gain, limit
-    cdef Py_ssize_t stride = band.stride, x, i, start = 0, stop
+    cdef int32_t a, b, c, d
+    cdef Py_ssize_t stride = band.stride, x
     totals[0] = left[0] + left[1] + left[stride] + left[stride + 1]
     for x in range(span.count):
         a, b, c, d = upper[2 * x], upper[2 * x + 1], lower[2 * x], lower[2 * x + 1]
@@ -97,6 +98,14 @@ cdef inline void describe_details(int16_t* out, const Band* band, Span span) noe
                                   - above[stride + 2 * x + 1]) >> 1
     for x in range(span.count):
         details[FROM_LEFT][x] = (totals[x + 1] - totals[x]) >> 1
+
+
+cdef inline void describe_details(int16_t* out, const Band* band, Span span) noexcept nogil:
+    cdef int32_t details[PLANE_DETAILS][STRIP]
+    cdef const int32_t* steps = band.steps + first_cell(band, span)
+    cdef int32_t gain, limit
+    cdef Py_ssize_t x, i, start = 0, stop
+    find_differences(details, band, span)
     while start < span.count:
         stop = start + 2 * cells_with_same_step(steps + (start >> 1), (span.count - start) >> 1)
         gain, limit = (1 << GAIN_BITS) // steps[start >> 1], MAX_STEPS * steps[start >> 1] - 1
@@ -110,10 +119,17 @@ cdef inline int16_t border_mark(Py_ssize_t position, int side) noexcept nogil:
     return (1 << FEATURE_BITS) * (position > 0 and (position & (side - 1)) == 0)
 
 
+cdef inline void fill_block(int16_t* out, int16_t value) noexcept nogil:
+    """As many quads as share a step. The next block overwrites what passes this one."""
+    cdef Py_ssize_t i
+    for i in range(16 // LANES):
+        store_lanes(out + i * LANES, splat(value))
+
+
 cdef inline void describe_blocks(int16_t* out, const Band* band, Span span) noexcept nogil:
     """Walks from block to block. `out` is the first input channel."""
     cdef int16_t* own = out + (DETAILS + span.plane * PLANE_CONTEXTS) * PITCH
-    cdef Py_ssize_t first = first_cell(band, span), x = 0, stop, i
+    cdef Py_ssize_t first = first_cell(band, span), x = 0, stop
     cdef const int16_t* cell
     cdef int16_t at_top, density, log_step, log_area
     while x < span.count:
@@ -122,17 +138,16 @@ cdef inline void describe_blocks(int16_t* out, const Band* band, Span span) noex
         stop = min(((span.x + x) | ((min(max(cell[BLOCK_WIDTH], 4), 32) >> 1) - 1)) + 1 - span.x, span.count)
         at_top = border_mark(band.top + 2 * span.y, cell[BLOCK_HEIGHT])
         density = log128(1 + cell[NONZERO_DENSITY]) << 3
-        # A fixed length vectorizes; the next block overwrites what passes this one.
-        for i in range(x, x + 16):
-            own[AT_LEFT_BORDER * PITCH + i], own[AT_TOP_BORDER * PITCH + i] = 0, at_top
-            own[DENSITY * PITCH + i] = density
+        fill_block(own + AT_LEFT_BORDER * PITCH + x, 0)
+        fill_block(own + AT_TOP_BORDER * PITCH + x, at_top)
+        fill_block(own + DENSITY * PITCH + x, density)
         own[AT_LEFT_BORDER * PITCH + x] = border_mark(2 * (span.x + x), cell[BLOCK_WIDTH])
         if span.plane == 0:
             log_step = (log128(band.steps[first + (x >> 1)]) - 128 * USUAL_STEP_LOG) * 8
             log_area = (log128(cell[BLOCK_WIDTH] * cell[BLOCK_HEIGHT]) - 128 * USUAL_AREA_LOG) * 8
-            for i in range(x, x + 16):
-                out[LOG_STEP * PITCH + i], out[LOG_AREA * PITCH + i] = log_step, log_area
-                out[STEP_GROWTH * PITCH + i] = band.step_growth
+            fill_block(out + LOG_STEP * PITCH + x, log_step)
+            fill_block(out + LOG_AREA * PITCH + x, log_area)
+            fill_block(out + STEP_GROWTH * PITCH + x, band.step_growth)
         x = stop
 
 
@@ -172,3 +187,11 @@ cdef inline void correct_row(int32_t* out, const int16_t* outputs, const Band* b
                 out[at] = samples[at] + correction(outputs[2 * row * PITCH + x], step)
                 out[at + 1] = samples[at + 1] + correction(outputs[(2 * row + 1) * PITCH + x], step)
         start = stop
+
+
+cdef inline void copy_row(int32_t* out, const Band* band, Span span) noexcept nogil:
+    """As `correct_row`, where nothing changes."""
+    cdef Py_ssize_t row
+    for row in range(2):
+        memcpy(out + row * band.stride, first_sample(band, span) + row * band.stride,
+               2 * span.count * sizeof(int32_t))

@@ -20,6 +20,7 @@ from cabaccli.picture import Picture
 
 MAX_LEVEL = 1 << 22
 MODELS = [1, 2, 3, 4]
+FILTERS = [*MODELS, 5]
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_real_files(picture, options):
 def wild_parameters(random, channels):
     return Parameters(
         int(random.choice(MODELS)),
-        int(random.choice([NO_FILTER, *MODELS])),
+        int(random.choice([NO_FILTER, *FILTERS])),
         bool(random.integers(2)),
         random.choice([1, 2, 300, 5000, MAX_BASE_STEP], channels).tolist(),
         random.choice([0, 7, 255], channels).tolist(),
@@ -104,7 +105,7 @@ def test_a_picture_of_several_superblocks(samples):
     assert np.array_equal(specified(result.streams, picture), result.decoded)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", FILTERS)
 @pytest.mark.parametrize("shape", [(8, 530), (140, 8)], ids=["two strips", "two slabs"])
 def test_every_filter_across_its_own_seams(monkeypatch, model, shape):
     monkeypatch.setattr(adaptive, "models_for", lambda *_: Models(2, model, (0, MAX_Q)))
