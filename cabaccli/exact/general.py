@@ -20,6 +20,7 @@ LZMA_DICTIONARY_BYTES, MIN_DICTIONARY_BYTES = 8 << 20, 4 << 10  # xz's default, 
 LZMA_PRESETS = (0, 1, 3, 6, 6, 6, 6, 6 | lzma.PRESET_EXTREME, 6 | lzma.PRESET_EXTREME)  # by effort
 ZSTD_LEVEL = 3  # its default
 SAMPLES, SAMPLE_BYTES = 16, 8 << 10
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 # Python handles a signal only between calls, so LZMA gets and gives this much at a time.
 FEED_BYTES, DRAIN_BYTES = 32 << 10, 1 << 20
 
@@ -123,7 +124,10 @@ def _sample(data: Buffer) -> Buffer:
     spacing = len(data) // SAMPLES
     if spacing <= SAMPLE_BYTES:
         return data
-    return b"".join(data[index * spacing : index * spacing + SAMPLE_BYTES] for index in range(SAMPLES))
+    # Evenly spaced, they would meet the same rows in every page of a stack.
+    slack = spacing - SAMPLE_BYTES
+    starts = (index * spacing + int(index * GOLDEN_RATIO % 1 * slack) for index in range(SAMPLES))
+    return b"".join(data[start : start + SAMPLE_BYTES] for start in starts)
 
 
 def _entropy_share(data: Buffer) -> float:

@@ -71,6 +71,15 @@ def test_a_finders_bug_fails_a_test_and_costs_a_user_only_size(monkeypatch):
     assert not proposals_in(data.getvalue())
 
 
+@pytest.mark.parametrize("pages", [16, 32])
+def test_a_blank_top_on_every_page_does_not_send_a_stack_to_lzma(pages):
+    noise, top = random.Random(0), general.SAMPLE_BYTES
+    data = b"".join(bytes(top) + noise.randbytes(7 * top) for _ in range(pages))
+    compressor = general.Compressor(5, is_large=True, is_video=False)
+    assert not compressor.may_beat(data, len(data) // 2)
+    assert compressor.may_beat(data, len(data))
+
+
 @pytest.mark.parametrize("effort", [1, 5])
 def test_lzma_in_blocks_writes_what_one_call_would(effort):
     data = random.Random(0).randbytes(2 * general.FEED_BYTES).hex().encode() + bytes(general.DRAIN_BYTES)

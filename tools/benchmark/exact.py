@@ -11,6 +11,7 @@ import struct
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from io import BytesIO
 from itertools import cycle, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -73,13 +74,13 @@ def write_video(path: Path, size: int) -> None:
             file.write((len(frame).to_bytes(4) + frame)[:left])
 
 
-def write_stack(path: Path, size: int, photos: list[Path]) -> None:
+def write_stack(file: Path | BytesIO, size: int, photos: list[Path]) -> None:
     """Pages of 12 bits: drifting crops of the photographs, with a sensor's noise."""
     import tifffile
 
     random = np.random.default_rng(0)
     scenes = [np.resize(read_rgb(photo)[..., 1], (2 * SLICE_SIDE, 2 * SLICE_SIDE)) for photo in photos[:3]]
-    with tifffile.TiffWriter(path, bigtiff=True) as tiff:
+    with tifffile.TiffWriter(file, bigtiff=True) as tiff:
         for index, scene in enumerate(islice(cycle(scenes), size // (2 * SLICE_SIDE**2))):
             crop = scene[index % SLICE_SIDE :][:SLICE_SIDE, :SLICE_SIDE].astype(np.uint16)
             tiff.write(

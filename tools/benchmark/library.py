@@ -14,6 +14,7 @@ import click
 import lepton_jpeg_python as lepton
 import numpy as np
 import tifffile
+from exact import write_stack
 from jpeg import saved_as_jpeg
 from measure import Report, each_of, fastest, folder_argument, png_files, read_rgb, repeats_option
 from PIL import Image
@@ -21,7 +22,7 @@ from PIL import Image
 import cabaccli
 
 QUALITIES = (30, 60, 75, 85, 92, 98)
-STACK_PAGES, PAGE_SIDE = 48, 1024
+STACK_BYTES = 100_000_000
 pack = partial(cabaccli.pack, threads=1)
 
 
@@ -82,13 +83,8 @@ def measure_png_threads(report: Report, folder: Path, repeats: int) -> None:
 
 
 def measure_stack(report: Report, folder: Path, repeats: int) -> None:
-    scene, random = (
-        read_rgb(png_files(folder / "test-large")[0])[..., 1].astype(np.uint16),
-        np.random.default_rng(0),
-    )
-    pages = np.stack([15 * scene[top:][:PAGE_SIDE, :PAGE_SIDE] for top in range(0, 5 * STACK_PAGES, 5)])
-    pages += random.integers(0, 32, pages.shape, np.uint16)
-    tifffile.imwrite(file := BytesIO(), pages, rowsperstrip=16, photometric="minisblack")
+    write_stack(file := BytesIO(), STACK_BYTES, png_files(folder / "test-large"))
+    pages = tifffile.imread(BytesIO(file.getvalue()), key=slice(None))
     times = cpu_times(
         repeats, tiff=partial(pack, file.getvalue()), array=partial(cabaccli.encode_array, pages, threads=1)
     )
